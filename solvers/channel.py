@@ -1,0 +1,64 @@
+"""One draw of the links between base station, IRS and users."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def _link(name: str, value: ArrayLike, axes: str, sizes: dict[str, int]) -> np.ndarray:
+    """A complex copy of `value`, checked against the axis lengths in `sizes`, which it adds to."""
+    link = np.array(value, dtype=complex, order="C")
+    if link.ndim != len(axes) or link.size == 0 or link.shape != tuple(map(sizes.setdefault, axes, link.shape)):
+        expected = ", ".join(f"{axis}={sizes[axis]}" if axis in sizes else axis for axis in axes)
+        raise ValueError(f"{name} must have the shape ({expected}), not {link.shape}")
+    if not np.isfinite(link).all():
+        raise ValueError(f"{name} holds NaN or infinity")
+    return link
+
+
+class Channel:
+    """H(θ) = direct + irs_user · diag(θ) · bs_irs = direct + Σₙ θₙ · cascade[n].
+
+    Give `direct` (K, M), and either `bs_irs` (N, M) with `irs_user` (K, N), or `cascade` (N, K, M).
+    `noise_dbm` is one value, or one for each user.
+    """
+
+    def __init__(
+        self,
+        direct: ArrayLike,
+        bs_irs: ArrayLike | None = None,
+        irs_user: ArrayLike | None = None,
+        noise_dbm: ArrayLike = -80.0,
+        *,
+        cascade: ArrayLike | None = None,
+    ) -> None:
+        sizes: dict[str, int] = {}
+        self.direct = _link("direct", direct, "KM", sizes)
+        self.bs_irs: np.ndarray | None = None
+        self.irs_user: np.ndarray | None = None
+        if cascade is None and bs_irs is not None and irs_user is not None:
+            self.bs_irs = _link("bs_irs", bs_irs, "NM", sizes)
+            self.irs_user = _link("irs_user", irs_user, "KN", sizes)
+        elif cascade is not None and bs_irs is None and irs_user is None:
+            self.cascade = _link("cascade", cascade, "NKM", sizes)
+        else:
+            raise ValueError("a channel needs either bs_irs and irs_user, or cascade")
+        self.n_users, self.n_antennas, self.n_elements = sizes["K"], sizes["M"], sizes["N"]
+
+        noise = np.asarray(noise_dbm, dtype=float)
+        if noise.shape not in ((), (self.n_users,)) or not all(abs(level) <= 500 for level in noise.flat):
+            raise ValueError(f"noise_dbm must be one level in dBm, or one for each of the {self.n_users} users")
+        self.noise_dbm = np.full(self.n_users, noise)
+        self.sigma = 10 ** (self.noise_dbm / 20 - 1.5)  # (K,), in √W
+
+    @cached_property
+    def cascade(self) -> np.ndarray:
+        """(N, K, M), with cascade[n, k, m] = irs_user[k, n] · bs_irs[n, m]."""
+        assert self.irs_user is not None and self.bs_irs is not None
+        return np.multiply(self.irs_user.T[:, :, None], self.bs_irs[:, None, :], order="C")
+
+    def effective(self, theta: ArrayLike) -> np.ndarray:
+        """H(θ), (K, M), not divided by the noise."""
+        reflected = np.asarray(theta) @ self.cascade.reshape(self.n_elements, -1)
+        return self.direct + reflected.reshape(self.direct.shape)

@@ -1,0 +1,80 @@
+"""Constellations, each described by the half-planes that a received point must lie in."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Modulation:
+    """A constellation of unit mean energy.
+
+    The noise-free point r received for symbol i must have Re(conj(normals[i, a]) · r) ≥ √Γ · levels[i, a] for
+    a = 0, 1, with equality where `pinned[i, a]`. That is all the symbol-level precoder knows of a modulation.
+
+    The points form `symmetry` equal blocks, each the one before it turned by 2π / `symmetry`.
+    """
+
+    name: str
+    is_psk: bool
+    symmetry: int
+    margin: float  # from a point to its nearest decision boundary
+    points: np.ndarray  # (Ω,)
+    normals: np.ndarray  # (Ω, 2), of unit length
+    levels: np.ndarray  # (Ω, 2)
+    pinned: np.ndarray  # (Ω, 2)
+
+    @property
+    def order(self) -> int:
+        return len(self.points)
+
+    def distinct_vectors(self, n_users: int) -> int:
+        """How many symbol vectors differ by more than a common rotation."""
+        return int(self.order**n_users // self.symmetry)
+
+
+def _psk(name: str, order: int) -> Modulation:
+    half_angle = math.pi / order
+    points = np.exp(1j * half_angle * (1 + 2 * np.arange(order)))
+    normals = np.outer(points, np.exp(1j * (math.pi / 2 - half_angle) * np.array([1, -1])))
+    margin = math.sin(half_angle)
+    return Modulation(
+        name, True, order, margin, points, normals, np.full((order, 2), margin), np.zeros((order, 2), bool)
+    )
+
+
+def _square_qam(name: str, order: int) -> Modulation:
+    """On each axis, an inner level is pinned and an outermost one may move outward."""
+    side = math.isqrt(order)
+    margin = math.sqrt(1.5 / (order - 1))
+    odd = np.arange(1, side, 2)
+    quadrant = (odd[:, None] + 1j * odd).ravel()
+    grid = np.outer([1, 1j, -1, -1j], quadrant).ravel()
+    axes = np.stack([grid.real, grid.imag], axis=1)
+    normals = np.sign(axes) * np.array([1, 1j])
+    return Modulation(name, False, 4, margin, margin * grid, normals, margin * abs(axes), abs(axes) < side - 1)
+
+
+MODULATIONS = {
+    modulation.name: modulation
+    for modulation in (
+        _psk("bpsk", 2),
+        _psk("qpsk", 4),
+        _psk("8psk", 8),
+        _psk("16psk", 16),
+        _square_qam("16qam", 16),
+        _square_qam("64qam", 64),
+    )
+}
+_SYNONYMS = {"2psk": "bpsk", "4psk": "qpsk"}
+
+
+def modulation_name(text: str) -> str:
+    """The name in `MODULATIONS` of a spelling such as `QPSK` or `8-PSK`."""
+    name = re.sub(r"[-_ ‐‑–]", "", str(text).lower())
+    name = _SYNONYMS.get(name, name)
+    if name not in MODULATIONS:
+        raise ValueError(f"modulation must be one of {', '.join(MODULATIONS)}, not {text!r}")
+    return name
