@@ -7,7 +7,6 @@ import codecs
 import functools
 import hashlib
 import importlib.util
-import linecache
 import os
 import symtable
 import sys
@@ -42,6 +41,14 @@ class UserScheme:
         _check_defines(source, path, function, spec)
         content_hash = hashlib.sha256(source.encode()).hexdigest()[:16]
         return cls(f"{path.name}:{function}", source, content_hash, f"{path}:{function}")
+
+    @property
+    def file_name(self) -> str:
+        return self.name.rpartition(":")[0]
+
+    @property
+    def module_name(self) -> str:
+        return f"user_scheme_{self.content_hash}"
 
     def function(self) -> Callable[..., Any]:
         """Run the source, once per process, and return the function."""
@@ -82,10 +89,8 @@ def _check_defines(source: str, path: Path, function: str, spec: str) -> None:
 
 @functools.cache
 def _run_module(scheme: UserScheme) -> types.ModuleType:
-    module = types.ModuleType(f"user_scheme_{scheme.content_hash}")
+    module = types.ModuleType(scheme.module_name)
     module.__file__ = scheme.spec.rpartition(":")[0]
-    # Dataclasses and pickle look a class's module up by name, and tracebacks look its lines up by file.
-    sys.modules[module.__name__] = module
-    linecache.cache[module.__file__] = (len(scheme.source), None, scheme.source.splitlines(True), module.__file__)
+    sys.modules[module.__name__] = module  # dataclasses and pickle look a class's module up by name
     exec(compile(scheme.source, module.__file__, "exec", dont_inherit=True), module.__dict__)
     return module

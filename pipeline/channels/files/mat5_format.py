@@ -1,0 +1,142 @@
+"""MAT files of version 5, which MATLAB's ``save`` writes by default and with -v6 or -v7.
+
+``scipy.io.loadmat`` holds a whole variable in memory, twice over if it is complex. This reader streams instead.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from pipeline.channels.files.entry import BLOCK, Address, Cell, Entry, Pieces, inside, read_exactly, read_pieces
+
+HEADER_BYTES = 128
+MATRIX, COMPRESSED = 14, 15
+NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+CELL_CLASS, STRUCT_CLASS, OPAQUE_CLASS = 1, 2, 17
+NUMBER_CLASSES = range(6, 16)
+OTHER_CLASSES = {4: "text", 5: "sparse; save it with full()"}
+COMPLEX_FLAG, LOGICAL_FLAG = 0x800, 0x200
+
+
+class _Element:
+    """One top-level element of the file, read forwards and inflated on the way if it is compressed."""
+
+    def __init__(self, file: IO[bytes], byte_order: str, compressed: bool) -> None:
+        self.byte_order = byte_order
+        self.position = 0
+        self.values_were_read = False
+        self._file = file
+        self._inflater = zlib.decompressobj() if compressed else None
+
+    def read(self, size: int) -> bytes:
+        if self._inflater is None:
+            data = self._file.read(size)
+        else:
+            parts = []
+            while size and not self._inflater.eof:
+                deflated = self._inflater.unconsumed_tail or self._file.read(2**14)
+                parts.append(self._inflater.decompress(deflated, size))
+                if not (deflated or parts[-1]):
+                    raise EOFError("it ends too early")
+                size -= len(parts[-1])
+            data = b"".join(parts)
+        self.position += len(data)
+        return data
+
+    def skip_to(self, position: int) -> None:
+        while self.position < position:
+            read_exactly(self, min(BLOCK, position - self.position))
+
+    def verify(self) -> None:
+        """Read to the end, where zlib keeps its checksum."""
+        while self._inflater is not None and self.read(BLOCK):
+            pass
+
+    def tag(self) -> tuple[int, int, int]:
+        """The next field's type, its size in bytes, and where the field after it starts."""
+        (word,) = struct.unpack(self.byte_order + "I", read_exactly(self, 4))
+        if word >> 16:  # the short form, for up to four bytes
+            return word & 0xFFFF, word >> 16, self.position + 4
+        (size,) = struct.unpack(self.byte_order + "I", read_exactly(self, 4))
+        return word, size, self.position + size + -size % 8
+
+    def field(self) -> bytes:
+        _, size, end = self.tag()
+        if size > BLOCK:
+            raise ValueError("a variable's header is damaged")
+        data = read_exactly(self, size)
+        self.skip_to(end)
+        return data
+
+    def integers(self) -> list[int]:
+        return np.frombuffer(self.field(), self.byte_order + "u4").tolist()
+
+
+def walk_mat5(file: IO[bytes]) -> Iterator[Entry]:
+    byte_order = "<" if read_exactly(file, HEADER_BYTES).endswith(b"IM") else ">"
+    file_size = file.seek(0, 2)
+    start = HEADER_BYTES
+    while start < file_size:
+        file.seek(start)
+        kind, size = struct.unpack(byte_order + "II", read_exactly(file, 8))
+        start += 8 + size
+        if start > file_size:
+            raise EOFError("it ends too early")
+        element = _Element(file, byte_order, kind == COMPRESSED)
+        if kind == COMPRESSED:
+            kind, size, _ = element.tag()
+        if kind != MATRIX:
+            raise ValueError("it holds something that is not a variable")
+        yield from _walk_matrix(element, ())
+        if element.values_were_read:
+            element.verify()
+
+
+def _walk_matrix(element: _Element, address: Address) -> Iterator[Entry]:
+    flags = element.integers()[0]
+    array_class = flags & 0xFF
+    shape = () if array_class == OPAQUE_CLASS else tuple(element.integers())
+    name = element.field().decode(errors="replace")
+    if not (address or name):  # MATLAB's own data about objects
+        return
+    address = address or (name,)
+
+    if array_class == CELL_CLASS:
+        for position in range(math.prod(shape)):
+            yield from _walk_member(element, inside(address, Cell(position, shape)))
+    elif array_class == STRUCT_CLASS:
+        width, names = element.integers()[0], element.field()
+        fields = [names[at : at + width].split(b"\0")[0] for at in range(0, len(names), width or 1)]
+        for position in range(math.prod(shape) if fields else 0):
+            for field in fields:
+                yield from _walk_member(element, inside(address, Cell(position, shape), field.decode(errors="replace")))
+    elif array_class in NUMBER_CLASSES and not flags & LOGICAL_FLAG:
+        is_complex = bool(flags & COMPLEX_FLAG)
+        kind = "complex" if is_complex else "real"
+        yield Entry(address, shape, kind, lambda: _pieces(element, math.prod(shape), is_complex))
+    else:
+        yield Entry(address, shape, OTHER_CLASSES.get(array_class, "not numbers"))
+
+
+def _walk_member(element: _Element, address: Address) -> Iterator[Entry]:
+    _, size, end = element.tag()
+    if size:
+        yield from _walk_matrix(element, address)
+    element.skip_to(end)
+
+
+def _pieces(element: _Element, count: int, is_complex: bool) -> Pieces:
+    """All real parts come first, then all imaginary ones. Each may be stored in a narrower type than the array's."""
+    element.values_were_read = True
+    for unit in (1, 1j) if is_complex else (1,):
+        number_type, size, end = element.tag()
+        dtype = np.dtype(element.byte_order + NUMBER_TYPES[number_type])
+        if size != count * dtype.itemsize:
+            raise ValueError("a variable's length disagrees with its shape")
+        for offset, values in read_pieces(element, dtype, count):
+            yield offset, values * unit
+        element.skip_to(end)

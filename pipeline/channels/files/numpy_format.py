@@ -1,0 +1,28 @@
+"""npy and npz files, read as streams. Nothing is ever unpickled."""
+
+import math
+import zipfile
+from collections.abc import Iterator
+from typing import IO
+
+from numpy.lib import format as npy
+
+from pipeline.channels.files.entry import Entry, read_pieces
+
+
+def walk_npy(file: IO[bytes], name: str) -> Iterator[Entry]:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, column_major, dtype = read_header(file)
+    if dtype.kind in "iufc":
+        kind = "complex" if dtype.kind == "c" else "real"
+        yield Entry((name,), shape, kind, lambda: read_pieces(file, dtype, math.prod(shape)), column_major)
+    else:
+        yield Entry((name,), shape, "pickled objects, which are never loaded" if dtype.hasobject else "not numbers")
+
+
+def walk_npz(file: IO[bytes]) -> Iterator[Entry]:
+    with zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
+            if name.endswith(".npy"):
+                with archive.open(name) as member:
+                    yield from walk_npy(member, name.removesuffix(".npy"))
