@@ -1,0 +1,137 @@
+"""Ray on this machine alone: started for one launch, on loopback only, and gone without a trace afterwards."""
+
+import os
+import secrets
+import site
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pipeline.errors import RunError
+from pipeline.interrupts import Interrupts
+from pipeline.runners import ONE_THREAD
+from pipeline.runners.job import Runner
+
+# A socket's path holds about 104 bytes, and Ray adds 68 to its folder's.
+LONGEST_FOLDER = 35
+FOLDER_PREFIX = "irs-slp-"
+
+
+@contextmanager
+def local_runner(workers: int | None, interrupts: Interrupts) -> Iterator[Runner]:
+    with _scratch_folder() as (scratch, janitor):
+        settings = loopback_settings(scratch)
+        users_own = {name: os.environ.get(name) for name in ("HOME", "PYTHONUSERBASE")}
+        with _environment(settings):
+            import ray  # it reads some of the settings on import
+
+            from pipeline.runners.ray_tasks import RayRunner, init_options
+
+            try:
+                with interrupts.at_once(), _start_errors():
+                    ray.init(
+                        address="local",
+                        num_cpus=workers or usable_cores(),
+                        include_dashboard=False,
+                        resources={"TPU": 0},  # or Ray asks the cloud's metadata service for them
+                        _temp_dir=str(scratch),
+                        **init_options(),
+                    )
+                interrupts.install()  # Ray has put in its own handler for SIGTERM
+                _set_environment(users_own)
+                yield RayRunner(users_own, build=None)
+            finally:
+                interrupts.install()
+                _stop_ray(spare=janitor)
+
+
+def usable_cores() -> int:
+    """The cores that Slurm, taskset or a container's quota leave to this process."""
+    from ray._private.utils import get_num_cpus
+
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(allowed, int(get_num_cpus())))
+
+
+def loopback_settings(home: Path) -> dict[str, str]:
+    """The environment in which Ray neither listens beyond loopback nor calls out. Prepares ``home`` as its HOME.
+
+    A head node queries cloud metadata addresses, usage statistics on or off, unless it finds this file in its home.
+    """
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return {
+        **ONE_THREAD,
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),  # `pip install --user` would otherwise be looked for in the new HOME
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        "RAY_DISABLE_DOCKER_CPU_WARNING": "1",
+    }
+
+
+@contextmanager
+def _start_errors() -> Iterator[None]:
+    try:
+        yield
+    except SystemExit:  # how Ray's own handler answers SIGTERM
+        raise KeyboardInterrupt from None
+    except Exception as error:
+        raise RunError(f"Ray did not start on this machine: {error}\nrunner=serial needs no Ray.") from error
+
+
+def _stop_ray(spare: int) -> None:
+    """``ray.shutdown`` leaves busy workers and Ray's agents to notice by themselves, and knows no half-made start."""
+    import psutil  # Ray brings it
+    import ray
+
+    processes = [process for process in psutil.Process().children(recursive=True) if process.pid != spare]
+    ray.shutdown()
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[tuple[Path, int]]:
+    """A folder for Ray's sockets and logs, and the id of a process that removes it once ours lets go or is killed."""
+    parent = tempfile.gettempdir()
+    if len(os.fsencode(parent)) + len(f"/{FOLDER_PREFIX}12345678") > LONGEST_FOLDER:
+        parent = "/tmp"
+    with _start_errors():
+        folder = tempfile.mkdtemp(prefix=FOLDER_PREFIX, dir=parent)
+    script = 'trap "" TERM HUP; read -r done || sleep 3; rm -rf -- "$0"'
+    with subprocess.Popen(
+        ["/bin/sh", "-c", script, folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as janitor:
+        try:
+            yield Path(folder), janitor.pid
+        finally:
+            janitor.communicate(b"\n")
+
+
+@contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in variables}
+    _set_environment(variables)
+    try:
+        yield
+    finally:
+        _set_environment(before)
+
+
+def _set_environment(variables: Mapping[str, str | None]) -> None:
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value

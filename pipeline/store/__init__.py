@@ -1,0 +1,1 @@
+"""The results folder: its lock, its launch records and the Parquet parts in ``trials/``."""

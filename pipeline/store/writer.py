@@ -1,0 +1,71 @@
+"""A thread that stores finished rows every few seconds, whatever the main thread is waiting for or solving.
+
+Python delivers signals to the main thread only, so Ctrl-C never lands in the middle of a write either.
+"""
+
+import threading
+from typing import Self
+
+import pyarrow as pa
+
+from pipeline.rows import ROWS
+from pipeline.store.trials import PART_ROWS, TrialStore
+
+# This and the time limit of a batch are the most work that SIGKILL can take away.
+WRITE_SECONDS = 4.0
+
+
+class Writer:
+    """Leaving the ``with`` block stores all that was added, or raises what prevented it."""
+
+    def __init__(self, store: TrialStore) -> None:
+        self._store = store
+        self._changed = threading.Condition()
+        self._waiting: list[pa.RecordBatch] = []
+        self._waiting_rows = 0
+        self._closed = False
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._run, name="writer")
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+        self._thread.join()
+        self.check()
+
+    def add(self, rows: pa.RecordBatch) -> None:
+        """Blocks while a whole part is waiting, so that a slow disk holds the sweep back instead of filling memory."""
+        with self._changed:
+            self._waiting.append(rows)
+            self._waiting_rows += len(rows)
+            if self._is_full():
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: not self._is_full() or self._error)
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
+
+    def _is_full(self) -> bool:
+        return self._waiting_rows >= PART_ROWS
+
+    def _run(self) -> None:
+        closed = False
+        try:
+            while not closed:
+                with self._changed:
+                    self._changed.wait_for(lambda: self._closed or self._is_full(), WRITE_SECONDS)
+                    batches, closed = self._waiting, self._closed
+                    self._waiting, self._waiting_rows = [], 0
+                    self._changed.notify_all()
+                if batches:
+                    self._store.write(pa.Table.from_batches(batches, ROWS))
+        except Exception as error:
+            with self._changed:
+                self._error = error
+                self._changed.notify_all()
