@@ -15,6 +15,6 @@ def channel_columns() -> list[tuple[str, type, str, str]]:
     columns: dict[str, tuple[type, str, str]] = {"channel": (str, "Channel", "")}
     for model in CHANNEL_MODELS.values():
         for key, (label, unit) in model.constants().items():
-            columns[f"channel_{key}"] = (model.model_fields[key].annotation or float, label, unit)
+            columns[f"channel_{key}"] = (type(model.model_fields[key].default), label, unit)
     columns["channel_hash"] = (str, "Channel file", "")
     return [(name, *description) for name, description in columns.items()]

@@ -96,8 +96,9 @@ def test_links_in_the_cells_of_one_array(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", MAT)
-def test_one_cell_or_struct_per_trial(tmp_path, name):
-    links = random_links(trials=12)
+@pytest.mark.parametrize("trials", [11, 20])
+def test_one_cell_or_struct_per_trial(tmp_path, name, trials):
+    links = random_links(trials)
     assert_holds(open_file(saved(tmp_path, name, {link: cell(array) for link, array in links.items()})), links)
     path = saved(tmp_path, name, {"s": struct_array(links)})
     assert_holds(open_file(path), links)

@@ -17,7 +17,7 @@ from solvers import Channel, balance_qos, evaluate, minimize_power
 
 RICIAN = ["paper", "authors"]
 LINKS = ["direct", "bs_irs", "irs_user"]
-SIGNIFICANCE = 1e-3
+SIGNIFICANCE = 1e-4  # for each of some forty tests
 
 
 def scene(name, n_elements=8, n_antennas=4, n_users=3, d_m=None, seed=0, **constants):

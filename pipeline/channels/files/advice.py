@@ -87,11 +87,12 @@ def no_reading(model: FileModel, files: Files, candidates: dict[str, list[Variab
 
 def _cause(model: FileModel, candidates: dict[str, list[Variable]]) -> str:
     """The first thing that is wrong with the most literal reading."""
+    if len({variable for variables in candidates.values() for variable in variables}) < len(candidates):
+        lacking = [link for link, variables in candidates.items() if not variables] or list(candidates)
+        return f"Found no array for channel.{' or channel.'.join(lacking)}: there are too few."
     literal: list[Layout] = []
     for link, variables in candidates.items():
-        if not variables:
-            return f"Found no array for channel.{link}."
-        if len(variables) > 1:
+        if len(variables) != 1:
             continue
         axes = getattr(model, link).axes
         layout = (

@@ -15,8 +15,9 @@ from pipeline.channels.files.numpy_format import walk_npy, walk_npz
 from pipeline.errors import InputError
 
 MAX_FILE_BYTES = 32 * 2**30
-# Past this many cells, a cell array is offered as a whole, and a single cell only to whoever names it.
-MAX_LISTED_CELLS = 8
+HDF5_SIGNATURE = b"\x89HDF"
+# The cells of a larger cell array are offered only to whoever names them, as are cells that form one array.
+MAX_LISTED_CELLS = 16
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ def fingerprint(path: str) -> tuple[int, ...]:
 def list_variables(path: str, wanted: Collection[str] = ()) -> dict[str, Variable]:
     """Every variable, by name. Only headers are kept, so this takes little memory."""
     variables: dict[str, Variable] = {}
+    whole_of: dict[str, str] = {}
     stacks: dict[str, _Stack] = {}
     with _reading(path):
         from_matlab = _format(path).startswith("mat")
@@ -83,10 +85,14 @@ def list_variables(path: str, wanted: Collection[str] = ()) -> dict[str, Variabl
             variable = Variable(path, name, entry.shape, kind, numeric, entry.column_major, from_matlab)
             cells = _cell_axes(entry.address)
             if math.prod(cells) <= MAX_LISTED_CELLS or name in wanted:
-                variables[name] = variable
+                variables[name], whole_of[name] = variable, whole
             if cells:
                 stacks.setdefault(whole, _Stack(variable, cells)).add(variable, cells)
-    return variables | {name: stack.variable(name) for name, stack in stacks.items() if name not in variables}
+    wholes = {name: stack.variable(name) for name, stack in stacks.items() if name not in variables}
+    for name, whole in whole_of.items():
+        if whole in wholes and wholes[whole].is_numeric and name not in wanted:
+            del variables[name]
+    return variables | wholes
 
 
 def read_variable(variable: Variable) -> Pieces:
@@ -137,16 +143,15 @@ def _cell_axes(address: Address) -> tuple[int, ...]:
 def _format(path: str) -> str:
     """Told by content, since MATLAB gives both of its formats one suffix."""
     with Path(path).open("rb") as file:
-        header = file.read(HEADER_BYTES)
+        header = file.read(512 + len(HDF5_SIGNATURE))  # MATLAB puts 512 bytes of its own first
     if header.startswith(b"\x93NUMPY"):
         return "npy"
     if header.startswith(b"PK"):
         return "npz"
-    if header.startswith(b"MATLAB 7.3") or (
-        header.startswith((b"\x89HDF", bytes(8))) and path.lower().endswith(".mat")
-    ):
+    # Other HDF5 files are not taken, since nothing would say whether their axes are reversed.
+    if header.endswith(HDF5_SIGNATURE) or (header.startswith(HDF5_SIGNATURE) and path.lower().endswith(".mat")):
         return "mat73"
-    if header[-4:] in (b"\0\1IM", b"\1\0MI"):
+    if header[HEADER_BYTES - 4 : HEADER_BYTES] in (b"\0\1IM", b"\1\0MI"):
         return "mat5"
     raise InputError(
         f"The channel file {path} is not a MAT file (v5 to v7.3), an npz file or an npy file. Save it with "

@@ -119,8 +119,10 @@ class _Search:
         for reading in readings([self._options(link, any_order, padded) for link in links]):
             inferred = [layout for layout in reading if self.sources[layout.link].axes is None]
             unnamed = [layout.variable for layout in reading if not self.named[layout.link]]
-            # Allowing both at once would read any single draw as K trials of one user, with bs_irs held fixed.
-            if len({"T" in layout.axes for layout in reading}) > 1 and any(layout.is_padded for layout in inferred):
+            # With some links fixed over the trials, these two would fit nearly anything: any single draw reads as
+            # K trials of one user, and any link with three axes as a cascade.
+            far_fetched = (one.is_padded or (one.link == "cascade" and not self.named["cascade"]) for one in inferred)
+            if len({"T" in layout.axes for layout in reading}) > 1 and any(far_fetched):
                 continue
             if len(set(unnamed)) == len(unnamed):
                 yield reading
