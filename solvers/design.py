@@ -21,11 +21,9 @@ class Design:
     symbols: np.ndarray  # (K, S)
     precoders: np.ndarray  # (M, S), in √W
     modulation: str
-    receiver_scale: (
-        np.ndarray
-    )  # (K,): the size in √W at which each user expects the constellation; QAM detection needs it
     trace: np.ndarray  # power_dbm or min_qos after each round, as the scheme saw it; the first is its start
     beamformers: np.ndarray | None = None  # (M, K), the W of a block-level scheme: precoders = W · symbols
+    receiver_scale: np.ndarray | None = None  # (K,), in √W: the size at which symbol-level QAM is to be detected
     sampled: bool = False  # whether `symbols` is a sample
 
     @property

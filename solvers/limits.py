@@ -20,9 +20,10 @@ def check_size(*, n_elements: int, n_antennas: int, n_users: int, modulation: st
     ):
         if not 1 <= value <= limit:
             raise ValueError(f"{key} must be from 1 to {limit:,}, not {value:,}")
-    if (entries := n_elements * n_antennas * n_users) > MAX_ARRAY_ENTRIES:
+    if (entries := n_elements * n_users * max(n_antennas, n_users)) > MAX_ARRAY_ENTRIES:
         raise ValueError(
-            f"n_elements × n_antennas × n_users is {entries:,}, and the limit is {MAX_ARRAY_ENTRIES:,}: lower one"
+            f"n_elements × n_users × max(n_antennas, n_users) is {entries:,}, "
+            f"and the limit is {MAX_ARRAY_ENTRIES:,}: lower one of them"
         )
     constellation = MODULATIONS[modulation]
     distinct = constellation.distinct_vectors(n_users)

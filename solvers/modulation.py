@@ -12,7 +12,8 @@ class Modulation:
     """A constellation of unit mean energy.
 
     The noise-free point r received for symbol i must have Re(conj(normals[i, a]) · r) ≥ √Γ · levels[i, a] for
-    a = 0, 1, with equality where `pinned[i, a]`. That is all the symbol-level precoder knows of a modulation.
+    a = 0, 1, with equality where `pinned[i, a]`. The same region is √Γ · points[i] + Σₐ δₐ · edges[i, a], with
+    δₐ ≥ 0 unless `two_sided[i, a]`. That is all the symbol-level precoder knows of a modulation.
 
     The points form `symmetry` equal blocks, each the one before it turned by 2π / `symmetry`.
     """
@@ -25,6 +26,8 @@ class Modulation:
     normals: np.ndarray  # (Ω, 2), of unit length
     levels: np.ndarray  # (Ω, 2)
     pinned: np.ndarray  # (Ω, 2)
+    edges: np.ndarray  # (Ω, 2); zero where the point is pinned
+    two_sided: np.ndarray  # (Ω, 2)
 
     @property
     def order(self) -> int:
@@ -36,12 +39,21 @@ class Modulation:
 
 
 def _psk(name: str, order: int) -> Modulation:
+    """A wedge about each point. That of BPSK is a half-plane: any way sideways, and outward."""
     half_angle = math.pi / order
     points = np.exp(1j * half_angle * (1 + 2 * np.arange(order)))
-    normals = np.outer(points, np.exp(1j * (math.pi / 2 - half_angle) * np.array([1, -1])))
-    margin = math.sin(half_angle)
+    sides = np.exp(1j * half_angle * np.array([1, -1]))
     return Modulation(
-        name, True, order, margin, points, normals, np.full((order, 2), margin), np.zeros((order, 2), bool)
+        name=name,
+        is_psk=True,
+        symmetry=order,
+        margin=math.sin(half_angle),
+        points=points,
+        normals=np.outer(points, sides * [-1j, 1j]),
+        levels=np.full((order, 2), math.sin(half_angle)),
+        pinned=np.full((order, 2), False),
+        edges=np.outer(points, [1j, 1] if order == 2 else sides),
+        two_sided=np.full((order, 2), [order == 2, False]),
     )
 
 
@@ -50,11 +62,21 @@ def _square_qam(name: str, order: int) -> Modulation:
     side = math.isqrt(order)
     margin = math.sqrt(1.5 / (order - 1))
     odd = np.arange(1, side, 2)
-    quadrant = (odd[:, None] + 1j * odd).ravel()
-    grid = np.outer([1, 1j, -1, -1j], quadrant).ravel()
+    grid = np.outer([1, 1j, -1, -1j], odd[:, None] + 1j * odd).ravel()
     axes = np.stack([grid.real, grid.imag], axis=1)
-    normals = np.sign(axes) * np.array([1, 1j])
-    return Modulation(name, False, 4, margin, margin * grid, normals, margin * abs(axes), abs(axes) < side - 1)
+    outward, inner = np.sign(axes) * [1, 1j], abs(axes) < side - 1
+    return Modulation(
+        name=name,
+        is_psk=False,
+        symmetry=4,
+        margin=margin,
+        points=margin * grid,
+        normals=outward,
+        levels=margin * abs(axes),
+        pinned=inner,
+        edges=outward * ~inner,
+        two_sided=np.full((order, 2), False),
+    )
 
 
 MODULATIONS = {

@@ -17,23 +17,22 @@ class SymbolSet:
     indices: np.ndarray  # (D, K), into the modulation's points
     turns: np.ndarray  # (R,) unit complex numbers; the set holds S = R · D vectors
 
+    @property
+    def all_indices(self) -> np.ndarray:
+        """(S, K): the distinct vectors, then each of their rotations."""
+        order, count = self.modulation.order, len(self.turns)
+        return np.concatenate([(self.indices + turn * order // count) % order for turn in range(count)])
+
     @cached_property
     def symbols(self) -> np.ndarray:
         """(K, S), read-only."""
-        order, count = self.modulation.order, len(self.turns)
-        turned = np.concatenate([(self.indices + turn * order // count) % order for turn in range(count)])
-        symbols = np.ascontiguousarray(self.modulation.points[turned.T])
+        symbols = np.ascontiguousarray(self.modulation.points[self.all_indices.T])
         symbols.flags.writeable = False
         return symbols
 
-    @cached_property
-    def half_planes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Normals, levels and pins of the distinct vectors, each (D, 2K). User k has columns 2k and 2k + 1."""
-        normals, levels, pinned = (
-            table[self.indices].reshape(len(self.indices), -1)
-            for table in (self.modulation.normals, self.modulation.levels, self.modulation.pinned)
-        )
-        return normals, levels, pinned
+    def look_up(self, table: np.ndarray) -> np.ndarray:
+        """A table of the modulation, (Ω,) or (Ω, 2), for each distinct vector: (D, K) or (D, 2K)."""
+        return table[self.indices].reshape(len(self.indices), -1)
 
 
 @lru_cache(maxsize=16)

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers import symbols
 from solvers.limits import MAX_BITS, MAX_SYMBOL_VECTORS
 from solvers.modulation import MODULATIONS, modulation_name
 from solvers.settings import SolverSettings
+from solvers.symbols import SymbolSet, every_vector, sample
 
 _LEVEL_KEYS = {"power_min": "gamma_db", "qos_balance": "budget_dbm"}
 _MAX_DECIBELS = 300
@@ -79,14 +79,14 @@ class Task:
         return self.scoring_set.symbols
 
     @property
-    def scoring_set(self) -> symbols.SymbolSet:
+    def scoring_set(self) -> SymbolSet:
         if self.sampled:
-            return symbols.sample(self.modulation, self.n_users, int(self.max_symbol_vectors), "scoring")
-        return symbols.every_vector(self.modulation, self.n_users)
+            return sample(self.modulation, self.n_users, int(self.max_symbol_vectors), "scoring")
+        return every_vector(self.modulation, self.n_users)
 
     @property
-    def design_set(self) -> symbols.SymbolSet:
+    def design_set(self) -> SymbolSet:
         """The vectors that θ is designed on. A sample flatters the θ fitted to it, so scoring takes a fresh one."""
         if self.sampled:
-            return symbols.sample(self.modulation, self.n_users, self.solver.design_vectors, "design")
+            return sample(self.modulation, self.n_users, self.solver.design_vectors, "design")
         return self.scoring_set

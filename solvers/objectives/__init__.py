@@ -1,0 +1,1 @@
+"""The θ-steps of the alternating schemes, and their start."""

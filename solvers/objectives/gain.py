@@ -1,0 +1,35 @@
+"""The paper's initialisation: make the weakest user's channel strong."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.jit import inner_kernel
+from solvers.linalg import squared
+from solvers.surface import measure
+
+
+class WeakestGain(NamedTuple):
+    """log Σ_k exp(−‖h_k‖² / ε), a smooth form of −min_k ‖h_k‖² / ε."""
+
+    smoothing: float
+    terms: np.ndarray  # (K,)
+
+
+@measure.register(WeakestGain)
+@inner_kernel
+def _weakest_gain(objective: WeakestGain, h: np.ndarray, pull: np.ndarray) -> float:
+    terms, largest, total = objective.terms, -math.inf, 0.0
+    for k in range(len(h)):
+        terms[k] = 0
+        for m in range(h.shape[1]):
+            terms[k] -= squared(h[k, m]) / objective.smoothing
+        largest = max(largest, terms[k])
+    for k in range(len(h)):
+        terms[k] = math.exp(terms[k] - largest)
+        total += terms[k]
+    for k in range(len(h)):
+        for m in range(h.shape[1]):
+            pull[k, m] = -2 * terms[k] / total / objective.smoothing * h[k, m]
+    return largest + math.log(total)

@@ -1,0 +1,1 @@
+"""Optimisers. They know objectives only through `evaluate` and `measure`."""

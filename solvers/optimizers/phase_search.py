@@ -1,0 +1,113 @@
+"""Iterated local search over B-bit phases, one element at a time."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.jit import inner_kernel, kernel
+from solvers.linalg import along, copy, gram, squared
+from solvers.surface import measure
+
+
+class _Problem(NamedTuple):
+    objective: Any  # a precoder's log power; `measure` leaves its W in `objective.weights`
+    direct: np.ndarray  # (K, M)
+    cascade: np.ndarray  # (N, K, M)
+    grams: np.ndarray  # (N, K, K): Cₙ Cₙᴴ
+    choices: np.ndarray  # (2^B,): the values that θₙ can take
+
+
+class _State(NamedTuple):
+    levels: np.ndarray  # (N,), into `choices`
+    h: np.ndarray
+    pull: np.ndarray
+    weights: np.ndarray
+    trial: np.ndarray
+    trial_pull: np.ndarray
+
+
+@inner_kernel
+def _restart(problem: _Problem, state: _State) -> float:
+    """Rebuild the state from its levels. Returns the objective."""
+    copy(problem.direct, state.h)
+    for n in range(len(state.levels)):
+        theta, element = problem.choices[state.levels[n]], problem.cascade[n]
+        for i in range(element.size):
+            state.h.flat[i] += theta * element.flat[i]
+    value = measure(problem.objective, state.h, state.pull)
+    copy(problem.objective.weights, state.weights)
+    return float(value)
+
+
+@inner_kernel
+def _improve_element(problem: _Problem, state: _State, n: int, value: float) -> float:
+    """Move element n to a level that lowers the objective, if there is one. Returns the objective.
+
+    Power is convex in R = H Hᴴ, with gradient −W. So θₙ + Δ can only be better if tr(W ΔR) > 0, which is
+    |Δ|² tr(W Cₙ Cₙᴴ) > Re(Δ ⟨pull, Cₙ⟩). That rules out most moves without solving for a precoder.
+    """
+    element, own_gram = problem.cascade[n], problem.grams[n]
+    linear, quadratic = 0j, 0.0
+    for i in range(element.size):
+        linear += state.pull.flat[i].conjugate() * element.flat[i]
+    for i in range(own_gram.size):
+        quadratic += along(state.weights.flat[i], own_gram.flat[i])
+    for level in range(len(problem.choices)):
+        change = problem.choices[level] - problem.choices[state.levels[n]]
+        if squared(change) * quadratic > (change * linear).real:
+            for i in range(element.size):
+                state.trial.flat[i] = state.h.flat[i] + change * element.flat[i]
+            reached = measure(problem.objective, state.trial, state.trial_pull)
+            if reached < value - 1e-9:
+                state.levels[n] = level
+                copy(state.trial, state.h)
+                copy(state.trial_pull, state.pull)
+                copy(problem.objective.weights, state.weights)
+                return float(reached)
+    return value
+
+
+@inner_kernel
+def _descend(problem: _Problem, state: _State, n: int, value: float) -> float:
+    """Go round the elements from the n-th, until no single change helps."""
+    size, unchanged = len(state.levels), 0
+    while unchanged < size and value < math.inf:
+        reached = _improve_element(problem, state, n, value)
+        unchanged = 0 if reached < value else unchanged + 1
+        n, value = (n + 1) % size, reached
+    return value
+
+
+@kernel
+def phase_search(
+    objective: Any, direct: np.ndarray, cascade: np.ndarray, choices: np.ndarray, levels: np.ndarray, dice: np.ndarray
+) -> np.ndarray:
+    """Improve `levels` in place. Returns the best value at the start, after a descent, and after each round.
+
+    A round changes a few elements of the best levels at random, and descends again. `dice` is uniform in [0, 1) and
+    (rounds, changes, 2): it picks each change's element and level.
+    """
+    size, users, _ = cascade.shape
+    problem = _Problem(objective, direct, cascade, np.empty((size, users, users), np.complex128), choices)
+    for n in range(size):
+        gram(cascade[n], 1.0, problem.grams[n])
+    h, pull, weights = np.empty_like(direct), np.empty_like(direct), np.empty_like(objective.weights)
+    state = _State(np.empty_like(levels), h, pull, weights, np.empty_like(h), np.empty_like(h))
+    values = np.empty(len(dice) + 2)
+    best = math.inf
+    for number in range(len(dice) + 1):
+        copy(levels, state.levels)
+        n = 0
+        for change in range(dice.shape[1] if number else 0):
+            n = int(dice[number - 1, change, 0] * size)
+            state.levels[n] = int(dice[number - 1, change, 1] * len(choices))
+        value = _restart(problem, state)
+        if number == 0:
+            values[0] = value
+        value = _descend(problem, state, (n + 1) % size, value)
+        if value < best - 1e-9:
+            best = value
+            copy(state.levels, levels)
+        values[number + 1] = best
+    return values

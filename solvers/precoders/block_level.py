@@ -1,0 +1,72 @@
+"""Block-level precoding: x = W s, with a target for each user's SINR."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from solvers.design import Design, InfeasibleError
+from solvers.modulation import MODULATIONS
+from solvers.precoders.precoding import ACCURACY, Reflection, log_watts_to_dbm, scaled_surface
+from solvers.precoders.uplink import BlockPower, block_power
+from solvers.surface import Surface, measure
+from solvers.task import Task
+from solvers.workspace import Workspace
+
+
+def sinr(h: np.ndarray, beamformers: np.ndarray) -> np.ndarray:
+    """Each user's SINR, for a channel that is divided by the noise."""
+    gains = abs(h @ beamformers) ** 2
+    signal = gains.diagonal().copy()
+    np.fill_diagonal(gains, 1)
+    return signal / gains.sum(axis=1)
+
+
+@dataclass(frozen=True)
+class BlockLevel:
+    """Power is not proportional to Γ here, so each Γ or P has its own solve. The modulation plays no part in it."""
+
+    targets: tuple[float, ...]  # each user's SINR; ones under a budget
+    budget: float  # in watts; 0 for power minimisation
+
+    @classmethod
+    def of(cls, task: Task) -> Self:
+        if task.problem == "power_min":
+            return cls(tuple(task.gamma.tolist()), 0.0)
+        return cls((1.0,) * task.n_users, task.budget_watts)
+
+    def surface(self, workspace: Workspace) -> Surface:
+        return workspace.shared(scaled_surface, None)
+
+    def objective(self) -> BlockPower:
+        return block_power(self.targets, self.budget)
+
+    def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
+        """Under a budget, the trace is the margin that the SINR would give if interference were noise."""
+        beamformers, value = workspace.shared(_beamformers, self, reflection)
+        values = np.array([value]) if reflection.values is None else reflection.values
+        margin = MODULATIONS[task.modulation].margin
+        return Design(
+            theta=reflection.theta,
+            symbols=task.symbols,
+            precoders=beamformers @ task.symbols,
+            modulation=task.modulation,
+            trace=margin * np.exp(-values / 2) if self.budget else log_watts_to_dbm(values),
+            beamformers=beamformers,
+            sampled=task.sampled,
+        )
+
+
+def _beamformers(workspace: Workspace, precoding: BlockLevel, reflection: Reflection) -> tuple[np.ndarray, float]:
+    """The optimal W, checked on H itself against every target, and the objective."""
+    h, objective = precoding.surface(workspace).effective(reflection.theta), precoding.objective()
+    value = measure(objective, h, np.empty_like(h))
+    if value < math.inf:
+        beamformers, targets = h.conj().T @ objective.multipliers, np.array(precoding.targets)
+        if precoding.budget:
+            beamformers *= math.sqrt(precoding.budget) / np.linalg.norm(beamformers)
+            targets *= math.exp(-value)
+        if (sinr(h, beamformers) > targets * (1 - ACCURACY)).all():
+            return beamformers, value
+    raise InfeasibleError("no linear precoder gives every user its SINR")

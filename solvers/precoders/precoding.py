@@ -1,0 +1,48 @@
+"""What a way of choosing θ needs to know of a precoder, and what it hands back."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from solvers.design import Design
+from solvers.surface import Surface
+from solvers.task import Task
+from solvers.workspace import Workspace
+
+# The share by which rounding may leave a design short of its target before it counts as not found.
+ACCURACY = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Reflection:
+    theta: np.ndarray  # (N,)
+    values: np.ndarray | None = None  # the precoding's objective after each round; None if θ was not optimised
+
+
+class Precoding(Protocol):
+    """Hashable, and equal for all tasks that have the same best θ, which lets a workspace share their solves."""
+
+    def surface(self, workspace: Workspace) -> Surface:
+        """The channel in the units that `objective` expects."""
+
+    def objective(self) -> tuple:
+        """A fresh objective to minimise: the logarithm of the power, or of 1 / SINR."""
+
+    def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
+        """The optimal transmit signal for this θ. Raises `InfeasibleError` if there is none."""
+
+
+def scaled_surface(workspace: Workspace, amplitudes: tuple[float, ...] | None) -> Surface:
+    """Each user's row divided by its noise, times its entry of `amplitudes`."""
+    channel = workspace.channel
+    scale = 1 / (channel.sigma if amplitudes is None else channel.sigma * amplitudes)[:, None]
+    return Surface(channel.direct * scale, channel.cascade * scale)
+
+
+def no_reflection(workspace: Workspace) -> Reflection:
+    return Reflection(np.zeros(workspace.channel.n_elements, complex))
+
+
+def log_watts_to_dbm(values: np.ndarray) -> np.ndarray:
+    return values * 4.342944819032518 + 30  # 10 / ln 10

@@ -1,0 +1,1 @@
+"""Schemes: each joins a precoding to a way of choosing θ."""

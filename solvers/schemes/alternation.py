@@ -1,0 +1,63 @@
+"""Alternate the optimal precoder with a θ-step that holds it fixed: the paper's Algorithm 2."""
+
+import math
+from collections.abc import Callable
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from solvers import elements
+from solvers.design import InfeasibleError
+from solvers.precoders.precoding import Precoding, Reflection
+from solvers.schemes.starts import SPARE_STARTS, max_min_gain, random_starts
+from solvers.settings import SolverSettings
+from solvers.surface import measure
+from solvers.workspace import Workspace
+
+# (phases, the optimal transmit signal for them, its objective) -> new phases
+Step = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
+
+
+def alternate(
+    workspace: Workspace, precoding: Precoding, bits: float, settings: SolverSettings, step: Step, exponent: float = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best round's phases, as rounding makes the iteration non-monotone, and every round's objective.
+
+    The rounds stop on a small relative change of exp(`exponent` · objective). Elements are taken to be ideal.
+    """
+    surface, objective = precoding.surface(workspace), precoding.objective()
+    pull = np.empty_like(surface.direct)
+
+    def precode(phases: np.ndarray) -> tuple[float, Any]:
+        h = surface.effective(phases[0] + 1j * phases[1])
+        return measure(objective, h, pull), h.conj().T @ objective.multipliers
+
+    for start in chain([workspace.shared(max_min_gain, surface, settings)], random_starts(surface, SPARE_STARTS)):
+        phases = elements.quantize(start, bits)
+        value, signal = precode(phases)
+        if value < math.inf:
+            break
+    else:
+        raise InfeasibleError("no precoder meets the QoS at any of the starting phases")
+
+    best, values = phases, [value]
+    while len(values) < settings.max_rounds:
+        phases = elements.quantize(step(phases, signal, value), bits)
+        value, signal = precode(phases)
+        if value == math.inf:
+            break
+        if value < min(values):
+            best = phases
+        values.append(value)
+        if abs(math.expm1(exponent * (value - values[-2]))) < settings.tolerance:
+            break
+    return best, np.array(values)
+
+
+def on_real_elements(
+    workspace: Workspace, min_amplitude: float, choose: Callable[..., tuple[np.ndarray, np.ndarray]], *arguments: Any
+) -> Reflection:
+    """What the phases from `choose(workspace, *arguments)` reflect, once the elements lose their share."""
+    phases, values = workspace.shared(choose, *arguments)
+    return Reflection(elements.coefficients(phases, min_amplitude), values)

@@ -1,0 +1,36 @@
+"""The scheme of Wu and Zhang (2019): the linear precoder, alternated with a semidefinite relaxation."""
+
+import math
+
+import numpy as np
+
+from solvers.design import Design
+from solvers.objectives.relaxation import Relaxation
+from solvers.precoders.block_level import BlockLevel
+from solvers.schemes.alternation import alternate, on_real_elements
+from solvers.settings import SolverSettings
+from solvers.task import Task
+from solvers.workspace import Workspace
+
+
+def solve(workspace: Workspace, task: Task) -> Design:
+    precoding = BlockLevel.of(task)
+    arguments = precoding, task.bits, task.solver
+    return precoding.design(
+        workspace, task, workspace.shared(on_real_elements, task.min_amplitude, _choose, *arguments)
+    )
+
+
+def _choose(
+    workspace: Workspace, precoding: BlockLevel, bits: float, settings: SolverSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    relaxation = None
+
+    def step(phases: np.ndarray, beamformers: np.ndarray, value: float) -> np.ndarray:
+        nonlocal relaxation
+        relaxation = relaxation or Relaxation(precoding.surface(workspace), phases)
+        reached = math.exp(-value) if precoding.budget else 1  # Under a budget, the SINR so far is the target.
+        problem = relaxation.solve(beamformers, reached * np.array(precoding.targets))
+        return relaxation.randomise(problem, settings.sdr_candidates)
+
+    return alternate(workspace, precoding, bits, settings, step, exponent=-1 if precoding.budget else 1)

@@ -1,0 +1,13 @@
+"""The direct method on the power of symbol-level precoding."""
+
+from solvers.design import Design
+from solvers.precoders.symbol_level import SymbolLevel
+from solvers.schemes.direct import optimise
+from solvers.task import Task
+from solvers.workspace import Workspace
+
+
+def solve(workspace: Workspace, task: Task) -> Design:
+    precoding = SymbolLevel.of(task)
+    reflection = workspace.shared(optimise, precoding, task.bits, task.min_amplitude, task.solver)
+    return precoding.design(workspace, task, reflection)

@@ -1,0 +1,34 @@
+"""The algorithm of Liu et al. (2021): the symbol-level precoder, alternated with Riemannian conjugate gradient."""
+
+import numpy as np
+
+from solvers.design import Design
+from solvers.objectives.residuals import residuals
+from solvers.optimizers.conjugate_gradient import conjugate_gradient
+from solvers.precoders.symbol_level import SymbolLevel
+from solvers.schemes.alternation import alternate, on_real_elements
+from solvers.settings import SolverSettings
+from solvers.task import Task
+from solvers.workspace import Workspace
+
+
+def solve(workspace: Workspace, task: Task) -> Design:
+    precoding, balance = SymbolLevel.of(task), task.problem == "qos_balance"
+    arguments = precoding, balance, task.bits, task.solver
+    return precoding.design(
+        workspace, task, workspace.shared(on_real_elements, task.min_amplitude, _choose, *arguments)
+    )
+
+
+def _choose(
+    workspace: Workspace, precoding: SymbolLevel, balance: bool, bits: float, settings: SolverSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    surface = precoding.surface(workspace)
+
+    def step(phases: np.ndarray, x: np.ndarray, value: float) -> np.ndarray:
+        objective, phases = surface.lift(residuals(precoding.design_set, x, balance, settings.smoothing)), phases.copy()
+        conjugate_gradient(objective, phases, settings.rcg_steps, settings.rcg_tolerance, settings.armijo)
+        return phases
+
+    # The minimum QoS goes as the power at Γ = 1 to the −1/2.
+    return alternate(workspace, precoding, bits, settings, step, exponent=-0.5 if balance else 1)

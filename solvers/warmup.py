@@ -1,0 +1,19 @@
+"""Run the kernels once, so that they are compiled, or loaded from the cache, before any solve is timed."""
+
+import math
+from collections.abc import Iterable
+
+from solvers.api import minimize_power
+from solvers.channel import Channel
+from solvers.evaluator import evaluate
+from solvers.randomness import gaussian
+from solvers.registry import SCHEMES
+
+
+def exercise(schemes: Iterable[str] = SCHEMES) -> None:
+    """Both problems, every modulation and every size use the same kernels. A user's scheme uses those of `slp_no_irs`."""
+    links = gaussian("warm-up", (3, 2, 2))
+    channel = Channel(*links, noise_dbm=0)
+    for scheme in {*schemes, "slp_no_irs"} & SCHEMES.keys():
+        for bits in (math.inf, 1):
+            evaluate(channel, minimize_power(channel, scheme=scheme, bits=bits))
