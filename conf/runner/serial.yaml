@@ -1,0 +1,2 @@
+# This process alone, without Ray.
+name: serial

@@ -1,0 +1,135 @@
+"""The config source through which Hydra reads our folder and the user's.
+
+Hydra's own source wants UTF-8, the suffix .yaml and a ``# @package`` line, and without that line it drops a file's
+settings in silence. This one reads each file with ``yaml_file`` and places its settings itself.
+"""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from hydra.core.object_type import ObjectType
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pipeline.config import yaml_file
+from pipeline.errors import InputError
+
+# Found from this file and not by import, so that a conf/ of the user's on the module path cannot stand in for it.
+BUILT_IN = Path(__file__).resolve().parents[2] / "conf"
+ROOT = "config"
+GROUPS = ("experiment", "problem", "channel", "runner")
+SECTIONS = ("channel", "runner", "solver", "figure")
+SUFFIXES = (".yaml", ".yml")
+
+# Each file carries a table of its own keys under this name. Hydra merges the tables along with the settings,
+# which leaves, for every key, the file that had the last word.
+ORIGINS = "_origins_"
+
+_SHADOWED = "built-in/"
+
+
+def find(folder: Path, config_path: str) -> Path | None:
+    """The file for a path such as experiment/mine. A user's experiments may also lie in the folder itself."""
+    group, _, name = config_path.partition("/")
+    if folder == BUILT_IN:
+        stems = [config_path.replace(_SHADOWED, "")]
+    else:
+        stems = [] if config_path == ROOT else [config_path, name] if group == "experiment" else [config_path]
+    suffixes = [""] if config_path.lower().endswith(SUFFIXES) else SUFFIXES
+    candidates = [folder / (stem + suffix) for stem in stems for suffix in suffixes]
+    found = list(filter(os.path.isfile, candidates))
+    if len(found) > 1:
+        raise InputError(f"{group}={name} could be {found[0]} or {found[1]}. Rename or remove one.")
+    return found[0] if found else None
+
+
+def options(folder: Path, group: str) -> list[str]:
+    return sorted(path.stem for path in (folder / group).glob("*") if path.suffix in SUFFIXES)
+
+
+def put(tree: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key in nested dicts."""
+    *sections, name = key.split(".")
+    for depth, section in enumerate(sections, 1):
+        tree = tree.setdefault(section, {})
+        if not isinstance(tree, dict):
+            raise InputError(f"{key} is not a key: {'.'.join(sections[:depth])} takes a value, and has no keys.")
+    tree[name] = value
+
+
+class FolderSource(ConfigSource):
+    @staticmethod
+    def scheme() -> str:
+        return "irs-slp"
+
+    def available(self) -> bool:
+        return True
+
+    def is_group(self, config_path: str) -> bool:
+        return os.path.isdir(Path(self.path, config_path))  # noqa: PTH112 (Path raises on a name that is too long)
+
+    def is_config(self, config_path: str) -> bool:
+        return find(Path(self.path), config_path) is not None
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        return [] if results_filter is ObjectType.GROUP else options(Path(self.path), config_path)
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        path = find(Path(self.path), config_path)
+        assert path is not None  # Hydra asks is_config first
+        try:
+            config = OmegaConf.create(_load(path, group=config_path.partition("/")[0]))
+        except OmegaConfBaseException as error:
+            raise InputError(f"{path}: {error.full_key} cannot be read: {str(error).splitlines()[0]}") from None
+        return ConfigResult(self.provider, self.full_path(), config, header={"package": "_global_"})
+
+
+def _load(path: Path, group: str) -> dict[str, Any]:
+    text = yaml_file.read_text(path)
+    is_section = group in SECTIONS and not re.search(r"^\s*#\s*@package\s+_global_", text, re.MULTILINE)
+    prefix = f"{group}." if is_section else ""
+    settings = yaml_file.parse(text, path, prefix)
+    defaults = settings.pop(f"{prefix}defaults", None) or []
+    if not isinstance(defaults, list):
+        raise InputError(f"{path}: defaults must be a list, such as [power_vs_gamma].")
+    is_default = path.is_relative_to(BUILT_IN) and group != "experiment"
+    if group not in ("problem", *SECTIONS) and not is_default:
+        defaults = _choose_groups(settings, [_base(entry, path) for entry in defaults], path)
+
+    tree: dict[str, Any] = {}
+    for key, value in settings.items():
+        if key.partition(".")[0] == "hydra":
+            raise InputError(f"{path}: {key} has no effect here. Sweep with lists or -m, and set the folder by output.")
+        if key in SECTIONS and value is None:  # a heading with every line under it commented out
+            continue
+        if any(other.startswith(f"{key}.") for other in settings if "." in other):
+            raise InputError(f"{path}: {key} is given both a value and keys of its own. Keep one.")
+        put(tree, key, value)
+    return tree | {"defaults": defaults, ORIGINS: {} if is_default else dict.fromkeys(settings, path)}
+
+
+def _base(entry: Any, path: Path) -> Any:
+    """Let an experiment build on another in any spelling, and on the built-in one that it hides."""
+    if isinstance(entry, dict) and list(entry) in (["/experiment"], ["experiment"]):
+        entry = f"/experiment/{next(iter(entry.values()))}"
+    if isinstance(entry, str) and entry.removeprefix("/experiment/") == path.stem:
+        return f"/experiment/{_SHADOWED}{path.stem}"
+    return entry
+
+
+def _choose_groups(settings: dict[str, Any], defaults: list[Any], path: Path) -> list[Any]:
+    """Make ``channel: authors`` and Hydra's ``override /channel: authors`` mean the same."""
+    overrides = {key: option for entry in defaults if isinstance(entry, dict) for key, option in entry.items()}
+    for group in GROUPS[1:]:
+        named = [settings.pop(key) for key in (group, f"{group}.name") if isinstance(settings.get(key), str)]
+        override = overrides.get(f"override /{group}")
+        if len({*named, str(override)} - {"None"}) > 1 or (override and isinstance(settings.get(group), list)):
+            raise InputError(f"{path}: {group} is chosen twice. Keep one.")
+        if named and override is None:
+            defaults = [*defaults, {f"override /{group}": named[0]}]
+        if group == "problem" and (named or override):
+            settings[group] = override or named[0]  # the group alone would lose to a list in a file built upon
+    return defaults
