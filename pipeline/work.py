@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from solvers.warmup import exercise
-from solvers.workspace import Workspace
 
 from pipeline.batch import Batch
 from pipeline.channels import fading
@@ -19,6 +17,8 @@ from pipeline.user_scheme import UserScheme
 from solvers import Channel, Design, InfeasibleError, evaluate
 from solvers.design import InvalidDesignError
 from solvers.jit import compiling
+from solvers.warmup import exercise
+from solvers.workspace import Workspace
 
 MAX_ERROR_LENGTH = 500
 
@@ -41,7 +41,7 @@ class Outcome:
 def warm_up(points: Sequence[Point], announce: Callable[[], None]) -> None:
     """Compile, or load from the cache, every kernel that the points need. No user's code is run."""
     with compiling(announce):
-        exercise({point.scheme if isinstance(point.scheme, str) else "slp_direct" for point in points})
+        exercise({point.scheme for point in points if isinstance(point.scheme, str)})
         fading.exercise()
 
 

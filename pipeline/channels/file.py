@@ -88,6 +88,10 @@ class FileModel(ChannelModel):
         opened._recording = record(self)
         return opened
 
+    def files(self) -> list[str]:
+        paths = [self.path, *(getattr(self, link).path for link in AXES)]
+        return list(dict.fromkeys(path for path in paths if path))
+
     def sizes(self) -> dict[str, int]:
         return self._recording.sizes()
 

@@ -49,6 +49,10 @@ class ChannelModel(BaseModel):
         """The model, ready for use. Called on the driver before anything else."""
         return self
 
+    def files(self) -> list[str]:
+        """The files that the model reads."""
+        return []
+
     def sizes(self) -> dict[str, int]:
         """The n_elements, n_antennas, n_users and trials that the source holds, if it is finite."""
         return {}

@@ -83,8 +83,8 @@ def test_our_names_in_another_order_are_read_if_only_one_fits(save):
 
 
 def test_what_was_inferred_is_said(npz, caplog):
-    open_file(npz(trials_last(random_links(trials=11))))
-    assert "T=11, K=2, M=3, N=7" in caplog.text
+    open_file(npz(trials_last(random_links(trials=13))))
+    assert "T=13, K=2, M=3, N=7" in caplog.text
     assert "channel.direct.axes=KMT" in caplog.text
 
 

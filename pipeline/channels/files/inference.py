@@ -16,11 +16,6 @@ from pipeline.errors import InputError
 MAX_CANDIDATES = 24
 
 
-def paths_of(model: FileModel) -> list[str]:
-    paths = [model.path, *(getattr(model, link).path for link in AXES)]
-    return list(dict.fromkeys(path for path in paths if path))
-
-
 def choose_reading(model: FileModel) -> Reading:
     """The only reading that fits the keys and the files. Otherwise InputError, with what to try."""
     return _Search(model).choose()
@@ -31,7 +26,7 @@ class _Search:
         self.model = model
         self.sources: dict[str, LinkSource] = {link: getattr(model, link) for link in AXES}
         wanted = {plain_name(source.variable) for source in self.sources.values() if source.variable}
-        self.files = {path: list_variables(path, wanted) for path in paths_of(model)}
+        self.files = {path: list_variables(path, wanted) for path in model.files()}
         self.named = {link: self._named(link) for link in AXES}
 
     def choose(self) -> Reading:

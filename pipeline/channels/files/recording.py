@@ -17,7 +17,7 @@ import numpy as np
 from pipeline.channels.file import AXES, FileModel
 from pipeline.channels.files import advice
 from pipeline.channels.files.catalog import MAX_FILE_BYTES, fingerprint
-from pipeline.channels.files.inference import choose_reading, paths_of
+from pipeline.channels.files.inference import choose_reading
 from pipeline.channels.files.layout import Layout, Reading, sizes_of
 from pipeline.channels.files.spool import NUMBER, trial_blocks
 from pipeline.channels.model import Links, Scene
@@ -103,7 +103,7 @@ def record(model: FileModel) -> Recording:
 
 
 def _fingerprints(model: FileModel) -> tuple[tuple[int, ...], ...]:
-    return tuple(map(fingerprint, paths_of(model)))
+    return tuple(map(fingerprint, model.files()))
 
 
 @functools.cache
@@ -122,7 +122,7 @@ def _record(model: FileModel, fingerprints: tuple[tuple[int, ...], ...]) -> Reco
             f"Cannot make a temporary copy of the channels: {error}. Set TMPDIR to a folder with room for it."
         ) from None
     if _fingerprints(model) != fingerprints:
-        raise InputError(f"{' or '.join(paths_of(model))} changed while it was being read. Run the command again.")
+        raise InputError(f"{' or '.join(model.files())} changed while it was being read. Run the command again.")
     content_hash = digest.hexdigest()[:16]
     if _copies.setdefault(content_hash, copy) is not copy:
         copy.close()

@@ -1,0 +1,72 @@
+"""Imperfect CSI, and its combinations with QAM, lossy elements, B bits, both problems and file channels."""
+
+import math
+
+import numpy as np
+import pytest
+
+from pipeline.batch import make_batch
+from pipeline.channels.estimation import estimate
+from pipeline.grid import points_of
+from pipeline.work import solve_trial
+from solvers import evaluate
+from solvers.registry import SCHEMES
+from tests.pipeline.batches import solve, write_scheme
+from tests.pipeline.channel_files import random_links, with_cascade
+
+PROBLEMS = ["power_min", "qos_balance"]
+
+
+def test_schemes_see_only_the_estimate_and_are_scored_on_the_truth(tmp_path):
+    spy = write_scheme(tmp_path, f"np.savez({str(tmp_path / 'seen')!r}, **vars(channel))\nreturn theta")
+    points = points_of({"n_elements": 8, "scheme": ["slp_direct", spy], "csi_nmse_db": -10, "seed": 2})
+    for outcome in solve_trial(make_batch(points, [7]), 0):
+        seen = estimate(outcome.truth, -10, 2, 7)
+        assert evaluate(seen, outcome.design).min_qos == pytest.approx(math.sqrt(5))
+        assert outcome.min_qos == evaluate(outcome.truth, outcome.design).min_qos < 0.9 * math.sqrt(5)
+    with np.load(tmp_path / "seen.npz") as spied:
+        assert (spied["direct"] == seen.direct).all() and (spied["cascade"] == seen.cascade).all()
+
+
+def test_a_margin_that_the_error_makes_negative_is_a_result():
+    rows = solve(range(5), scheme=["slp_direct", "blp_direct"], csi_nmse_db=10)
+    assert (rows.status == "ok").all()
+    assert (rows.groupby("scheme").min_qos.max() < 0).all()
+
+
+def test_ser_grows_with_the_error():
+    rows = solve(range(20), scheme="slp_direct", csi_nmse_db=[-40, -20, -10, 0])
+    assert rows.groupby("csi_nmse_db").ser.mean().is_monotonic_increasing
+
+
+@pytest.mark.parametrize("source", ["drawn", "links", "cascade"])
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_every_combination_is_solved_and_a_vanishing_error_gives_the_perfect_result(tmp_path, source, problem):
+    config = {"n_elements": 7, "n_antennas": 3, "n_users": 2}
+    if source != "drawn":
+        links = random_links(scale=3e-5)
+        np.savez(tmp_path / "channels.npz", **(links if source == "links" else with_cascade(links)))
+        config = {"channel": {"name": "file", "path": str(tmp_path / "channels.npz")}}
+    rows = solve(
+        [1],
+        **config,
+        problem=problem,
+        scheme=[*SCHEMES, write_scheme(tmp_path, "return theta")],
+        modulation=["8psk", "16qam", "64qam"],
+        bits=[2, "inf"],
+        min_amplitude=[0.2, 1],
+        csi_nmse_db=[None, -200, -15],
+    )
+    assert set(rows.status) == {"ok"}, set(rows.error)
+    assert set(rows[rows.scheme == "slp_rcg"].modulation) == {"8psk"}
+    metrics = ["power_dbm", "min_qos", "ser"]
+    perfect, vanishing, noisy = (
+        rows[rows.csi_nmse_db.fillna(0) == level][metrics].to_numpy() for level in (0, -200, -15)
+    )
+    # blp_sdr picks among random candidates, so the smallest change can tip it to a neighbouring design.
+    steady = (rows[rows.csi_nmse_db.isna()].scheme != "blp_sdr").to_numpy()
+    np.testing.assert_allclose(vanishing[steady], perfect[steady], rtol=1e-3, atol=1e-12)
+    np.testing.assert_allclose(vanishing[:, :2], perfect[:, :2], rtol=0.02)
+    assert (noisy[:, 1] != perfect[:, 1]).all()
+    if problem == "qos_balance":
+        np.testing.assert_allclose(rows.power_dbm, 20, atol=1e-6)
