@@ -111,11 +111,11 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         command.set_defaults(run=run)
 
     # Options may stand between the overrides, which argparse allows only in a parser with no subcommands.
-    if arguments and arguments[0] in commands.choices:
-        return commands.choices[arguments[0]].parse_intermixed_args(
-            arguments[1:], argparse.Namespace(name=arguments[0])
-        )
-    return parser.parse_args(arguments)
+    name = next((word for word in arguments if word in commands.choices), None)
+    if name is None:
+        return parser.parse_args(arguments)
+    arguments.remove(name)
+    return commands.choices[name].parse_intermixed_args(arguments, argparse.Namespace(name=name))
 
 
 def _path(text: str) -> Path:

@@ -4,5 +4,4 @@
 problem: power_min
 min_amplitude: [0.2, 0.4, 0.6, 0.8, 1]
 scheme: [slp_rcg, slp_direct, slp_no_irs]
-reference: slp_rcg
 figure: {x: min_amplitude, y: power_dbm, title: Power with lossy elements}

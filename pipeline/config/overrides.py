@@ -9,13 +9,13 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, RangeSweep
 from hydra.errors import HydraException
 
-from pipeline.config.schema import AXES
+from pipeline.config.schema import AXES, SECTIONS
 from pipeline.config.values import expand_range, is_text, spell
 from pipeline.errors import InputError
 
 DELETE = object()  # the value of ~key
 
-_WORD = re.compile(r"(\+{0,2}|~)([^=]+)(?:=(.*))?", re.DOTALL)
+_WORD = re.compile(r"(~|\+{0,2})([^=]+)(?:=(.*))?", re.DOTALL)
 _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|((?:\\.|[^,])*?))\s*,""")
 _UNREADABLE = object()
 
@@ -53,7 +53,7 @@ def _parse_word(word: str, multirun: bool) -> Iterator[Setting]:
 
 def _flatten(key: str, options: list[Any] | Glob) -> Iterator[Setting]:
     """``channel={name:authors,bs_irs_m:40}`` is two settings, and a group's name is the choice of that group."""
-    if isinstance(options, list) and len(options) == 1 and isinstance(options[0], dict) and key != "skip":
+    if isinstance(options, list) and len(options) == 1 and isinstance(options[0], dict) and key.startswith(SECTIONS):
         for name, value in options[0].items():
             yield from _flatten(f"{key}.{name}", [value])
     else:
@@ -121,7 +121,7 @@ def _split(text: str) -> list[str]:
 def _needs_multirun(key: str, text: str) -> InputError:
     remedies = ["To run each value, add -m to `irs-slp sweep`"]
     if key in AXES or key.endswith("_offsets_db") or key == "figure.y":
-        remedies.append(f"For a list, write {key}=[{spell(text)}]")
+        remedies.append(f"For a list, write {key}=[{text}]")
     if re.fullmatch(r"-?\d+,\d+", text):
         remedies.append(f"For a decimal, write {key}={text.replace(',', '.')}")
     return InputError(f"{key}={spell(text)} is ambiguous without -m (--multirun). {'. '.join(remedies)}.")

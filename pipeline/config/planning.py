@@ -100,8 +100,7 @@ def _plan(jobs: list[Job], command: list[str], is_paper: bool) -> Plan:
     name = "paper" if is_paper else (len(experiments) == 1 and jobs[0].experiment) or "sweep"
     output = _shared("output", configs, lambda config: config.output) or f"results/{name}"
     runner = _shared("runner", configs, lambda config: RunnerConfig(**dict(config.runner)))
-    if runner.workers is not None and runner.name != "local":
-        log.warning("runner.workers has no effect with runner=%s.", runner.name)
+    _check_runner(runner)
     sweeps = _sweeps(jobs, [grid.open_channel(config) for config in configs])
     reference = _reference(_shared("reference", configs, lambda config: config.reference), sweeps)
     return Plan(command, Path(os.path.expanduser(output)), runner, sweeps, reference, claims=is_paper)  # noqa: PTH111
@@ -114,6 +113,15 @@ def _shared(key: str, configs: list[Config], get: Callable[[Config], T]) -> T:
             f"Give {key} a single value on the command line, or launch the jobs one by one."
         )
     return values[0]
+
+
+def _check_runner(runner: RunnerConfig) -> None:
+    if runner.name == "cluster" and runner.address is None:
+        raise InputError("runner=cluster needs the head node's address. Add runner.address=HOST:PORT.")
+    if runner.name == "local" and runner.address is not None:
+        raise InputError("runner.address is for a cluster. Add runner=cluster, or leave the address out.")
+    if runner.name != "local" and runner.workers is not None:
+        log.warning("runner.workers has no effect with runner=%s.", runner.name)
 
 
 def _check_unused_keys(jobs: list[Job], configs: list[Config]) -> None:

@@ -3,9 +3,9 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from pipeline.channels import CHANNEL_MODELS, ChannelModel
 from pipeline.columns import PARAMETERS
@@ -17,6 +17,9 @@ from solvers.settings import SolverSettings
 
 MAX_TRIALS = 10_000_000
 MAX_WORKERS = 4096
+
+# The keys that have keys of their own.
+SECTIONS = ("channel", "runner", "solver", "figure")
 
 # The keys that belong to one problem alone.
 PROBLEM_KEYS = {"power_min": ("gamma_db", "gamma_offsets_db"), "qos_balance": ("budget_dbm",)}
@@ -88,14 +91,6 @@ class Runner(Section):
     name: Annotated[str, BeforeValidator(one_of("local", "cluster", "serial"))] = "local"
     workers: Annotated[int | None, BeforeValidator(optional(count(1, MAX_WORKERS)))] = None
     address: Annotated[str | None, BeforeValidator(optional(values.text))] = None
-
-    @model_validator(mode="after")
-    def _check_address(self) -> Self:
-        if self.name == "cluster" and self.address is None:
-            raise ValueError("runner=cluster needs the head node's address: add runner.address=HOST:PORT")
-        if self.name == "local" and self.address is not None:
-            raise ValueError("runner.address is for a cluster: add runner=cluster, or leave the address out")
-        return self
 
 
 def _solver_key(setting: dataclasses.Field[Any]) -> Any:
@@ -193,8 +188,8 @@ def _explain(failure: ValidationError, root: type[BaseModel], prefix: str) -> di
         reason = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
         if error["type"] == "extra_forbidden":
             section = key.removesuffix(path[-1])
-            valid = [section + name for name in _keys(root, path[:-1])] + ([] if section else ["experiment"])
-            problems[key] = f"{key} is not a key. {values.choices(key, valid)}."
+            valid = _keys(root, path[:-1]) + ([] if section else ["experiment"])
+            problems[key] = f"{key} is not a key. {values.choices(path[-1], valid, section)}."
         elif error["type"] == "model_type":
             valid = [f"{key}.{name}" for name in _keys(root, path)]
             problems[key] = f"{key} takes no value of its own. Set its keys: {', '.join(valid)}."

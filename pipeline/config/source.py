@@ -15,13 +15,14 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.config import yaml_file
+from pipeline.config.schema import AXES, SECTIONS
+from pipeline.config.values import spell
 from pipeline.errors import InputError
 
 # Found from this file and not by import, so that a conf/ of the user's on the module path cannot stand in for it.
 BUILT_IN = Path(__file__).resolve().parents[2] / "conf"
 ROOT = "config"
 GROUPS = ("experiment", "problem", "channel", "runner")
-SECTIONS = ("channel", "runner", "solver", "figure")
 SUFFIXES = (".yaml", ".yml")
 
 # Each file carries a table of its own keys under this name. Hydra merges the tables along with the settings,
@@ -99,23 +100,35 @@ def _load(path: Path, group: str) -> dict[str, Any]:
     if group not in ("problem", *SECTIONS) and not is_default:
         defaults = _choose_groups(settings, [_base(entry, path) for entry in defaults], path)
 
+    origins = {} if is_default else dict.fromkeys(settings, path)
+    return _nest(settings, path) | {"defaults": defaults, ORIGINS: origins}
+
+
+def _nest(settings: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Dotted keys as nested dicts, less the shapes that Hydra would drop in silence or fail to merge."""
     tree: dict[str, Any] = {}
+    headings = {key[:dot] for key in settings for dot, letter in enumerate(key) if letter == "."}
     for key, value in settings.items():
-        if key.partition(".")[0] == "hydra":
+        head = key.partition(".")[0]
+        if head == "hydra":
             raise InputError(f"{path}: {key} has no effect here. Sweep with lists or -m, and set the folder by output.")
         if key in SECTIONS and value is None:  # a heading with every line under it commented out
             continue
-        if any(other.startswith(f"{key}.") for other in settings if "." in other):
-            raise InputError(f"{path}: {key} is given both a value and keys of its own. Keep one.")
-        put(tree, key, value)
-    return tree | {"defaults": defaults, ORIGINS: {} if is_default else dict.fromkeys(settings, path)}
+        if key == "experiment":
+            raise InputError(f"{path}: experiment is not a key of a file. To build on one, write defaults: [{value}].")
+        if key in headings or key in SECTIONS:
+            raise InputError(f"{path}: {key} cannot have the value {spell(value)}. Set its keys, as {key}.KEY: VALUE.")
+        if head != key and (head in AXES or head == "skip"):
+            raise InputError(f"{path}: {key} is not a key: {head} takes a value or a list, and has no keys.")
+        put(tree, key, None if value == "???" else value)  # merged as it is, Hydra's "required" would keep the default
+    return tree
 
 
 def _base(entry: Any, path: Path) -> Any:
     """Let an experiment build on another in any spelling, and on the built-in one that it hides."""
     if isinstance(entry, dict) and list(entry) in (["/experiment"], ["experiment"]):
         entry = f"/experiment/{next(iter(entry.values()))}"
-    if isinstance(entry, str) and entry.removeprefix("/experiment/") == path.stem:
+    if entry in (path.stem, f"/experiment/{path.stem}") and path.stem in options(BUILT_IN, "experiment"):
         return f"/experiment/{_SHADOWED}{path.stem}"
     return entry
 
@@ -124,12 +137,15 @@ def _choose_groups(settings: dict[str, Any], defaults: list[Any], path: Path) ->
     """Make ``channel: authors`` and Hydra's ``override /channel: authors`` mean the same."""
     overrides = {key: option for entry in defaults if isinstance(entry, dict) for key, option in entry.items()}
     for group in GROUPS[1:]:
-        named = [settings.pop(key) for key in (group, f"{group}.name") if isinstance(settings.get(key), str)]
+        named = [settings.pop(key) for key in (group, f"{group}.name") if settings.get(key) is not None]
         override = overrides.get(f"override /{group}")
-        if len({*named, str(override)} - {"None"}) > 1 or (override and isinstance(settings.get(group), list)):
+        choice = named[0] if named else override
+        if any(other not in (choice, None) for other in (*named, override)):
             raise InputError(f"{path}: {group} is chosen twice. Keep one.")
-        if named and override is None:
-            defaults = [*defaults, {f"override /{group}": named[0]}]
-        if group == "problem" and (named or override):
-            settings[group] = override or named[0]  # the group alone would lose to a list in a file built upon
+        if isinstance(choice, str) and override is None:
+            defaults = [*defaults, {f"override /{group}": choice}]
+        if group == "problem" and choice is not None:
+            settings[group] = choice  # it may be a list, and the group alone would lose to a list in a file built upon
+        elif not isinstance(choice, str | None):
+            raise InputError(f"{path}: {group} takes one name. To run several, add -m {group}=A,B to the command.")
     return defaults

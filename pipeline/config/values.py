@@ -110,11 +110,12 @@ def text(value: Any) -> str:
     return str(value)
 
 
-def choices(wrong: Any, valid: Iterable[str]) -> str:
+def choices(wrong: Any, valid: Iterable[str], prefix: str = "") -> str:
     """The valid names, and the nearest of them."""
     names = list(valid)
     nearest = difflib.get_close_matches(str(wrong).lower(), names, n=1)
-    return (f"Did you mean {nearest[0]}? " if nearest else "") + f"Choose from: {', '.join(names)}"
+    hint = f"Did you mean {prefix}{nearest[0]}? " if nearest else ""
+    return f"{hint}Choose from: {', '.join(prefix + name for name in names)}"
 
 
 def one_of(*names: str) -> Callable[[Any], str]:
@@ -158,8 +159,10 @@ def several(read: Callable[[Any], T]) -> Callable[[Any], list[T]]:
             value = expand_range(*match[1].split(","))
         if not isinstance(value, list):
             return [read(value)]
-        if not 0 < len(value) <= MAX_VALUES:
-            raise ValueError(f"has {len(value):,} values. Give at least one, and at most {MAX_VALUES:,}")
+        if not value:
+            raise ValueError("is an empty list. Give at least one value")
+        if len(value) > MAX_VALUES:
+            raise ValueError(f"has {len(value):,} values, and the limit is {MAX_VALUES:,}. Give fewer")
         results = []
         for item in value:
             try:
@@ -193,7 +196,7 @@ def expand_range(*arguments: Any) -> list[int | float]:
 def spell(value: Any) -> str:
     """A value as the command line writes it, cut short if it is long."""
     if isinstance(value, list):
-        written = f"[{','.join(map(spell, value[:50]))}]"
+        written = f"[{','.join(map(spell, value[:12]))}{',…' if len(value) > 12 else ''}]"
     elif value is None or isinstance(value, bool):
         written = {None: "null", True: "true", False: "false"}[value]
     else:

@@ -78,7 +78,7 @@ class _Reader:
         found = {}
         for key, node in self._leaves(mapping, prefix):
             if key in found:
-                raise self._error(node, f"{key} is repeated. Keep one; to sweep it, write a list: [a, b].")
+                raise self._error(node, f"{key} is repeated. Keep one of them.")
             found[key] = self._value(node, key)
         return found
 
@@ -132,9 +132,5 @@ def _has_decimal_commas(sequence: yaml.SequenceNode) -> bool:
     """True for [0, 2,5, 5], where the commas with no space after them look like decimal points."""
     if not all(isinstance(item.value, str) and _INTEGER.fullmatch(item.value) for item in sequence.value):
         return False
-    tight = [
-        after.start_mark.index == before.end_mark.index + 1 and after.value.isdigit()
-        for before, after in itertools.pairwise(sequence.value)
-    ]
-    spaced = any(b.start_mark.index > a.end_mark.index + 1 for a, b in itertools.pairwise(sequence.value))
-    return spaced and any(tight) and not any(map(all, itertools.pairwise(tight)))
+    tight = [right.start_mark.index == left.end_mark.index + 1 for left, right in itertools.pairwise(sequence.value)]
+    return any(tight) and not all(tight) and not any(map(all, itertools.pairwise(tight)))
