@@ -19,11 +19,11 @@ mean_milliwatts = ok.groupby(["scheme", "n_elements", "point_id"]).milliwatts.me
 print((10 * np.log10(mean_milliwatts)).rename("power_dbm").round(2), end="\n\n")
 
 # The same means with their 95% intervals.
-summary = summarize(rows)
-print(summary[["scheme", "n_elements", "ok", "power_dbm", "power_dbm_low", "power_dbm_high"]].round(2), end="\n\n")
+summary = summarize(rows).set_index(["scheme", "n_elements"])
+print(summary[["ok", "power_dbm", "power_dbm_low", "power_dbm_high"]].round(2).to_string(), end="\n\n")
 
 # All schemes saw the same channels, so a paired difference is far tighter than those intervals suggest.
-gains = compare(rows, reference="slp_direct")
-print(gains[["scheme", "n_elements", "power_gain_db", "power_gain_db_low", "power_gain_db_high"]].round(2))
+gains = compare(rows, reference="slp_direct").set_index(["scheme", "n_elements"])
+print(gains[["power_gain_db", "power_gain_db_low", "power_gain_db_high"]].round(3).to_string())
 
 plot(rows, x="n_elements", y="power_dbm").savefig("power.png")

@@ -96,14 +96,23 @@ def _rebuild(point_id: str, origins: list[_Origin]) -> Point:
     refusals = []
     for origin in origins:
         for config in origin.configs:
+            if not _has_constants(config, origin.settings):
+                continue
             try:
                 for point in _narrowed(config, origin):
                     if point.point_id == point_id:
                         return point
             except InputError as refusal:
                 refusals.append(str(refusal))
-    reason = refusals[0] if refusals else f"The configs in {origins[0].launch} no longer give it."
+    reason = "\n".join(dict.fromkeys(refusals)) or f"The configs in {origins[0].launch} no longer give it."
     raise InputError(f"Cannot replay point {point_id}. {reason}")
+
+
+def _has_constants(config: dict[str, Any], settings: dict[str, Any]) -> bool:
+    """Whether this job of a multirun has the point's values of the keys that are not part of a grid."""
+    constants = {f"{group}_{key}": value for group in ("channel", "solver") for key, value in config[group].items()}
+    constants |= {"channel": config["channel"]["name"], "seed": config["seed"]}
+    return all(settings.get(key, value) == value for key, value in constants.items())
 
 
 def _narrowed(config: dict[str, Any], origin: _Origin) -> list[Point]:
@@ -118,8 +127,8 @@ def _narrowed(config: dict[str, Any], origin: _Origin) -> list[Point]:
         content_hash = opened.channel.columns().get("channel_hash")
         if content_hash != settings.get("channel_hash"):
             raise InputError(
-                f"The channels in {', '.join(opened.channel.files())} have changed: their hash is {content_hash}, "
-                f"and the rows have {settings.get('channel_hash')}. Restore the file."
+                f"The channels in {', '.join(opened.channel.files())} are not the ones that it was solved on: "
+                f"their hash is {content_hash}, not {settings.get('channel_hash')}. Restore the file if it has changed."
             )
         return grid.expand(opened)
 

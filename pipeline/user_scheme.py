@@ -8,6 +8,7 @@ import functools
 import hashlib
 import importlib.util
 import os
+import random
 import symtable
 import sys
 import types
@@ -89,6 +90,11 @@ def _check_defines(source: str, path: Path, function: str, spec: str) -> None:
 
 @functools.cache
 def _run_module(scheme: UserScheme) -> types.ModuleType:
+    import numpy as np  # not needed to check a config
+
+    # So that a constant drawn at the file's top level is the same on every worker.
+    random.seed(0)
+    np.random.seed(0)
     module = types.ModuleType(scheme.module_name)
     module.__file__ = scheme.spec.rpartition(":")[0]
     sys.modules[module.__name__] = module  # dataclasses and pickle look a class's module up by name

@@ -30,7 +30,7 @@ def test_the_walkthrough_reads_a_sweep_of_the_example_scheme(irs_slp, tmp_path, 
     monkeypatch.setattr(sys, "argv", ["walkthrough.py", "out"])
     names = runpy.run_path(str(EXAMPLES / "walkthrough.py"))
     by_hand = names["mean_milliwatts"].groupby(["scheme", "n_elements"]).mean()
-    summary = names["summary"].set_index(["scheme", "n_elements"]).power_dbm.sort_index()
+    summary = names["summary"].power_dbm.sort_index()
     pd.testing.assert_series_equal(by_hand, 10 ** (summary / 10), check_names=False, check_index_type=False)
     assert list(names["gains"].power_gain_db < 0) == [True, True]
     assert "greedy.py:solve" in capsys.readouterr().out

@@ -143,7 +143,7 @@ def test_a_channel_file_must_be_unchanged_and_is_never_overwritten(home, folder,
     with pytest.raises(InputError, match="Choose another name"):
         replay(folder, point_id, 0, path)
     np.savez(path, **with_cascade(random_links(3)))
-    with pytest.raises(InputError, match=r"channels\.npz have changed"):
+    with pytest.raises(InputError, match=r"channels\.npz are not the ones"):
         replay(folder, point_id, 0, tmp_path / "trial.npz")
     path.unlink()
     with pytest.raises(InputError, match=r"channels\.npz: No such file"):

@@ -90,3 +90,8 @@ def test_a_file_that_cannot_work_is_refused(tmp_path, source, function, message)
 def test_a_missing_file_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"no file .*gone\.py"):
         UserScheme.read(f"{tmp_path}/gone.py:solve")
+
+
+def test_a_constant_drawn_at_the_top_level_is_the_same_wherever_the_file_runs(tmp_path):
+    source = "import random, numpy\nSTART = random.random(), numpy.random.rand()\ndef solve():\n    return START\n"
+    assert read(tmp_path, source).function()() == read(tmp_path, source + "# again").function()()
