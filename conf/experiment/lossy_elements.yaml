@@ -3,5 +3,5 @@
 # The gap at min_amplitude = 1 is the better optimiser's; what it grows by is what designing for the loss wins back.
 problem: power_min
 min_amplitude: [0.2, 0.4, 0.6, 0.8, 1]
-scheme: [slp_rcg, slp_direct, slp_no_irs]
+scheme: [slp_rcg, slp_direct]
 figure: {x: min_amplitude, y: power_dbm, title: Power with lossy elements}

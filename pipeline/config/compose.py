@@ -1,7 +1,7 @@
 """Compose jobs: the root config, the chosen groups, the experiment, and last the command line.
 
 Hydra composes the files once for each choice of groups. Values from the command line are then set in plain dicts,
-because composing takes a tenth of a second and a multirun may have thousands of jobs.
+because composing is slow and a multirun may have thousands of jobs.
 """
 
 import copy
@@ -17,13 +17,13 @@ from pathlib import Path
 from typing import Any
 
 from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.config_repository import CachingConfigRepository, ConfigRepository
 from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
+from hydra._internal.defaults_list import create_defaults_list
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Quote, QuotedString
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
-from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -127,31 +127,34 @@ def _compose_files(groups: dict[str, Any], folders: list[Path]) -> Job:
     experiment = groups.get("experiment")
     overrides = [f"{group}={QuotedString(option, Quote.single).with_quotes()}" for group, option in groups.items()]
     try:
-        composed = _loader(folders).load_configuration(ROOT, overrides, RunMode.RUN)
+        values = _merge(folders, overrides)
     except (HydraException, OmegaConfBaseException, RecursionError, ValueError, TypeError, AssertionError) as error:
         culprit = next(filter(None, (source.find(folder, f"experiment/{experiment}") for folder in folders)), None)
         raise InputError(f"{culprit or 'The config'}: {_reason(error, folders)}") from None
-    values: Any = OmegaConf.to_container(composed)
-    del values["hydra"]
-    if isinstance(solver := values.get("solver", {}), dict):
-        values["solver"] = dataclasses.asdict(SolverSettings()) | solver
+    values["solver"] = dataclasses.asdict(SolverSettings()) | values.get("solver", {})
     if experiment is not None:
         name = Path(experiment)
         experiment = name.stem if name.suffix.lower() in SUFFIXES else name.name
     return Job(experiment, values, values.pop(ORIGINS))
 
 
-def _loader(folders: Sequence[Path]) -> ConfigLoaderImpl:
-    """Hydra's compose() would put its primary folder first, and a user's file must come before a built-in one."""
+def _merge(folders: Sequence[Path], overrides: list[str]) -> Any:
+    """Let Hydra work out the defaults list, and merge its files in order.
+
+    hydra.compose() would put its primary folder first, where a user's file must come before a built-in one, and it
+    spends most of its time on Hydra's own config, which nothing here uses.
+    """
     version.setbase("1.3")
-    JobRuntime().set("name", "irs-slp")
     Plugins.instance().register(source.FolderSource)
     search_path = ConfigSearchPathImpl()
-    search_path.append("hydra", "pkg://hydra.conf")
     for folder in folders:
         search_path.append("main", f"{source.FolderSource.scheme()}://{folder}")
     search_path.append("schema", "structured://")
-    return ConfigLoaderImpl(search_path)
+    repository = CachingConfigRepository(ConfigRepository(search_path))
+    parsed = OverridesParser.create().parse_overrides(overrides)
+    defaults = create_defaults_list(repository, ROOT, parsed, prepend_hydra=False, skip_missing=False).defaults
+    files = [repository.load_config(str(default.config_path)) for default in defaults]
+    return OmegaConf.to_container(OmegaConf.merge(*(file.config for file in files if file)))
 
 
 def _no_such_option(group: str, option: str, folders: Sequence[Path]) -> InputError:

@@ -69,7 +69,12 @@ def check(job: Job) -> Config:
     """The job's values, checked one by one."""
     values = resolve(job).values
     with _citing(job):
-        return validate({key: value for key, value in values.items() if key in job.origins or key not in _FROM_FILE})
+        config = validate({key: value for key, value in values.items() if key in job.origins or key not in _FROM_FILE})
+    x = config.figure.x
+    if x is not None and job.is_users(x) and not job.is_users("skip"):
+        # A built-in experiment trims its own x axis for each panel. The user's axis is taken whole.
+        return config.model_copy(update={"skip": [rule for rule in config.skip if x not in rule]})
+    return config
 
 
 def show(jobs: Sequence[Job], resolved: bool) -> str:

@@ -55,7 +55,7 @@ def parse(text: str, path: Path, prefix: str = "") -> dict[str, Any]:
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
         if root is None:
-            return {}
+            raise InputError(f"{path} is empty, or holds only comments. Add lines of the form `key: value`.")
         if not isinstance(root, yaml.MappingNode):
             raise InputError(f"{path} must hold lines of the form `key: value`, with a space after the colon.")
         return _Reader(path).settings(root, prefix)

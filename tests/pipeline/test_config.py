@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from pipeline.config import planning
 from pipeline.config.schema import AXES, Config, validate
+from pipeline.config.source import BUILT_IN, options
 from pipeline.errors import InputError
 from pipeline.plan import RunnerConfig
 from tests.pipeline.planning import column, plan, points, refusal, settings
@@ -279,3 +280,11 @@ def test_any_value_is_planned_or_refused_with_its_key(key, pieces, multirun):
         planning.plan_sweep([f"{key}={''.join(pieces)}"], multirun)
     except InputError as error:
         assert key in str(error)
+
+
+def test_the_manual_names_every_key_and_experiment():
+    manual = (Path(__file__).parents[2] / "docs/configuration.md").read_text(encoding="utf-8")
+    config = validate({}).plain()
+    keys = [f"{section}.{key}" for section in ("solver", "figure", "runner") for key in config.pop(section)]
+    names = {*config, *keys, *options(BUILT_IN, "experiment")} - {"runner.name"}
+    assert [name for name in names if f"`{name}`" not in manual] == []

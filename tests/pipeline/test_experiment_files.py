@@ -164,6 +164,7 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n
         ("hydra:\n  sweeper:\n    params:\n      bits: 1,2", "hydra.sweeper.params.bits has no effect"),
         ("defaults: [nothing]", "experiment=nothing is not known"),
         ("defaults: [mine]", "lead back to itself"),
+        ("# @package _global_\n", "is empty"),
         ("trials:5", "a space after the colon"),
         ("solver:\n\tarmijo: 0.1", "line 2 is not valid YAML"),
         pytest.param(b"\x81\x8d\x00\xff", "not text", id="binary"),
