@@ -9,9 +9,10 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from analysis.metrics import OBJECTIVES, Estimate, estimate, ok_values, pool_estimate
+from analysis.metrics import OBJECTIVES, estimate, ok_values, pool_estimate
 from analysis.paired import compare_pools, gain
 from analysis.results import OK, Pool, Results
 from analysis.settings import describe, key_of, value_order, varying_keys
@@ -67,10 +68,9 @@ def _convergence(results: Results, experiments: Experiments) -> Iterator[Claim]:
         if len(traces):
             final, early = traces[:, -1], traces[:, min(ROUNDS, traces.shape[1]) - 1]
             if OBJECTIVES[pool.settings["problem"]] == "min_qos":
-                change = gain(early**2, final**2, "ser")
-                change = Estimate(*(10 * math.log10(limit) for limit in change[:3]), change.needs_more_trials)
-            else:
-                change = gain(final, early, "power_dbm")
+                # The margin grows as the root of the power, so its gain is worth this many dB.
+                final, early = -20 * np.log10(final), -20 * np.log10(early)
+            change = gain(final, early, "power_dbm")
         curves.append(Check(where, change, complete, -SETTLED_DB, SETTLED_DB))
         rounds = estimate(ok_values(pool, "iterations"), "iterations")
         stops.append(Check(where, rounds, complete, most=math.nextafter(ROUNDS, math.inf)))

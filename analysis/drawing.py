@@ -63,10 +63,11 @@ def draw(figure: Figure, panels: Sequence[Panel], values: dict[int, Values], lab
         for index, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, index % rows * columns + index // rows + 1)
             spots[axes] = _draw_panel(axes, panel, values, labels, notes)
-        _mark(spots, notes)
+        _mark(figure, spots, notes)
         if title:
             figure.suptitle(_wrap(title, 46 * columns))
-        panel_inches = 2.5 if rows == 1 else 2.2 if rows == 2 else 1.9
+        crowded = max(len(panel.curves) for panel in panels) > 6
+        panel_inches = min(3.1 if crowded else 2.3, 7.6 / rows)
         _add_footer(figure, panels, notes, COLUMN_INCHES * columns, rows * panel_inches + (0.2 if title else 0))
 
 
@@ -112,10 +113,10 @@ def _draw_points(axes: Axes, panel: Panel, values: dict[int, Values]) -> list[_S
         axes.plot(*_bars(x, low, high), color=style["color"], linewidth=0.6, marker="_", markersize=2.5, zorder=1.8)
         if not named:
             joined = [member.settings[panel.x] is not None for member in members]
-            axes.plot(x[joined], y[joined], **style | {"marker": ""})
+            axes.plot(x[joined], y[joined], **dict(style, marker=""))
         for bits in distinct((member.settings for member in members), "bits"):
             same = [member.settings.get("bits") == bits for member in members]
-            axes.plot(x[same], y[same], **curve_style(curve, bits) | {"linestyle": ""}, label=curve_label(curve, True))
+            axes.plot(x[same], y[same], **dict(curve_style(curve, bits), linestyle=""), label=curve_label(curve, True))
         spots += [
             _Spot(at, estimate.value, member, estimate.needs_more_trials)
             for at, estimate, member in zip(x, estimates, members, strict=True)
@@ -130,17 +131,27 @@ def _draw_points(axes: Axes, panel: Panel, values: dict[int, Values]) -> list[_S
 
 
 def _draw_traces(axes: Axes, panel: Panel, values: dict[int, Values]) -> list[_Spot]:
-    rounds = max(2, *(len(values[curve.members[0]].estimates[ITERATION]) for curve in panel.curves))
+    rounds = _rounds_to_show([values[curve.members[0]].estimates[ITERATION] for curve in panel.curves])
     x = np.arange(1, rounds + 1)
     spots = []
     for curve in panel.curves:
         member = values[curve.members[0]]
         estimates = member.estimates[ITERATION] or [Estimate(math.nan, math.nan, math.nan, True)]
-        estimates = estimates + estimates[-1:] * (rounds - len(estimates))
+        estimates = (estimates + estimates[-1:] * rounds)[:rounds]
         _draw_band(axes, curve, x, estimates, panel.y, max(1, round(rounds / 10)))
         spots.append(_Spot(rounds, estimates[-1].value, member, any(each.needs_more_trials for each in estimates)))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     return spots
+
+
+def _rounds_to_show(curves: Sequence[Sequence[Estimate]]) -> int:
+    """Leave off a flat tail past round 20, with which one slow trial in a thousand would squeeze the rest."""
+    means = [np.array([estimate.value for estimate in curve]) for curve in curves if curve]
+    if not means:
+        return 2
+    visible = 0.002 * np.ptp(np.concatenate(means))
+    moving = max(np.flatnonzero(np.abs(mean - mean[-1]) > visible).max(initial=0) + 2 for mean in means)
+    return int(max(moving, min(20, max(map(len, means)))))
 
 
 def _draw_band(axes: Axes, curve: Curve, x: np.ndarray, estimates: list[Estimate], metric: str, every: int) -> None:
@@ -160,7 +171,7 @@ def _bars(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray,
     return np.repeat(x, 3), np.column_stack([low, high, np.full(len(x), np.nan)]).ravel()
 
 
-def _mark(spots: dict[Axes, list[_Spot]], notes: set[str]) -> None:
+def _mark(figure: Figure, spots: dict[Axes, list[_Spot]], notes: set[str]) -> None:
     """Put ? and † beside the points that they apply to. When every point is doubtful, the footer alone says so."""
     everywhere = all(spot.doubtful for drawn in spots.values() for spot in drawn)
     for axes, drawn in spots.items():
@@ -171,10 +182,10 @@ def _mark(spots: dict[Axes, list[_Spot]], notes: set[str]) -> None:
         for sign, marked, shift in (("?", doubtful, 4.5), ("†", incomplete, -4.5)):
             if marked:
                 notes.add(sign)
-                beside = offset_copy(axes.transData, axes.get_figure(), shift, 3, units="points")
+                beside = offset_copy(axes.transData, figure, shift, 3, units="points")
                 x, y = [spot.x for spot in marked], [spot.y for spot in marked]
-                look: dict[str, Any] = {"marker": _glyph(sign), "markersize": 5, "markeredgewidth": 0, "color": "0.1"}
-                axes.add_artist(Line2D(x, y, linestyle="", transform=beside, label=sign, clip_on=False, **look))
+                look: dict[str, Any] = {"marker": _glyph(sign), "markersize": 5.5, "markeredgewidth": 0, "color": "0.1"}
+                axes.add_artist(Line2D(x, y, ls="", transform=beside, label=sign, clip_on=False, snap=False, **look))
 
 
 @cache
@@ -187,7 +198,7 @@ def _glyph(sign: str) -> Path:
 def _add_footer(figure: Figure, panels: Sequence[Panel], notes: set[str], width: float, height: float) -> None:
     """Add the legend and the notes under the panels, and make the figure as much taller as they need."""
     handles, texts, columns = _legend_entries(panels, width)
-    note = _wrap(" ".join(text for name, text in _NOTES.items() if name in notes), int(20 * width))
+    note = _wrap(" ".join(text for name, text in _NOTES.items() if name in notes), int(18 * width))
     note_text = figure.text(0.5, 0, note, ha="center", va="bottom", fontsize=6.5, color="0.25")
     legend = figure.legend(
         handles,

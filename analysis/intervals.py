@@ -1,8 +1,10 @@
 """95% intervals for means over trials, and the rule that says when a sample is too small for one.
 
 A skewed sample's t statistic T is itself skewed, so mean ± t·error misses on the long side. Hall's cubic
-g(T) = T + aT² + a²T³/3 + a/2, with a = skewness / (3√n), removes that; inverting g at Student's quantiles gives limits
-that lean with the sample. It needs three moments and no random numbers.
+g(T) = T + aT² + a²T³/3 + a/2, with a = skewness / (3√n), removes that skew. Each limit lies at the farther of
+Student's quantile and its inverse under g, and for a quantity that cannot be negative it is laid off on a logarithmic
+scale. That takes three moments and no random numbers. The method and the constants below were chosen by
+`python -m benchmarks.coverage`.
 """
 
 import math
@@ -13,6 +15,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 MIN_TRIALS = 30
+TRIALS_PER_RELATIVE_VARIANCE = 3
+
+_NORMAL_DECILE = 1.2816
 
 
 class Interval(NamedTuple):
@@ -23,23 +28,22 @@ class Interval(NamedTuple):
     high: float
 
 
-def mean_interval(values: np.ndarray) -> Interval:
-    """Return the mean and its interval, which is longer on the side of the longer tail.
+def mean_interval(values: np.ndarray, *, signed: bool = False) -> Interval:
+    """Return the mean and its interval, the same to the last bit in any order of `values`.
 
-    The result is the same to the last bit in any order of `values`. If none is negative, neither is the lower limit.
+    Args:
+        values: One value for each trial.
+        signed: The quantity could be negative, even if none of these values is.
     """
     values = np.sort(np.asarray(values, dtype=float))
     if len(values) == 0:
         return Interval(math.nan, math.nan, math.nan)
-    mean = float(values[0] if values[0] == values[-1] else values.sum() / len(values))
-    below, above = _reach(values - mean)
-    low = mean * math.exp(-below / mean) if values[0] >= 0 and mean > 0 else mean - below
-    return Interval(mean, low, mean + above)
-
-
-def difference_interval(first: np.ndarray, second: np.ndarray) -> Interval:
-    """Return the mean of `first - second`, whose entries are paired, and its interval."""
-    return mean_interval(first - second)
+    smallest, largest = float(values[0]), float(values[-1])
+    mean = smallest if smallest == largest else float(values.sum()) / len(values)
+    below, above = _reach(values - mean, largest - smallest)
+    if signed or smallest < 0 or mean == 0:
+        return Interval(mean, mean - below, mean + above)
+    return Interval(mean, mean * math.exp(-below / mean), mean * math.exp(above / mean))
 
 
 def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
@@ -50,30 +54,45 @@ def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
     top, bottom = float(numerator.sum()), float(denominator.sum())
     if not (top > 0 and bottom > 0):
         return Interval(math.nan, math.nan, math.nan)
-    below, above = _reach((numerator / top - denominator / bottom) * len(numerator))
+    below, above = _reach((numerator / top - denominator / bottom) * len(numerator), 1.0)
     ratio = top / bottom
     return Interval(ratio, ratio * math.exp(-below), ratio * math.exp(above))
 
 
-def needs_more_trials(values: np.ndarray, *, positive: bool = True) -> bool:
-    """Say whether the interval of this sample's mean covers the truth too rarely to be called 95%."""
-    return len(values) < MIN_TRIALS or (positive and not values.any())
+def needs_more_trials(values: np.ndarray, *, signed: bool = False) -> bool:
+    """Say whether the interval of this sample's mean covers the truth too rarely to be called 95%.
+
+    The samples whose intervals miss are those that missed the tail, and their moments look harmless. So the tail is
+    judged from the body instead. The step from the median to the top decile gives the σ of a log-normal law, whose
+    variance over its squared mean is exp(σ²) − 1, and the trials must be some multiple of that. If that step is longer
+    than the one from the bottom decile, the tail is heavier still, like a power law's, and σ is scaled up.
+    """
+    count = len(values)
+    if signed or count < MIN_TRIALS:
+        return count < MIN_TRIALS
+    values = np.sort(values)
+    bottom, median, top = (float(values[count * tenths // 10]) for tenths in (1, 5, 9))
+    if bottom <= 0 or 2 * values[-1] > values.sum():
+        return True
+    upper, lower = math.log(top) - math.log(median), math.log(median) - math.log(bottom)
+    steepening = 2.0 if upper >= 2 * lower else max(1.0, upper / lower)
+    sigma = upper / _NORMAL_DECILE * steepening**2
+    return sigma**2 > math.log1p(count / TRIALS_PER_RELATIVE_VARIANCE)
 
 
-def _reach(deviations: np.ndarray) -> tuple[float, float]:
-    """Return how far the interval extends below and above a mean, given the deviations from it."""
+def _reach(deviations: np.ndarray, scale: float) -> tuple[float, float]:
+    """Return how far the interval extends below and above a mean. Dividing by `scale` lets 1e-200 have a cube."""
     count = len(deviations)
     if count < 2:
         return math.nan, math.nan
-    scale = float(np.abs(deviations).max())
-    if scale == 0:
-        return 0.0, 0.0
-    deviations = deviations / scale  # An SER of 1e-200 has no cube.
+    deviations = deviations / (scale or 1.0)
     squares = deviations * deviations
     second, third = float(squares.sum()), float((squares * deviations).sum())
+    if second < 1e-100:
+        return 0.0, 0.0
     error = scale * math.sqrt(second / (count * (count - 1)))
     bend, quantile = third / (3 * second**1.5), _student(count)
-    return error * _invert_cubic(quantile, bend), -error * _invert_cubic(-quantile, bend)
+    return error * max(quantile, _invert_cubic(quantile, bend)), error * max(quantile, -_invert_cubic(-quantile, bend))
 
 
 def _invert_cubic(quantile: float, bend: float) -> float:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from analysis.metrics import OBJECTIVES
 from analysis.settings import (
-    VERSION_KEYS,
     WITHOUT_IRS,
     Settings,
     distinct,
@@ -17,6 +16,8 @@ from analysis.settings import (
 
 ITERATION = "iteration"
 PANELS_PER_SHEET = 4
+
+_VERSION_WORDS = {"scheme_hash": "file", "channel_hash": "channels", "numerics_version": "numerics"}
 
 
 @dataclass
@@ -59,10 +60,10 @@ def lay_out(settings: Sequence[Settings], x: str | None = None, ys: Sequence[str
         members = [index for index, each in enumerate(settings) if each["problem"] == problem]
         chosen = [settings[index] for index in members]
         varying = varying_keys(chosen)
-        swept = [key for key in varying if key not in ("scheme", "bits", *VERSION_KEYS)]
+        swept = [key for key in varying if key not in ("scheme", "bits", *_VERSION_WORDS)]
         usable = x is not None and (x == ITERATION or distinct(chosen, x) != [None])
         x_key = x if x and usable else _choose_x(chosen, swept)
-        versions = [key for key in varying if key in VERSION_KEYS and key != x_key]
+        versions = [key for key in varying if key in _VERSION_WORDS and key != x_key]
         splits = [key for key in swept if key != x_key]
         pages = [
             (split, [(_title(values), _curves(settings, inside, x_key, versions)) for values, inside in cells])
@@ -132,7 +133,7 @@ def _curves(settings: Sequence[Settings], members: list[int], x: str, versions: 
     for scheme, bits, values in sorted(groups, key=_curve_order):
         rivals = sorted({key[2] for key in groups if key[0] == scheme}, key=lambda row: list(map(value_order, row)))
         version = ", ".join(
-            f"{key.split('_')[0]} {format_value(key, value)}"
+            f"{_VERSION_WORDS[key]} {format_value(key, value)}"
             for key, value in zip(versions, values, strict=True)
             if value is not None
         )

@@ -42,12 +42,13 @@ def estimate(values: np.ndarray, metric: str) -> Estimate:
     """Estimate a metric's mean from its values in the ok trials. Power is averaged in watts and returned in dBm."""
     if metric == "power_dbm":
         values = milliwatts(values)
-    mean, low, high = mean_interval(values)
+    signed = metric not in ("power_dbm", "ser")
+    mean, low, high = mean_interval(values, signed=signed)
     if metric == "power_dbm":
         mean, low, high = (10 * math.log10(limit) for limit in (mean, low, high))
     elif metric == "ser":
         high = min(high, 1.0)
-    return Estimate(mean, low, high, needs_more_trials(values, positive=metric in ("power_dbm", "ser")))
+    return Estimate(mean, low, high, needs_more_trials(values, signed=signed))
 
 
 def pool_estimate(pool: Pool, metric: str) -> Estimate:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.intervals import difference_interval, needs_more_trials, ratio_interval
+from analysis.intervals import mean_interval, needs_more_trials, ratio_interval
 from analysis.metrics import METRICS, Estimate, estimate_columns, milliwatts, pool_estimate
 from analysis.reading import Source, read_results
 from analysis.results import OK, ROW, Pool
@@ -105,9 +105,9 @@ def gain(ours: np.ndarray, theirs: np.ndarray, metric: str, doubtful: bool | Non
     if metric == "power_dbm":
         ours, theirs = milliwatts(ours), milliwatts(theirs)
     if doubtful is None:
-        doubtful = any(needs_more_trials(side, positive=metric != "min_qos") for side in (ours, theirs))
+        doubtful = any(needs_more_trials(side, signed=metric == "min_qos") for side in (ours, theirs))
     if metric == "min_qos":
-        return Estimate(*difference_interval(ours, theirs), doubtful)
+        return Estimate(*mean_interval(ours - theirs, signed=True), doubtful)
     value, low, high = ratio_interval(theirs, ours)
     if metric == "power_dbm":
         value, low, high = (10 * math.log10(limit) for limit in (value, low, high))

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from analysis.parts import default_of, labels_of, open_part, parameter_fields, p
 from analysis.results import FAILED, OK, ROW, STATUSES, Point, Results
 from analysis.settings import Settings, attached_labels, plain
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 
 BATCH_ROWS = 65_536
 MESSAGES_PER_POINT = 10
@@ -56,7 +56,7 @@ class _Collector:
             for index in np.flatnonzero(rows["status"] == FAILED):
                 self._note_error(names[codes[index]], batch["error"][index].as_py() or "", int(rows["trial"][index]))
         order = np.argsort(codes, kind="stable")
-        grouped = memoryview(rows.take(order).view(np.uint8))
+        grouped = rows.take(order).view(np.uint8).data
         positions, start = {}, 0
         for name, end in zip(names, np.bincount(codes, minlength=len(names)).cumsum().tolist(), strict=True):
             if end > start:

@@ -12,7 +12,7 @@ from analysis.files import safe_name
 from analysis.launches import Launch
 from analysis.layout import Sheet, lay_out
 from analysis.results import Pool, Results
-from analysis.settings import format_value
+from analysis.settings import Settings, format_value
 
 MAX_SHEETS = 24
 """For each sweep, problem and metric. A grid that needs more is better explored with `plot` on filtered rows."""
@@ -34,7 +34,8 @@ class Request:
 
 def sweep_pools(results: Results, sweeps: Sequence[dict[str, Any]]) -> list[Pool]:
     """Return the pools of some sweeps together. A point that they share has the largest of their caps."""
-    grid, caps = {}, {}
+    grid: dict[str, Settings] = {}
+    caps: dict[str, int] = {}
     for sweep in sorted(sweeps, key=lambda sweep: sweep["trials"]):
         grid |= sweep["points"]
         caps |= dict.fromkeys(sweep["points"], sweep["trials"])

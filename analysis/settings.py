@@ -16,7 +16,6 @@ Labels = Mapping[str, Sequence[str]]
 
 SCHEME_ORDER = ("slp_rcg", "slp_no_irs", "blp_sdr", "blp_no_irs", "slp_direct", "blp_direct")
 WITHOUT_IRS = ("slp_no_irs", "blp_no_irs")
-VERSION_KEYS = ("scheme_hash", "channel_hash", "numerics_version")
 
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m"}
 _LABELS_ATTRIBUTE = "irs_slp_labels"

@@ -28,8 +28,8 @@ RC = {
     "grid.color": "0.9",
     "grid.linewidth": 0.5,
     "legend.fontsize": 7,
-    "lines.linewidth": 1.0,
-    "lines.markeredgewidth": 0.7,
+    "lines.linewidth": 0.8,
+    "lines.markeredgewidth": 0.6,
     "lines.markersize": 4,
     # Publishers refuse Type 3 fonts.
     "pdf.fonttype": 42,
@@ -82,7 +82,9 @@ def curve_style(curve: Curve, bits: float | None) -> dict[str, Any]:
         "marker": marker,
         "fillstyle": look.fill,
         "markerfacecoloralt": "white",
-        "markersize": {"*": 6, "+": 5.5, "D": 3.2, "s": 3.5}.get(marker, 4.2),
+        "markersize": {"*": 5.5, "+": 5.5, "D": 3, "s": 3.3}.get(marker, 4),
+        # Where two curves coincide, the hollow marker lies on top and both stay visible.
+        "zorder": 2.1 if look.fill == "none" else 2,
     }
 
 

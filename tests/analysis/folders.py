@@ -1,0 +1,112 @@
+"""Results folders with made-up rows, in the pipeline's own schema, so that a test knows every value in them."""
+
+import itertools
+import json
+import math
+import uuid
+import zlib
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.columns import DEFAULTS, PARAMETERS
+from pipeline.point import identify
+from pipeline.table import SCHEMA
+
+BASE = {column.name: column.default for column in PARAMETERS} | {
+    "seed": 0,
+    "problem": "power_min",
+    "scheme": "slp_rcg",
+    "gamma_db": 10.0,
+    "n_elements": 64,
+    "bits": math.inf,
+    "n_antennas": 6,
+    "n_users": 3,
+    "modulation": "qpsk",
+    "noise_dbm": -80.0,
+    "channel": "paper",
+    "numerics_version": 1,
+}
+QOS = {"problem": "qos_balance", "gamma_db": None, "budget_dbm": 20.0}
+
+
+def grid(**axes):
+    """Settings for each combination of the lists, with one resolution for a scheme without an IRS."""
+    lists = [value if isinstance(value, list) else [value] for value in axes.values()]
+    points = [BASE | dict(zip(axes, values, strict=True)) for values in itertools.product(*lists)]
+    points = [point | {"bits": math.inf} if point["scheme"].endswith("no_irs") else point for point in points]
+    return list({point_id(point): point for point in points}.values())
+
+
+def point_id(settings):
+    return identify(settings, DEFAULTS)
+
+
+def draws(settings, trials):
+    """What every point of a seed shares, as a channel would be."""
+    return np.random.default_rng(settings["seed"]).normal(size=trials)
+
+
+def rows(settings, trials=40, **results):
+    """One point's table. A result may be given as one value or as a value for each trial."""
+    level = zlib.crc32(point_id(settings).encode()) % 100 / 20
+    shared = draws(settings, trials)
+    given = {
+        "point_id": point_id(settings),
+        "trial": np.arange(trials),
+        "status": "ok",
+        "error": None,
+        "sampled": False,
+        "power_dbm": 15 + level + shared,
+        "min_qos": 3 + level / 5 - shared / 10,
+        "ser": 1e-3 * np.exp(shared / 5 - level),
+        "iterations": 2,
+        "trace": [[20.0, 15.0]] * trials,
+        "solve_seconds": 0.001,
+    }
+    columns = {}
+    for name, value in (settings | given | results).items():
+        kind = SCHEMA.field(name).type
+        many = isinstance(value, list | np.ndarray)
+        columns[name] = pa.array(value, kind) if many else pa.repeat(pa.scalar(value, kind), trials)
+    not_ok = np.array(columns["status"]) != "ok"
+    for name in ("power_dbm", "min_qos", "ser"):
+        columns[name] = pa.array(np.array(columns[name]), mask=not_ok)
+    return pa.table([columns[name] for name in SCHEMA.names], schema=SCHEMA)
+
+
+def frame(*tables):
+    """Rows as `pd.read_parquet` gives them."""
+    return pa.concat_tables(tables).to_pandas()
+
+
+def store(folder, *tables, name=None, **options):
+    path = folder / "trials" / (name or f"part-{uuid.uuid4().hex}.parquet")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.concat_tables(tables), path, write_page_checksum=True, **options)
+    return path
+
+
+def sweep(points, trials=40, name="sweep", **figure):
+    return {
+        "name": name,
+        "trials": trials,
+        "figure": {"x": None, "y": None, "title": None} | figure,
+        "points": {point_id(point): point for point in points},
+    }
+
+
+def record(folder, *sweeps, **fields):
+    """Record a launch, and return its id."""
+    launch = f"{len(list(folder.glob('runs/*'))):04}"
+    (folder / "runs" / launch).mkdir(parents=True)
+    content = {"format": 1, "command": ["irs-slp", "sweep"], "started": "2026-01-01", "versions": {}, "sweeps": sweeps}
+    (folder / "runs" / launch / "launch.json").write_text(json.dumps(content | fields))
+    return launch
+
+
+def launch(folder, points, trials=40, name="sweep", **figure):
+    """Store made-up rows for a grid, with the record of the launch that asked for them."""
+    store(folder, *(rows(point, trials) for point in points))
+    return record(folder, sweep(points, trials, name, **figure))
