@@ -17,7 +17,7 @@ from analysis.settings import Settings, attached_labels, plain
 
 Source: TypeAlias = str | Path | pd.DataFrame
 
-BATCH_ROWS = 65_536
+BATCH_ROWS = 32_768
 MESSAGES_PER_POINT = 10
 
 _ROW_COLUMNS = list(ROW.names or ())
@@ -105,7 +105,7 @@ def _from_folder(folder: Path) -> Results:
             fields |= {field.name: field for field in parameters}
             new_points: dict[str, int] = {}
             offset = 0
-            for batch in part.iter_batches(BATCH_ROWS, columns=["point_id", "error", *_ROW_COLUMNS]):
+            for batch in part.iter_batches(BATCH_ROWS, columns=["point_id", "error", *_ROW_COLUMNS], use_threads=False):
                 for point_id, position in collector.add(batch).items():
                     if point_id not in settings:
                         new_points.setdefault(point_id, offset + position)
@@ -113,6 +113,7 @@ def _from_folder(folder: Path) -> Results:
             if new_points:
                 names = [field.name for field in parameters]
                 settings |= zip(new_points, _settings_at(part, names, list(new_points.values())), strict=True)
+    pa.default_memory_pool().release_unused()
     defaults = {name: default_of(field) for name, field in fields.items()}
     complete = {point_id: defaults | values for point_id, values in settings.items()}
     return Results(collector.points(complete), labels_of(pa.schema(fields.values())), folder)

@@ -15,7 +15,7 @@ DOUBT = "?"
 NOTHING = "–"
 
 _HEADINGS = {"power_dbm": "power (dBm)", "min_qos": "min QoS (σ)", "ser": "SER"}
-_FORMATS = {"power_dbm": ".2f", "min_qos": ".3f", "ser": ".1e"}
+_FORMATS = {"power_dbm": ".2f", "min_qos": ".3f", "ser": ".2e"}
 _GAIN_HEADINGS = {"power_dbm": "power saved (dB)", "min_qos": "min QoS gained (σ)", "ser": "SER divided by"}
 _GAIN_FORMATS = {"power_dbm": "+.2f", "min_qos": "+.3f", "ser": ".3g"}
 

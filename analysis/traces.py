@@ -58,7 +58,7 @@ def _batches(results: Results) -> Iterator[pa.RecordBatch]:
     for path in part_paths(results.source):
         with open_part(path, encode_text=False) as part:
             if part is not None:
-                yield from part.iter_batches(8_192, columns=_COLUMNS)
+                yield from part.iter_batches(8_192, columns=_COLUMNS, use_threads=False)
 
 
 def _hold(traces: list[np.ndarray]) -> np.ndarray:
