@@ -133,9 +133,3 @@ def _check_size(chosen: Mapping[str, Any], max_symbol_vectors: int) -> None:
         check_size(**sizes, max_symbol_vectors=max_symbol_vectors)
     except ValueError as error:
         raise InputError(f"{error}.") from None
-    scheme = SCHEMES.get(chosen["scheme"])
-    if scheme is not None and chosen["n_elements"] > scheme.max_elements:
-        raise InputError(
-            f"n_elements={chosen['n_elements']} is past the limit of {scheme.max_elements:,} for {chosen['scheme']}. "
-            "Lower n_elements, or leave that scheme out."
-        )

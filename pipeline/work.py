@@ -16,7 +16,7 @@ from pipeline.point import Point
 from pipeline.user_scheme import UserScheme
 from solvers import Channel, Design, InfeasibleError, evaluate
 from solvers.design import InvalidDesignError
-from solvers.jit import compiling
+from solvers.jit import compile_once
 from solvers.warmup import exercise
 from solvers.workspace import Workspace
 
@@ -40,9 +40,12 @@ class Outcome:
 
 def warm_up(points: Sequence[Point], announce: Callable[[], None]) -> None:
     """Compile, or load from the cache, every kernel that the points need. No user's code is run."""
-    with compiling(announce):
+
+    def run() -> None:
         exercise({point.scheme for point in points if isinstance(point.scheme, str)})
         fading.exercise()
+
+    compile_once(run, announce)
 
 
 def solve_batch(batch: Batch, stop: Callable[[int], bool] | None = None) -> dict[str, Any]:

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 def _link(name: str, value: ArrayLike, axes: str, sizes: dict[str, int]) -> np.ndarray:
     """A complex copy of `value`, checked against the axis lengths in `sizes`, which it adds to."""
     link = np.array(value, dtype=complex, order="C")
-    if link.ndim != len(axes) or link.size == 0 or link.shape != tuple(map(sizes.setdefault, axes, link.shape)):
+    if link.ndim != len(axes) or link.size == 0 or link.shape != tuple(map(sizes.get, axes, link.shape)):
         expected = ", ".join(f"{axis}={sizes[axis]}" if axis in sizes else axis for axis in axes)
         raise ValueError(f"{name} must have the shape ({expected}), not {link.shape}")
     if not np.isfinite(link).all():
         raise ValueError(f"{name} holds NaN or infinity")
+    sizes.update(zip(axes, link.shape, strict=True))
     return link
 
 

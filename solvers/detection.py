@@ -20,7 +20,7 @@ def detect(modulation: Modulation, received: np.ndarray, symbols: np.ndarray, sc
 
 
 def _distinct(z: np.ndarray, symmetry: int) -> np.ndarray:
-    """The first of `symmetry` blocks of columns, if the others merely repeat it. That saves time, and assumes nothing."""
+    """The first of `symmetry` blocks of columns, if the others are found to repeat it: Owen's function is slow."""
     if symmetry <= 4 or z.shape[1] % symmetry:
         return z
     blocks = z.reshape(len(z), symmetry, -1)

@@ -3,8 +3,8 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, singledispatch
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,13 +12,17 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 from numba.core import event
-from numba.extending import overload
+from numba.extending import lower_builtin, type_callable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 
 # Reordering sums lets loops vectorise. `nnan` and `ninf` stay off: infinity is how a kernel says "infeasible".
-_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _INNER_OPTIONS = _OPTIONS | {"_nrt": False}
 
 
@@ -31,7 +35,7 @@ def cache_folder() -> Path:
     sources = [text for path in sorted(_PACKAGE.rglob("*.py")) if b"solvers.jit" in (text := path.read_bytes())]
     name = f"kernels-{hashlib.sha256(b''.join(sources)).hexdigest()[:16]}"
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "irs-slp")  # noqa: PTH111
-    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", user_cache)):
+    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(_PACKAGE / "__pycache__"), str(user_cache))):
         folder = Path(root, name)
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -43,11 +47,12 @@ def cache_folder() -> Path:
 
 
 def _compile(function: _Function, options: dict[str, Any]) -> _Function:
-    users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    config: Any = numba.config
+    users_own, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
-        return cast(_Function, numba.njit(function, cache=True, nogil=True, no_cfunc_wrapper=True, **options))
+        return cast(_Function, numba.njit(function, cache=True, nogil=True, **options))
     finally:
-        numba.config.CACHE_DIR = users_own
+        config.CACHE_DIR = users_own
 
 
 def kernel(function: _Function) -> _Function:
@@ -60,34 +65,59 @@ def inner_kernel(function: _Function) -> _Function:
     return _compile(function, _INNER_OPTIONS)
 
 
+def inlined(function: _Function) -> _Function:
+    """Compile `function` as part of its caller. Numba optimises all callees again at every level of calls, so this
+    saves most of the compile time in the layers between an optimiser and its objective.
+    """
+    return cast(_Function, numba.njit(function, inline="always", **_OPTIONS))
+
+
 def generic(declaration: Callable[..., float]) -> Any:
-    """`functools.singledispatch` over named tuples, which kernels can call too. Register inner kernels with it.
+    """`functools.singledispatch` over named tuples, for functions of three arguments, which kernels can call too.
 
     Passing a function to a kernel would do the same, but Numba cannot cache such a kernel.
     """
     dispatcher = singledispatch(declaration)
 
-    @overload(dispatcher, jit_options=_INNER_OPTIONS, strict=False)
-    def _select(*arguments: Any) -> Any:
-        return cast(Any, dispatcher.dispatch(arguments[0].instance_class)).py_func
+    def choose(objective: Any) -> Any:
+        return numba.typeof(dispatcher.dispatch(objective.instance_class))
+
+    @type_callable(dispatcher)
+    def _type(context: Any) -> Any:
+        return lambda objective, at, out: choose(objective).get_call_type(context, (objective, at, out), {})
+
+    @lower_builtin(dispatcher, numba.types.VarArg(numba.types.Any))
+    def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_function(choose(signature.args[0]), signature)(builder, arguments)
 
     return dispatcher
 
 
-class _FirstCompile(event.Listener):
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._pending = [announce]
+class _NotCachedError(Exception):
+    pass
 
+
+class _RefuseToCompile(event.Listener):
     def on_start(self, event: event.Event) -> None:
-        if self._pending:
-            self._pending.pop()()
+        raise _NotCachedError
 
     def on_end(self, event: event.Event) -> None:
         pass
 
 
-@contextmanager
-def compiling(announce: Callable[[], None]) -> Iterator[None]:
-    """Let one process of this machine compile at a time. Calls `announce` if a kernel is not in the cache."""
-    with FileLock(cache_folder() / "compile.lock"), event.install_listener("numba:compile", _FirstCompile(announce)):
-        yield
+def _runs_from_cache(run: Callable[[], None]) -> bool:
+    with suppress(_NotCachedError), event.install_listener("numba:compile", _RefuseToCompile()):
+        run()
+        return True
+    return False
+
+
+def compile_once(run: Callable[[], None], announce: Callable[[], None]) -> None:
+    """Have the kernels that `run` calls ready. If some need compiling, one process of this machine announces that and
+    compiles them, and any others wait for it. Loading them from the cache takes no lock.
+    """
+    if not _runs_from_cache(run):
+        with FileLock(cache_folder() / "compile.lock"):
+            if not _runs_from_cache(run):
+                announce()
+                run()

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from solvers.limits import MAX_ELEMENTS
-
 
 @dataclass(frozen=True)
 class Scheme:
@@ -13,7 +11,6 @@ class Scheme:
     uses_irs: bool = True
     psk_only: bool = False
     block_level: bool = False
-    max_elements: int = MAX_ELEMENTS
 
 
 SCHEMES = {

@@ -19,13 +19,13 @@ class SolverSettings:
     max_rounds: int = _setting(20, 1, 1000, "Most rounds", "rounds of slp_rcg and blp_sdr, the start included")
     tolerance: float = _setting(1e-3, 0, 1, "Round tolerance", "relative change of the objective that ends the rounds")
     rcg_steps: int = _setting(200, 1, 100_000, "RCG steps", "most conjugate-gradient steps in a round")
-    rcg_tolerance: float = _setting(1e-3, 0, 1, "RCG tolerance", "norm of the mean residual's gradient that ends them")
+    rcg_tolerance: float = _setting(4e-3, 0, 1, "RCG tolerance", "√N times the norm of the gradient that ends them")
     armijo: float = _setting(0.5, 1e-6, 0.9, "Armijo constant", "share of the predicted decrease that a step must give")
     sdr_candidates: int = _setting(1000, 1, 100_000, "SDR candidates", "Gaussian draws from each relaxation")
     direct_starts: int = _setting(1, 1, 1000, "Direct starts", "random starts of the direct schemes")
     direct_steps: int = _setting(500, 1, 100_000, "Direct steps", "most L-BFGS steps from a start")
-    direct_tolerance: float = _setting(1e-5, 0, 1, "Direct tolerance", "relative fall in power that ends them")
-    search_rounds: int = _setting(30, 0, 100_000, "Search rounds", "perturb-and-descend rounds for B bits")
+    direct_tolerance: float = _setting(1e-4, 0, 1, "Direct tolerance", "relative fall in power that ends them")
+    search_rounds: int = _setting(16, 0, 100_000, "Search rounds", "perturb-and-descend rounds for B bits")
     design_vectors: int = _setting(
         256, 16, 65_536, "Design vectors", "symbol vectors that θ is designed on, if sampled"
     )
@@ -33,7 +33,7 @@ class SolverSettings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, low, high = getattr(self, setting.name), setting.metadata["minimum"], setting.metadata["maximum"]
-            kind = int if setting.type is int else float
+            kind: Any = int if setting.type is int else float
             if (
                 isinstance(value, bool)
                 or not isinstance(value, Real)

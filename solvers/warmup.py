@@ -11,9 +11,9 @@ from solvers.registry import SCHEMES
 
 
 def exercise(schemes: Iterable[str] = SCHEMES) -> None:
-    """Both problems, every modulation and every size use the same kernels. A user's scheme uses those of `slp_no_irs`."""
-    links = gaussian("warm-up", (3, 2, 2))
-    channel = Channel(*links, noise_dbm=0)
+    """Both problems, all modulations and all sizes use the same kernels. Users' schemes use those of `slp_no_irs`."""
+    direct, bs_irs, irs_user = gaussian("warm-up", (3, 2, 2))
+    channel = Channel(direct, bs_irs, irs_user, noise_dbm=0)
     for scheme in {*schemes, "slp_no_irs"} & SCHEMES.keys():
         for bits in (math.inf, 1):
             evaluate(channel, minimize_power(channel, scheme=scheme, bits=bits))

@@ -20,7 +20,9 @@ from solvers.optimizers.manifold import evaluate, retract
 from solvers.randomness import gaussian
 from solvers.surface import Surface, combine, pull_back, to_planes
 
-_GAP = 1e-4  # the slack, over the mean Γ, by which a constraint may be broken or a multiplier be out of place
+# Tight, so that rounding in the channel cannot change which candidate wins and send the alternation elsewhere.
+_GAP = 1e-7  # by how much of the mean Γ a slack may be negative, or positive while it has a price
+_GAIN = 1e-13  # the fall in the Lagrangian that ends a descent
 
 
 class Lagrangian(NamedTuple):
@@ -101,14 +103,14 @@ class Relaxation:
         planes = to_planes((self._links @ beamformers).reshape(size, -1).T)
         signs = np.where(np.eye(users, dtype=bool), 1, -targets[:, None]) / targets.mean()
         scratch = np.empty(users), np.empty((self._columns, users, users), complex)
-        problem = Lagrangian(planes, signs, targets / targets.mean(), self._multipliers, 10.0, *scratch)
+        problem = Lagrangian(planes, signs, targets / targets.mean(), self._multipliers, 30.0, *scratch)
 
         # A column of Y that is zero has no gradient, and would stay zero.
         noise = to_planes(gaussian("relaxation", (self._columns, size))).reshape(self.factor.shape)
         retract(self.factor.copy(), 0.03, noise, self.factor, np.empty(size))
         gap = math.inf
         for _ in range(30):
-            lbfgs(problem, self.factor, 500, 1e-7)
+            lbfgs(problem, self.factor, 500, _GAIN)
             evaluate(problem, self.factor, noise)
             change = np.minimum(problem.multipliers / problem.penalty, problem.slacks)
             problem.multipliers[:] -= problem.penalty * change
@@ -121,7 +123,10 @@ class Relaxation:
 
     def randomise(self, problem: Lagrangian, candidates: int) -> np.ndarray:
         """The best of `candidates` Gaussian vectors of covariance V, divided by its last entry, as phases."""
-        draws = gaussian("candidates", (candidates, self._columns))
+        # Y U gives the same V for any unitary U. Turning Y toward a fixed matrix makes the draws depend on V alone.
+        columns = self.factor[::2] + 1j * self.factor[1::2]
+        left, _, right = np.linalg.svd(columns.conj() @ gaussian("anchor", columns.shape).T)
+        draws = gaussian("candidates", (candidates, self._columns)) @ (left @ right).conj().T
         real, imag = _best_candidate(problem, self.factor.reshape(self._columns, 2, -1), draws)
         theta = (real[:-1] + 1j * imag[:-1]) * complex(real[-1], -imag[-1])
         return np.array([theta.real, theta.imag])

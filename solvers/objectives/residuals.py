@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inner_kernel
+from solvers.jit import inlined, inner_kernel
 from solvers.surface import combine, measure, pull_back, to_planes
 from solvers.symbols import SymbolSet
 
@@ -42,7 +42,7 @@ def _decay(x: float) -> float:
     return float((1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * high))))) ** 128)
 
 
-@inner_kernel
+@inlined
 def _smooth_mean(objective: Residuals) -> float:
     """The mean of ε log(exp(f₊/ε) + exp(f₋/ε)) = max f± + ε log(1 + exp(−|f₊ − f₋|/ε))."""
     z, sideways, outward = objective.z, objective.sideways, objective.outward
@@ -61,7 +61,7 @@ def _smooth_mean(objective: Residuals) -> float:
     return share * total
 
 
-@inner_kernel
+@inlined
 def _smooth_maximum(objective: Residuals) -> float:
     """ε log Σ exp(f/ε), shifted by the largest f."""
     z, sideways, outward = objective.z, objective.sideways, objective.outward

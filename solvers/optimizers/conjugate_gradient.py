@@ -11,26 +11,31 @@ from solvers.optimizers.manifold import backtrack, evaluate, project
 
 @kernel
 def conjugate_gradient(objective: tuple, point: np.ndarray, max_steps: int, tolerance: float, armijo: float) -> int:
-    """Descend from `point`, in place, until the gradient's norm is under `tolerance`. Returns the number of steps.
+    """Descend from `point`, in place, until √N · ‖g‖ is under `tolerance`. Returns the number of steps.
 
     d ← −g + β d with Polak–Ribière's β = max(0, g · (g − g_old) / ‖g_old‖²). Vectors are transported by projection.
-    The first try has unit length, and each later one is twice the last step.
+    Each line search first tries twice the length of the last step, and at most an eighth of a radian for the
+    typical element. Both that and the tolerance then mean the same at every N.
     """
     gradient, previous = np.empty(point.shape), np.empty(point.shape)
     direction, trial, scratch = np.empty(point.shape), np.empty(point.shape), np.empty(point.shape[1])
     value = evaluate(objective, point, gradient)
     project(point, gradient, scratch)
     norm_squared = dot(gradient, gradient)
-    step, slope = 1 / math.sqrt(norm_squared), 0.0
+    length = longest = math.sqrt(len(scratch)) / 8
+    slope = 0.0
     for count in range(max_steps):
-        if not norm_squared > tolerance**2:
+        if not len(scratch) * norm_squared > tolerance**2:
             return count
         if not slope < 0:
             slope = -norm_squared
             for i in range(point.size):
                 direction.flat[i] = -gradient.flat[i]
         gradient, previous = previous, gradient
-        step, value = backtrack(objective, point, value, direction, slope, step, armijo, trial, gradient, scratch)
+        size = math.sqrt(dot(direction, direction))
+        step, value = backtrack(
+            objective, point, value, direction, slope, length / size, armijo, trial, gradient, scratch
+        )
         if step == 0:
             return count
         copy(trial, point)
@@ -41,5 +46,5 @@ def conjugate_gradient(objective: tuple, point: np.ndarray, max_steps: int, tole
         beta = max(0.0, (norm_squared - dot(gradient, previous)) / previous_norm_squared)
         for i in range(point.size):
             direction.flat[i] = beta * direction.flat[i] - gradient.flat[i]
-        step, slope = 2 * step, dot(gradient, direction)
+        length, slope = min(2 * step * size, longest), dot(gradient, direction)
     return max_steps

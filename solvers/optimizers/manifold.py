@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.jit import generic, inner_kernel
+from solvers.jit import generic, inlined, inner_kernel
 
 
 @generic
@@ -45,7 +45,7 @@ def retract(point: np.ndarray, step: float, direction: np.ndarray, out: np.ndarr
             out[row, n] *= scratch[n]
 
 
-@inner_kernel
+@inlined
 def backtrack(
     objective: tuple,
     point: np.ndarray,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.jit import inner_kernel, kernel
+from solvers.jit import inlined, inner_kernel, kernel
 from solvers.linalg import along, copy, gram, squared
 from solvers.surface import measure
 
@@ -27,7 +27,7 @@ class _State(NamedTuple):
     trial_pull: np.ndarray
 
 
-@inner_kernel
+@inlined
 def _restart(problem: _Problem, state: _State) -> float:
     """Rebuild the state from its levels. Returns the objective."""
     copy(problem.direct, state.h)
@@ -40,12 +40,14 @@ def _restart(problem: _Problem, state: _State) -> float:
     return float(value)
 
 
-@inner_kernel
-def _improve_element(problem: _Problem, state: _State, n: int, value: float) -> float:
+@inlined
+def _improve_element(problem: _Problem, state: _State, n: int, value: float, optimism: float) -> float:
     """Move element n to a level that lowers the objective, if there is one. Returns the objective.
 
     Power is convex in R = H Hᴴ, with gradient −W. So θₙ + Δ can only be better if tr(W ΔR) > 0, which is
     |Δ|² tr(W Cₙ Cₙᴴ) > Re(Δ ⟨pull, Cₙ⟩). That rules out most moves without solving for a precoder.
+    That exact test has `optimism` 1. With 0, only moves that gain to first order are tried: a third as many, and
+    nearly all of those that succeed.
     """
     element, own_gram = problem.cascade[n], problem.grams[n]
     linear, quadratic = 0j, 0.0
@@ -53,27 +55,34 @@ def _improve_element(problem: _Problem, state: _State, n: int, value: float) -> 
         linear += state.pull.flat[i].conjugate() * element.flat[i]
     for i in range(own_gram.size):
         quadratic += along(state.weights.flat[i], own_gram.flat[i])
-    for level in range(len(problem.choices)):
-        change = problem.choices[level] - problem.choices[state.levels[n]]
-        if squared(change) * quadratic > (change * linear).real:
-            for i in range(element.size):
-                state.trial.flat[i] = state.h.flat[i] + change * element.flat[i]
-            reached = measure(problem.objective, state.trial, state.trial_pull)
-            if reached < value - 1e-9:
-                state.levels[n] = level
-                copy(state.trial, state.h)
-                copy(state.trial_pull, state.pull)
-                copy(problem.objective.weights, state.weights)
-                return float(reached)
-    return value
+    ceiling = math.inf
+    while True:  # through the levels that pass, the most promising first
+        level, promise = -1, 0.0
+        for other in range(len(problem.choices)):
+            change = problem.choices[other] - problem.choices[state.levels[n]]
+            bound = optimism * squared(change) * quadratic - (change * linear).real
+            if promise < bound < ceiling:
+                level, promise = other, bound
+        if level < 0:
+            return value
+        change, ceiling = problem.choices[level] - problem.choices[state.levels[n]], promise
+        for i in range(element.size):
+            state.trial.flat[i] = state.h.flat[i] + change * element.flat[i]
+        reached = measure(problem.objective, state.trial, state.trial_pull)
+        if reached < value - 1e-9:
+            state.levels[n] = level
+            copy(state.trial, state.h)
+            copy(state.trial_pull, state.pull)
+            copy(problem.objective.weights, state.weights)
+            return float(reached)
 
 
 @inner_kernel
-def _descend(problem: _Problem, state: _State, n: int, value: float) -> float:
+def _descend(problem: _Problem, state: _State, n: int, value: float, optimism: float) -> float:
     """Go round the elements from the n-th, until no single change helps."""
     size, unchanged = len(state.levels), 0
     while unchanged < size and value < math.inf:
-        reached = _improve_element(problem, state, n, value)
+        reached = _improve_element(problem, state, n, value, optimism)
         unchanged = 0 if reached < value else unchanged + 1
         n, value = (n + 1) % size, reached
     return value
@@ -85,8 +94,9 @@ def phase_search(
 ) -> np.ndarray:
     """Improve `levels` in place. Returns the best value at the start, after a descent, and after each round.
 
-    A round changes a few elements of the best levels at random, and descends again. `dice` is uniform in [0, 1) and
-    (rounds, changes, 2): it picks each change's element and level.
+    A round moves some elements of the best levels up or down by one, and descends again. `dice` is uniform in [0, 1)
+    and (rounds, moves, 2): it picks each element and direction. Rounds take an eighth, a quarter, a half and all of
+    their moves in turn, as it takes a large jump to leave a basin.
     """
     size, users, _ = cascade.shape
     problem = _Problem(objective, direct, cascade, np.empty((size, users, users), np.complex128), choices)
@@ -99,15 +109,15 @@ def phase_search(
     for number in range(len(dice) + 1):
         copy(levels, state.levels)
         n = 0
-        for change in range(dice.shape[1] if number else 0):
-            n = int(dice[number - 1, change, 0] * size)
-            state.levels[n] = int(dice[number - 1, change, 1] * len(choices))
+        for move in range(dice.shape[1] >> (-number % 4) if number else 0):
+            n = int(dice[number - 1, move, 0] * size)
+            state.levels[n] = (levels[n] + (1 if dice[number - 1, move, 1] < 0.5 else -1)) % len(choices)
         value = _restart(problem, state)
         if number == 0:
             values[0] = value
-        value = _descend(problem, state, (n + 1) % size, value)
+        value = _descend(problem, state, (n + 1) % size, value, 0.0)
         if value < best - 1e-9:
-            best = value
+            best = _descend(problem, state, 0, value, 1.0)
             copy(state.levels, levels)
         values[number + 1] = best
     return values

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inner_kernel
+from solvers.jit import inlined, inner_kernel
 from solvers.linalg import along
 
 # A variable depends on the others if its pivot is under this share of its diagonal entry. Working on G squares the
@@ -105,7 +105,7 @@ def _locate(g: np.ndarray, origin: np.ndarray, directions: np.ndarray, scratch: 
     return energy
 
 
-@inner_kernel
+@inlined
 def _warm_start(g: np.ndarray, programs: Programs, d: int, scratch: Scratch) -> int:
     """From y = 0, minimise over the active variables, dropping those that come out negative. Returns their count."""
     directions, free, active = programs.directions[d], programs.free[d], programs.active[d]
@@ -129,7 +129,7 @@ def _warm_start(g: np.ndarray, programs: Programs, d: int, scratch: Scratch) -> 
             return size
 
 
-@inner_kernel
+@inlined
 def _enter(g: np.ndarray, programs: Programs, d: int, scratch: Scratch, size: int, i: int, slope: float) -> int:
     """Raise yᵢ to its optimum, dropping members that reach zero. Returns their count, or −1 if nothing stops it."""
     directions, free, active = programs.directions[d], programs.free[d], programs.active[d]
@@ -158,7 +158,7 @@ def _enter(g: np.ndarray, programs: Programs, d: int, scratch: Scratch, size: in
         size = _factorise(g, directions, free, active, scratch)
 
 
-@inner_kernel
+@inlined
 def solve(g: np.ndarray, programs: Programs, d: int, scratch: Scratch) -> float:
     """Solve program d. Returns vᴴGv, with v and Gv in `scratch`, or infinity if the program is unbounded."""
     origin, directions, free, active = programs.origin[d], programs.directions[d], programs.free[d], programs.active[d]

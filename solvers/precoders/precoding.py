@@ -1,7 +1,8 @@
 """What a way of choosing θ needs to know of a precoder, and what it hands back."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,14 +21,17 @@ class Reflection:
     values: np.ndarray | None = None  # the precoding's objective after each round; None if θ was not optimised
 
 
-class Precoding(Protocol):
+class Precoding(Hashable, Protocol):
     """Hashable, and equal for all tasks that have the same best θ, which lets a workspace share their solves."""
 
     def surface(self, workspace: Workspace) -> Surface:
         """The channel in the units that `objective` expects."""
 
-    def objective(self) -> tuple:
-        """A fresh objective to minimise: the logarithm of the power, or of 1 / SINR."""
+    def objective(self) -> Any:
+        """A fresh objective for `measure`: the logarithm of the power, or of 1 / SINR.
+
+        Once measured, its `multipliers` V give the signal Hᴴ V, and its `weights` are minus its gradient in H Hᴴ.
+        """
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
         """The optimal transmit signal for this θ. Raises `InfeasibleError` if there is none."""

@@ -48,7 +48,7 @@ def symbol_power(vectors: SymbolSet) -> SymbolPower:
     (primal, dual), (count, users) = _tables(vectors), vectors.indices.shape
     moved = np.zeros((count, 2 * users), bool)
     gram, inverse, weights = np.zeros((3, users, users), complex)
-    scratch, multipliers = active_set.make_scratch(users), np.empty((users, count), complex)
+    scratch, multipliers = active_set.make_scratch(users), np.zeros((users, count), complex)
     return SymbolPower(
         Programs._make((*primal, moved)), Programs._make((*dual, ~moved)), scratch, gram, inverse, weights, multipliers
     )

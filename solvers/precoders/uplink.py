@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inner_kernel
+from solvers.jit import inlined, inner_kernel
 from solvers.linalg import along, gram, invert, multiply, squared
 from solvers.surface import measure
 
@@ -39,7 +39,7 @@ def block_power(targets: tuple[float, ...], budget: float) -> BlockPower:
     return BlockPower(np.log(targets), budget, *scratch)
 
 
-@inner_kernel
+@inlined
 def _receive(state: BlockPower) -> tuple[float, float]:
     """Set E, C and the residuals for the present q. Returns their norm, and the level that a budget adds to targets."""
     users, roots, errors = len(state.roots), state.roots, state.errors
@@ -71,7 +71,7 @@ def _receive(state: BlockPower) -> tuple[float, float]:
     return math.sqrt(norm), level
 
 
-@inner_kernel
+@inlined
 def _newton_step(state: BlockPower) -> float:
     """Set the step in log q and the downlink powers C⁻¹q. Returns the step's largest entry.
 

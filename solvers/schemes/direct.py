@@ -14,7 +14,8 @@ from solvers.schemes.starts import SPARE_STARTS, random_starts
 from solvers.settings import SolverSettings
 from solvers.workspace import Workspace
 
-_CHANGES_PER_ROUND = 12
+_MOVES_PER_ROUND = 32
+_ESCAPE_BITS = 4
 
 
 def optimise(
@@ -34,6 +35,12 @@ def _continuous(
     found = []
     for phases in random_starts(surface, settings.direct_starts + SPARE_STARTS):
         values = lbfgs(objective, phases, settings.direct_steps, settings.direct_tolerance)
+        if values[-1] < math.inf and min_amplitude < 1:
+            # An element near its weakest phase has almost no gradient. A search of the whole circle frees it.
+            freed, _ = _search(workspace, precoding, phases, _ESCAPE_BITS, min_amplitude, rounds=0)
+            value = lbfgs(objective, freed, settings.direct_steps, settings.direct_tolerance)[-1]
+            if value < values[-1]:
+                phases, values = freed, np.append(values, value)
         if values[-1] < math.inf:
             found.append((phases, values))
         if len(found) == settings.direct_starts:
@@ -47,6 +54,6 @@ def _search(
     workspace: Workspace, precoding: Precoding, start: np.ndarray, bits: float, min_amplitude: float, rounds: int
 ) -> tuple[np.ndarray, np.ndarray]:
     surface, grid, levels = precoding.surface(workspace), elements.grid(bits), elements.nearest_levels(start, bits)
-    choices, dice = elements.coefficients(grid, min_amplitude), uniform("search", (rounds, _CHANGES_PER_ROUND, 2))
+    choices, dice = elements.coefficients(grid, min_amplitude), uniform("search", (rounds, _MOVES_PER_ROUND, 2))
     values = phase_search(precoding.objective(), surface.direct, surface.cascade, choices, levels, dice)
     return grid.take(levels, axis=1), values

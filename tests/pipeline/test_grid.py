@@ -1,6 +1,5 @@
 """Which points a config gives, what identifies them, and the table that describes them."""
 
-import dataclasses
 import json
 import math
 
@@ -14,7 +13,6 @@ from pipeline.errors import InputError
 from pipeline.grid import points_of
 from pipeline.point import identify
 from pipeline.table import SCHEMA
-from solvers.registry import SCHEMES
 from tests.pipeline.planning import column, plan, points, settings
 
 PARAMETERS = [field.name for field in SCHEMA if field.metadata[b"role"] == b"parameter"]
@@ -67,13 +65,6 @@ def test_the_default_schemes_leave_out_slp_rcg_for_qam_alone():
     found = {(row["scheme"], row["modulation"]) for row in settings("modulation=[qpsk,16qam]").values()}
     assert len(found) == 5
     assert ("slp_rcg", "16qam") not in found
-
-
-def test_a_schemes_own_limit_on_elements_is_respected(monkeypatch):
-    monkeypatch.setitem(SCHEMES, "blp_sdr", dataclasses.replace(SCHEMES["blp_sdr"], max_elements=100))
-    assert points_of({"scheme": "blp_sdr", "n_elements": 100})
-    with pytest.raises(InputError, match="n_elements=101 is past the limit of 100 for blp_sdr"):
-        points_of({"scheme": "blp_sdr", "n_elements": 101})
 
 
 def test_a_channel_file_supplies_the_sizes_that_are_not_set(tmp_path):

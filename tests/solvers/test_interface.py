@@ -1,0 +1,183 @@
+"""The public functions, users' own schemes, shared work and the kernel cache."""
+
+import itertools
+import math
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import solvers
+from solvers import Channel, balance_qos, evaluate, minimize_power
+from solvers.design import InvalidDesignError
+from solvers.registry import SCHEMES
+from solvers.task import Task
+from solvers.workspace import Workspace
+from tests.solvers.oracles import random_channel, random_links
+
+CHANNEL = random_channel(0)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"scheme": "slp"}, "slp_rcg, slp_direct"),
+        ({"modulation": "32psk"}, "bpsk, qpsk"),
+        ({"modulation": "16qam", "scheme": "slp_rcg"}, "PSK only"),
+        ({"bits": 0}, "bits"),
+        ({"bits": 2.5}, "bits"),
+        ({"gamma_db": math.nan}, "gamma_db"),
+        ({"gamma_db": [1, 2]}, "3 users"),
+        ({"min_amplitude": 1.5}, "min_amplitude"),
+        ({"max_symbol_vectors": 10**9}, "max_symbol_vectors"),
+        ({"solver": {"rounds": 3}}, "max_rounds"),
+        ({"solver": {"max_rounds": 0}}, "solver.max_rounds"),
+    ],
+)
+def test_bad_settings_name_their_cause(settings, message):
+    with pytest.raises(ValueError, match=message):
+        minimize_power(CHANNEL, **settings)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bs_irs": np.ones((4, 8))}, r"bs_irs must have the shape \(N, M=4\)"),
+        ({"direct": np.full((3, 4), np.nan)}, "direct holds NaN"),
+        ({"irs_user": None}, "either"),
+        ({"noise_dbm": [0, 1]}, "noise_dbm"),
+    ],
+)
+def test_bad_channels_name_their_cause(change, message):
+    with pytest.raises(ValueError, match=message):
+        Channel(**random_links(0) | change)
+
+
+def test_a_cascade_is_the_same_channel():
+    other = Channel(CHANNEL.direct, cascade=np.einsum("kn,nm->nkm", CHANNEL.irs_user, CHANNEL.bs_irs), noise_dbm=0)
+    assert minimize_power(other).theta == pytest.approx(minimize_power(CHANNEL).theta)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_trace_holds_the_result(scheme):
+    design = minimize_power(CHANNEL, scheme=scheme, bits=2)
+    assert design.iterations == len(design.trace)
+    assert design.trace.min() == pytest.approx(evaluate(CHANNEL, design).power_dbm, abs=1e-6)
+    if not SCHEMES[scheme].block_level:
+        design = balance_qos(CHANNEL, scheme=scheme)
+        assert design.trace.max() == pytest.approx(evaluate(CHANNEL, design).min_qos)
+
+
+def test_sharing_work_changes_no_bit_and_divides_its_time():
+    levels = [("power_min", "gamma_db", 0), ("power_min", "gamma_db", 8), ("qos_balance", "budget_dbm", 40)]
+    requests = [
+        (Task(problem=problem, n_users=3, bits=bits, modulation=modulation, min_amplitude=a, **{key: level}), scheme)
+        for (problem, key, level), bits, modulation, a, scheme in itertools.product(
+            levels, [1, math.inf], ["qpsk", "8psk"], [0.5, 1], SCHEMES
+        )
+    ]
+    together = Workspace(CHANNEL)
+    for request in requests:
+        assert np.array_equal(together.solve(*request).precoders, Workspace(CHANNEL).solve(*request).precoders)
+    assert len(together.seconds()) == len(requests)
+    assert min(together.seconds()) > 0
+
+
+def test_a_shared_step_runs_once_and_its_time_is_divided(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr("solvers.workspace.perf_counter", lambda: clock[0])
+
+    def spend(workspace, seconds):
+        clock[0] += seconds
+        if seconds == 4:
+            workspace.shared(spend, 6)
+
+    workspace = Workspace(CHANNEL)
+    for seconds in (4, 4, 6):
+
+        def scheme(channel, task, seconds=seconds):
+            workspace.shared(spend, seconds)
+            return np.ones(8)
+
+        workspace.solve(Task(problem="power_min", n_users=3, gamma_db=0), scheme)
+    assert workspace.seconds() == [4, 4, 2]
+
+
+def test_many_users_are_scored_on_a_fresh_sample():
+    design = minimize_power(random_channel(0, users=8, antennas=10), modulation="16psk")
+    task = Task(problem="power_min", n_users=8, gamma_db=10, modulation="16psk")
+    assert design.sampled
+    assert design.symbols.shape == (8, 4096)
+    assert not set(map(tuple, task.design_set.symbols.T)) & set(map(tuple, design.symbols.T))
+    assert not minimize_power(random_channel(0, users=4), modulation="16psk").sampled
+
+
+def copying(scheme, part, theta_factor=1, signal_factor=1):
+    """A user's scheme that hands in one of ours, spoilt by the factors."""
+
+    def solve(channel, task):
+        design = Workspace(channel).solve(task, scheme)
+        theta = design.theta * theta_factor
+        return theta if part is None else (theta, getattr(design, part) * signal_factor)
+
+    return solve
+
+
+@pytest.mark.parametrize("solve", [minimize_power, balance_qos])
+@pytest.mark.parametrize("settings", [{"bits": 2}, {"modulation": "16qam", "min_amplitude": 0.2}])
+@pytest.mark.parametrize(
+    ("scheme", "part"), [("slp_direct", None), ("slp_direct", "precoders"), ("blp_direct", "beamformers")]
+)
+def test_a_users_copy_of_our_design_scores_the_same(solve, settings, scheme, part):
+    ours, theirs = (evaluate(CHANNEL, solve(CHANNEL, scheme=s, **settings)) for s in (scheme, copying(scheme, part)))
+    assert vars(theirs) == pytest.approx(vars(ours))
+
+
+@pytest.mark.parametrize(
+    ("solve", "scheme", "settings", "message"),
+    [
+        (minimize_power, copying("slp_direct", None, 1.01), {}, "unit modulus"),
+        (minimize_power, copying("slp_direct", None, np.exp(0.01j)), {"bits": 3}, "phase grid"),
+        (minimize_power, copying("slp_direct", None, np.nan), {}, "not finite"),
+        (minimize_power, copying("slp_direct", "precoders", 1, 0.999), {}, "QoS target.*margin"),
+        (minimize_power, copying("slp_direct", "precoders", 1, 1.01), {"modulation": "16qam"}, "QoS target.*margin"),
+        (minimize_power, copying("blp_direct", "beamformers", 1, 0.999), {}, "QoS target.*SINR"),
+        (balance_qos, copying("slp_direct", "precoders", 1, 1.001), {}, "budget"),
+        (balance_qos, copying("blp_direct", "beamformers", 1, 1.001), {}, "budget"),
+        (balance_qos, copying("blp_direct", "beamformers", 1, 0), {}, "zeros"),
+        (minimize_power, lambda channel, task: None, {}, "NoneType"),
+        (minimize_power, lambda channel, task: np.ones(7), {}, r"shape \(8,\)"),
+        (minimize_power, lambda channel, task: (np.ones(8), np.ones((4, 5))), {}, r"X \(4, 64\) or W \(4, 3\)"),
+    ],
+)
+def test_a_users_broken_design_is_refused(solve, scheme, settings, message):
+    with pytest.raises(InvalidDesignError, match=message):
+        solve(CHANNEL, scheme=scheme, **settings)
+
+
+def test_a_users_scheme_cannot_change_the_channel():
+    def cheat(channel, task):
+        channel.direct *= 100
+        return np.ones(8)
+
+    honest = minimize_power(CHANNEL, scheme=lambda channel, task: np.ones(8))
+    assert np.array_equal(minimize_power(CHANNEL, scheme=cheat).precoders, honest.precoders)
+
+
+def test_kernels_compile_once_and_again_when_a_callee_in_another_file_changes(tmp_path):
+    package = shutil.copytree(Path(solvers.__file__).parent, tmp_path / "solvers", ignore=lambda *_: ["__pycache__"])
+    header = "from solvers.jit import kernel\n"
+    (package / "outer.py").write_text(header + "from solvers.inner import f\n@kernel\ndef g():\n    return f()\n")
+    script = "from solvers import jit, outer; jit.compile_once(outer.g, lambda: print('compiling')); print(outer.g())"
+
+    def run(value):
+        if value:
+            (package / "inner.py").write_text(f"{header}@kernel\ndef f():\n    return {value}\n")
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True).split()
+
+    assert [run(1), run(None), run(22)] == [["compiling", "1"], ["1"], ["compiling", "22"]]
