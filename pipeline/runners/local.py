@@ -4,9 +4,10 @@ import os
 import secrets
 import site
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from pipeline.errors import RunError
@@ -21,14 +22,13 @@ FOLDER_PREFIX = "irs-slp-"
 
 @contextmanager
 def local_runner(workers: int | None, interrupts: Interrupts) -> Iterator[Runner]:
-    with _scratch_folder() as (scratch, janitor):
-        settings = loopback_settings(scratch)
-        users_own = {name: os.environ.get(name) for name in ("HOME", "PYTHONUSERBASE")}
-        with _environment(settings):
-            import ray  # it reads some of the settings on import
+    users_own = {name: os.environ.get(name) for name in ("HOME", "PYTHONUSERBASE")}
+    with _scratch_folder() as scratch, _environment(loopback_settings(Path(scratch))):
+        import ray  # it reads some of the settings on import
 
-            from pipeline.runners.ray_tasks import RayRunner, init_options
+        from pipeline.runners.ray_tasks import RayRunner, init_options
 
+        with _cleaning_up(scratch):
             try:
                 with interrupts.at_once(), _start_errors():
                     ray.init(
@@ -36,15 +36,13 @@ def local_runner(workers: int | None, interrupts: Interrupts) -> Iterator[Runner
                         num_cpus=workers or usable_cores(),
                         include_dashboard=False,
                         resources={"TPU": 0},  # or Ray asks the cloud's metadata service for them
-                        _temp_dir=str(scratch),
+                        _temp_dir=scratch,
                         **init_options(),
                     )
-                interrupts.install()  # Ray has put in its own handler for SIGTERM
-                _set_environment(users_own)
-                yield RayRunner(users_own, build=None)
             finally:
-                interrupts.install()
-                _stop_ray(spare=janitor)
+                interrupts.install()  # Ray has put in its own handler for SIGTERM
+            _set_environment(users_own)
+            yield RayRunner(users_own, build=None)
 
 
 def usable_cores() -> int:
@@ -85,38 +83,36 @@ def _start_errors() -> Iterator[None]:
         raise RunError(f"Ray did not start on this machine: {error}\nrunner=serial needs no Ray.") from error
 
 
-def _stop_ray(spare: int) -> None:
+@contextmanager
+def _cleaning_up(scratch: str) -> Iterator[None]:
     """``ray.shutdown`` leaves busy workers and Ray's agents to notice by themselves, and knows no half-made start."""
     import psutil  # Ray brings it
     import ray
 
-    processes = [process for process in psutil.Process().children(recursive=True) if process.pid != spare]
-    ray.shutdown()
-    for process in processes:
-        with suppress(psutil.Error):
-            process.kill()
+    from pipeline.runners import janitor
 
-
-@contextmanager
-def _scratch_folder() -> Iterator[tuple[Path, int]]:
-    """A folder for Ray's sockets and logs, and the id of a process that removes it once ours lets go or is killed."""
-    parent = tempfile.gettempdir()
-    if len(os.fsencode(parent)) + len(f"/{FOLDER_PREFIX}12345678") > LONGEST_FOLDER:
-        parent = "/tmp"
-    with _start_errors():
-        folder = tempfile.mkdtemp(prefix=FOLDER_PREFIX, dir=parent)
-    script = 'trap "" TERM HUP; read -r done || sleep 3; rm -rf -- "$0"'
     with subprocess.Popen(
-        ["/bin/sh", "-c", script, folder],
+        [sys.executable, "-P", "-S", janitor.__file__, scratch, str(os.getpid())],
+        env={**os.environ, "PYTHONPATH": str(Path(psutil.__file__).parents[1])},
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
         start_new_session=True,
-    ) as janitor:
+    ) as watcher:
         try:
-            yield Path(folder), janitor.pid
+            yield
         finally:
-            janitor.communicate(b"\n")
+            started = [process for process in psutil.Process().children(recursive=True) if process.pid != watcher.pid]
+            ray.shutdown()
+            janitor.kill(started)
+
+
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """For Ray's sockets and logs."""
+    with _start_errors():
+        parent = tempfile.gettempdir()
+        if len(os.fsencode(parent)) + len(f"/{FOLDER_PREFIX}12345678") > LONGEST_FOLDER:
+            parent = "/tmp"
+        return tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, dir=parent, ignore_cleanup_errors=True)
 
 
 @contextmanager

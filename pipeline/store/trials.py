@@ -62,7 +62,7 @@ class TrialStore:
 
     def write(self, rows: pa.Table) -> None:
         """Store the rows: each in place of its failed predecessor, or else at the end of the growing part."""
-        rows = rows.sort_by([("point", "ascending"), ("trial", "ascending")])
+        rows = rows.take(np.argsort(_keys(rows), kind="stable"))  # runs of equal settings encode fast and small
         for path, failed in self._failed.items():
             retried = np.isin(_keys(rows), failed)
             if retried.any():
