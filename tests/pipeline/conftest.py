@@ -1,0 +1,5 @@
+import pytest
+
+pytest.register_assert_rewrite("tests.pipeline.launching")
+
+from tests.pipeline.launching import bench, undisturbed  # noqa: E402, F401

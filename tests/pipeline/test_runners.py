@@ -1,0 +1,102 @@
+"""The local runner: the same rows as the serial one, on loopback only, and no trace left on the machine."""
+
+import ipaddress
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from tests.pipeline.launching import ROWS, assert_same_rows, open_bench, read_rows, survivors
+
+OBSERVE = """
+import json, sys
+names = ("HOME", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAY_AUTH_MODE")
+seen = {"cwd": os.getcwd(), "path": sys.path, **{name: os.environ.get(name) for name in names}}
+(control / f"seen-{os.getpid()}.json").write_text(json.dumps(seen))
+"""
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """One launch on one allowed core, among modules named like ours, with a long TMPDIR and a stale RAY_ADDRESS."""
+    with open_bench(tmp_path_factory.mktemp("awkward")) as bench:
+        (bench.folder / "conf").mkdir()
+        for name in ("analysis.py", "solvers.py", "pipeline.py", "conf/__init__.py"):
+            (bench.folder / name).write_text("raise RuntimeError('not ours')")
+        places = {"HOME": bench.folder / "home", "TMPDIR": bench.folder / ("long" * 30)}
+        for name, path in places.items():
+            path.mkdir()
+            bench.environment[name] = str(path)
+        bench.environment |= {"RAY_ADDRESS": "127.0.0.1:9", "OPENBLAS_NUM_THREADS": "8"}
+        bench.fault(OBSERVE)
+        core = min(os.sched_getaffinity(0))
+        bench.text = bench.run(preexec_fn=lambda: os.sched_setaffinity(0, {core}))
+        yield bench
+
+
+def test_awkward_surroundings_change_no_row(awkward, undisturbed):
+    assert_same_rows(awkward.rows(), undisturbed.rows())
+
+
+def test_there_are_as_many_workers_as_allowed_cores(awkward):
+    assert f"{ROWS}/{ROWS} rows" in awkward.text
+    assert "1 worker\n" in awkward.text
+
+
+def test_workers_get_the_users_home_and_folder_and_one_blas_thread(awkward):
+    seen = json.loads(next(awkward.folder.glob("seen-*.json")).read_text())
+    assert str(awkward.folder) not in seen.pop("path")
+    assert seen == {
+        "cwd": str(awkward.folder),
+        "HOME": awkward.environment["HOME"],
+        "OMP_NUM_THREADS": "1",
+        "OPENBLAS_NUM_THREADS": "1",
+        "RAY_AUTH_MODE": "token",
+    }
+
+
+def test_ray_writes_nothing_into_the_users_home(awkward):
+    assert not [path for path in (awkward.folder / "home").rglob("*") if "ray" in path.name]
+
+
+def test_nothing_missing_means_no_ray_and_no_numba(awkward):
+    text = awkward.run(env={**awkward.environment, "PYTHONPROFILEIMPORTTIME": "1"})
+    imported = set(re.findall(r"\| +(\w+)$", text, re.MULTILINE))
+    assert "Nothing to solve" in text
+    assert imported & {"pyarrow", "ray", "numba"} == {"pyarrow"}
+
+
+def test_three_workers_give_the_serial_rows_under_a_target_too(bench):
+    sweep = ["scheme=[slp_rcg,slp_no_irs]", "bits=[2,inf]", "n_elements=[4,8]", "trials=300", "target_rel_error=0.08"]
+    bench.run(*sweep, "runner=serial", "output=serial")
+    process = bench.start(*sweep, "runner.workers=3")
+    assert process.wait() == 0
+    assert survivors(process) == []
+    assert list(bench.scratch.iterdir()) == []
+    rows = bench.rows()
+    assert_same_rows(rows, read_rows(bench.folder / "serial"))
+    counts = set(rows.groupby("point_id").size())
+    assert len(counts) > 1
+    assert counts <= {100, 200, 300}
+
+
+def can_trace():
+    return shutil.which("strace") and subprocess.run(["strace", "-o", os.devnull, "true"], check=False).returncode == 0
+
+
+@pytest.mark.skipif(not can_trace(), reason="needs strace, and the right to use it")
+def test_the_local_runner_listens_and_connects_on_loopback_only(bench, undisturbed):
+    trace = bench.folder / "trace"
+    calls = "trace=bind,connect,sendto,sendmsg,sendmmsg"
+    bench.fault("time.sleep(0.05)")  # Ray's slower services must have started before the sweep is over
+    bench.run("runner.workers=1", prefix=["strace", "-f", "--seccomp-bpf", "-s", "0", "-e", calls, "-o", trace])
+    found = re.findall(r'(\w+)\(.*?(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace.read_text())
+    assert {"bind", "connect"} <= {call for call, _ in found}
+    assert {(call, text) for call, text in found if not is_loopback(text)} == set()
+
+
+def is_loopback(text):
+    return ipaddress.ip_address(text.removeprefix("::ffff:")).is_loopback
