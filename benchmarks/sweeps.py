@@ -1,0 +1,102 @@
+"""Whole launches of the command: overhead, scaling over workers, memory, the report and start-up."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.tables import header, row, verdict
+
+# The command in a process that says, at its end, how much memory it used itself and what it imported.
+PROBE = """
+import atexit, json, resource, sys
+def tell():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(json.dumps([peak, sorted({"ray", "numba", "matplotlib"} & set(sys.modules))]))
+atexit.register(tell)
+from pipeline.cli import main
+sys.exit(main())
+"""
+TWENTY_POINTS = ["scheme=slp_direct", "gamma_db=range(0,20)"]
+REPORT_COLUMNS = ["point_id", "trial", "status", "power_dbm", "min_qos", "ser", "iterations", "solve_seconds"]
+
+
+def command(*arguments, status=0):
+    """The driver's peak memory in MB, and the heavy libraries that it imported."""
+    done = subprocess.run([sys.executable, "-c", PROBE, *map(str, arguments)], capture_output=True, text=True)
+    if done.returncode != status:
+        raise RuntimeError(done.stderr)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def sweep(folder, *overrides):
+    return command("sweep", f"output={folder}", *overrides)[0]
+
+
+def sweep_seconds(folder):
+    """From the first batch to the last row on disk."""
+    return float(re.search(r"sweep_seconds=(\S+)", max(folder.glob("runs/*/log.txt")).read_text())[1])
+
+
+def seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def overhead_and_scaling(scratch):
+    serial, parallel, work = scratch / "serial", scratch / "parallel", ("scheme=slp_rcg", "trials=30000")
+    sweep(serial, *work, "runner=serial")
+    sweep(parallel, *work, "runner.workers=2")
+    share = pd.read_parquet(serial / "trials")["solve_seconds"].sum() / sweep_seconds(serial)
+    row("share of a serial `slp_rcg` sweep spent solving", f"{share:.0%}", verdict("75%", share >= 0.75))
+    ratio = sweep_seconds(serial) / sweep_seconds(parallel)
+    row("two Ray workers against `serial`", f"{ratio:.2f} times", verdict("1.8", ratio >= 1.8))
+
+
+def memory(scratch):
+    small = sweep(scratch / "small", *TWENTY_POINTS, "trials=5000")
+    large = sweep(scratch / "large", *TWENTY_POINTS, "trials=49000")
+    resumed = sweep(scratch / "large", *TWENTY_POINTS, "trials=50000")
+    peak = max(large, resumed)
+    row(
+        "driver memory: 100,000 rows; 980,000; resumed to 1,000,000",
+        f"{small:.0f}; {large:.0f}; {resumed:.0f} MB: {peak / small:.2f} times",
+        verdict("under 1.5 times and 500 MB", peak < min(1.5 * small, 500)),
+    )
+
+
+def report(scratch):
+    """A report on three trials of the same points is all drawing and start-up."""
+    sweep(scratch / "tiny", *TWENTY_POINTS, "trials=3", "runner=serial")
+    large, drawing = (
+        min(seconds(lambda n=n: command("report", scratch / n)) for _ in "123") for n in ("large", "tiny")
+    )
+    reading = min(seconds(lambda: pd.read_parquet(scratch / "large/trials", columns=REPORT_COLUMNS)) for _ in "123")
+    ratio = (large - drawing) / reading
+    row(
+        "`report` on 1,000,000 rows, less drawing, over pandas' read",
+        f"({large:.2f} − {drawing:.2f}) / {reading:.2f} s: {ratio:.1f} times",
+        verdict("5", ratio <= 5),
+    )
+
+
+def start_up():
+    for name, arguments, status in (("`--help`", ["--help"], 0), ("a refused config", ["sweep", "gama_db=3"], 2)):
+        start = time.perf_counter()
+        _, heavy = command(*arguments, status=status)
+        took = time.perf_counter() - start
+        row(name, f"{took:.2f} s", verdict("no Ray, Numba or Matplotlib", not heavy))
+
+
+def main():
+    header("launches", "measured", "target")
+    with tempfile.TemporaryDirectory() as scratch:
+        for measure in (overhead_and_scaling, memory, report):
+            measure(Path(scratch))
+    start_up()
