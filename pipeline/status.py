@@ -28,7 +28,8 @@ def status(folder: Path) -> int:
     settings, tallies = _asked_for(launches)
     for path in parts.list_parts(folder):
         try:
-            _enter(parts.read_rows(parts.open_part(path)), settings, tallies)
+            for rows in parts.read_slices(parts.open_part(path)):
+                _enter(rows, settings, tallies)
         except parts.DamagedPartError as damage:
             tell(f"{path} is damaged ({damage}). The next launch sets it aside and solves its rows again.")
     table = _describe_points(settings, tallies)
@@ -55,7 +56,7 @@ def _asked_for(launches: list[Launch]) -> tuple[dict[str, dict[str, Any]], dict[
 
 
 def _enter(table: pa.Table, settings: dict[str, dict[str, Any]], tallies: dict[str, Tally]) -> None:
-    """Count a part's rows, those of points whose launch record is gone included."""
+    """Count the rows, those of points whose launch record is gone included."""
     ids = pc.unique(table["point_id"])
     for point_id in ids.to_pylist():
         if point_id not in tallies:

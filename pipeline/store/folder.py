@@ -74,13 +74,14 @@ def is_locked(folder: Path) -> bool:
     return False
 
 
-def replace_file(folder: Path, path: Path, content: bytes | memoryview) -> None:
-    """Give ``path`` this content in one rename, from a scratch file at the top of the locked results folder."""
+@contextmanager
+def replacing(folder: Path, path: Path) -> Iterator[BinaryIO]:
+    """What is written becomes ``path`` in one rename, from a scratch file at the top of the locked results folder."""
     incoming = folder / INCOMING
     with writing(folder):
         try:
             with incoming.open("wb") as file:
-                file.write(content)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             incoming.replace(path)

@@ -1,8 +1,9 @@
-"""One Parquet part: reading it with every check, bringing it to today's columns, and encoding it."""
+"""One Parquet part: reading it with every check, bringing it to today's columns, and writing it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,6 +11,9 @@ import pyarrow.parquet as pq
 from analysis.launches import check_format
 from pipeline.errors import InputError, RunError
 from pipeline.table import DEFAULTS, SCHEMA
+
+# With all its settings a row takes some 600 bytes in memory, so parts are handled in slices.
+SLICE_ROWS = 20_000
 
 
 class DamagedPartError(Exception):
@@ -56,27 +60,28 @@ def is_current(part: pq.ParquetFile) -> bool:
     return bool(part.schema_arrow.equals(SCHEMA))
 
 
-def read_rows(part: pq.ParquetFile) -> pa.Table:
+def read_slices(part: pq.ParquetFile) -> Iterator[pa.Table]:
     """The rows under today's schema. A column that the part lacks gets its default."""
+    present = set(part.schema_arrow.names)
     with _decoding():
-        table = part.read(use_threads=False)
-        present = set(table.column_names)
-        columns = [
-            table[field.name].cast(field.type)
-            if field.name in present
-            else pa.repeat(pa.scalar(DEFAULTS.get(field.name), field.type), len(table))
-            for field in SCHEMA
-        ]
-        return pa.table(columns, schema=SCHEMA)
+        for batch in part.iter_batches(SLICE_ROWS, use_threads=False):
+            columns = [
+                batch[field.name]
+                if field.name in present
+                else pa.repeat(pa.scalar(DEFAULTS.get(field.name), field.type), len(batch))
+                for field in SCHEMA
+            ]
+            yield pa.table(columns, schema=SCHEMA)
 
 
-def encode(table: pa.Table) -> memoryview:
-    """The bytes of a part. Page checksums let a later launch tell a flipped bit from a result."""
-    sink = pa.BufferOutputStream()
+def write_slices(file: BinaryIO, slices: Iterable[pa.Table]) -> None:
+    """Page checksums let a later launch tell a flipped bit from a result."""
     measured = {"trial", "power_dbm", "min_qos", "ser", "trace", "solve_seconds"}
     repeating = [name for name in SCHEMA.names if name not in measured]
-    pq.write_table(table, sink, use_dictionary=repeating, write_page_checksum=True)
-    return memoryview(sink.getvalue())
+    with pq.ParquetWriter(file, SCHEMA, use_dictionary=repeating, write_page_checksum=True) as writer:
+        for table in slices:
+            if len(table):
+                writer.write_table(table)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from pipeline.plan import Plan, Sweep
-from pipeline.store.folder import replace_file, writing
+from pipeline.store.folder import replacing, writing
 from pipeline.table import FORMAT_VERSION
 from pipeline.user_scheme import UserScheme
 from solvers.version import NUMERICS_VERSION
@@ -40,7 +40,8 @@ class LaunchRecord:
         with writing(folder):
             self.path.mkdir(parents=True)
         for name, text in files.items():
-            replace_file(folder, self.path / name, text.encode())
+            with replacing(folder, self.path / name) as file:
+                file.write(text.encode())
 
     def log(self, message: str) -> None:
         """A full disk is reported when rows cannot be stored, so a line of the log may go missing in silence."""

@@ -51,6 +51,13 @@ def part_sizes(folder):
 @pytest.fixture
 def small_parts(monkeypatch):
     monkeypatch.setattr(trials, "PART_ROWS", 10)
+    monkeypatch.setattr(parts, "SLICE_ROWS", 4)
+
+
+def fill(folder, *additions):
+    store, _ = reopen(folder)
+    for addition in additions:
+        store.write(addition)
 
 
 def test_rows_get_their_points_settings_and_nulls_for_no_result(tmp_path):
@@ -70,11 +77,16 @@ def test_many_small_launches_fill_one_part_after_another(tmp_path, small_parts):
         assert found == [(0, trial) for trial in range(start)]
         store.write(made_up(0, [start]))
         store.write(made_up(0, [start + 1, start + 2]))
-    assert part_sizes(tmp_path) == [10, 10, 4]
+    assert part_sizes(tmp_path) == [10, 11, 3]
+
+
+def test_small_additions_do_not_pile_up_as_row_groups(tmp_path):
+    fill(tmp_path, *(made_up(0, [trial]) for trial in range(6)))
+    assert pq.read_metadata(parts.list_parts(tmp_path)[0]).num_row_groups <= 2
 
 
 def test_other_launches_rows_are_kept_and_not_counted(tmp_path):
-    reopen(tmp_path)[0].write(made_up(0, [0, 1], "failed"))
+    fill(tmp_path, made_up(0, [0, 1], "failed"))
     store, found = reopen(tmp_path, POINTS[1:])
     store.write(made_up(0, [0]))
     assert found == []
@@ -82,8 +94,8 @@ def test_other_launches_rows_are_kept_and_not_counted(tmp_path):
 
 
 def test_a_retried_row_takes_the_place_of_the_failed_one(tmp_path, small_parts):
-    store, _ = reopen(tmp_path)
-    store.write(pa.concat_tables([made_up(0, [2, 11], "failed"), made_up(0, [0, 1, *range(3, 11), 12])]))
+    fill(tmp_path, made_up(0, [2], "failed"), made_up(0, [0, 1, *range(3, 10)]))
+    fill(tmp_path, made_up(0, [10, 12]), made_up(0, [11], "failed"))
     store, found = reopen(tmp_path)
     assert {trial for _, trial in found} == set(range(13)) - {2, 11}
     store.write(made_up(0, [2, 11, 13]))
@@ -96,7 +108,7 @@ def test_a_retried_row_takes_the_place_of_the_failed_one(tmp_path, small_parts):
 
 def test_after_every_rename_a_reader_finds_each_row_once(tmp_path, small_parts, monkeypatch):
     """A kill can fall only between two renames, so these are all the states that one can leave."""
-    reopen(tmp_path)[0].write(made_up(0, range(15), "failed"))
+    fill(tmp_path, made_up(0, range(10), "failed"), made_up(0, range(10, 15), "failed"))
     seen, rename = [], os.replace
 
     def look_and_rename(source, target):
@@ -105,12 +117,12 @@ def test_after_every_rename_a_reader_finds_each_row_once(tmp_path, small_parts, 
         seen.append(sorted(pd.read_parquet(tmp_path / "trials")["trial"]))
 
     monkeypatch.setattr(os, "replace", look_and_rename)
-    reopen(tmp_path)[0].write(made_up(0, range(25)))
-    assert seen == [list(range(count)) for count in (15, 15, 20, 25)]
+    fill(tmp_path, made_up(0, range(25)))
+    assert seen == [list(range(count)) for count in (15, 15, 25)]
 
 
 def test_older_parts_get_the_new_columns_at_their_defaults(tmp_path, small_parts):
-    reopen(tmp_path)[0].write(made_up(0, range(12)))
+    fill(tmp_path, made_up(0, range(10)), made_up(0, [10, 11]))
     before = pq.read_table(tmp_path / "trials")
     for path in parts.list_parts(tmp_path):
         pq.write_table(pq.read_table(path).drop_columns(["min_amplitude", "csi_nmse_db", "sampled"]), path)
@@ -128,7 +140,7 @@ def test_older_parts_get_the_new_columns_at_their_defaults(tmp_path, small_parts
     ids=["format", "column"],
 )
 def test_parts_of_a_newer_release_are_refused(tmp_path, change, error):
-    reopen(tmp_path)[0].write(made_up(0, [0]))
+    fill(tmp_path, made_up(0, [0]))
     (path,) = parts.list_parts(tmp_path)
     pq.write_table(change(pq.read_table(path)), path)
     with pytest.raises(error, match=r"newer.*Upgrade"):
@@ -153,7 +165,7 @@ def flip_a_bit(content):
     ids=["empty", "cut short", "one value changed", "one name changed"],
 )
 def test_only_the_damaged_part_is_set_aside(tmp_path, small_parts, damage):
-    reopen(tmp_path)[0].write(made_up(0, range(12)))
+    fill(tmp_path, made_up(0, range(10)), made_up(0, [10, 11]))
     path = parts.list_parts(tmp_path)[0]
     path.write_bytes(damage(path.read_bytes()))
     refuse_newer_parts(tmp_path)
