@@ -184,7 +184,7 @@ def _mark(figure: Figure, spots: dict[Axes, list[_Spot]], notes: set[str]) -> No
                 notes.add(sign)
                 beside = offset_copy(axes.transData, figure, shift, 3, units="points")
                 x, y = [spot.x for spot in marked], [spot.y for spot in marked]
-                look: dict[str, Any] = {"marker": _glyph(sign), "markersize": 5.5, "markeredgewidth": 0, "color": "0.1"}
+                look: dict[str, Any] = {"marker": _glyph(sign), "markersize": 4.8, "markeredgewidth": 0, "color": "0.1"}
                 axes.add_artist(Line2D(x, y, ls="", transform=beside, label=sign, clip_on=False, snap=False, **look))
 
 

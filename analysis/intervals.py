@@ -18,6 +18,7 @@ MIN_TRIALS = 30
 TRIALS_PER_RELATIVE_VARIANCE = 3
 
 _NORMAL_DECILE = 1.2816
+_RATIO_ERROR = 2.5  # Over √n, about what chance alone adds to the ratio of the two decile steps.
 
 
 class Interval(NamedTuple):
@@ -75,8 +76,8 @@ def needs_more_trials(values: np.ndarray, *, signed: bool = False) -> bool:
     if bottom <= 0 or 2 * values[-1] > values.sum():
         return True
     upper, lower = math.log(top) - math.log(median), math.log(median) - math.log(bottom)
-    steepening = 2.0 if upper >= 2 * lower else max(1.0, upper / lower)
-    sigma = upper / _NORMAL_DECILE * steepening**2
+    steepening = upper / lower - _RATIO_ERROR / math.sqrt(count) if lower else math.inf
+    sigma = upper / _NORMAL_DECILE * min(max(steepening, 1.0), 2.0) ** 3
     return sigma**2 > math.log1p(count / TRIALS_PER_RELATIVE_VARIANCE)
 
 

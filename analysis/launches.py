@@ -32,8 +32,8 @@ def _read_launch(path: Path) -> Launch:
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
         check_format(record["format"], path)
-        if not isinstance(record["sweeps"], list):
-            raise ValueError("sweeps is not a list")
+        if "command" not in record or any({"name", "trials", "points"} - set(sweep) for sweep in record["sweeps"]):
+            raise ValueError("it is incomplete")
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise ResultsError(
             f"The launch record {path} cannot be read ({error}). Remove the folder {path.parent}: it holds no rows."

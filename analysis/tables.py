@@ -15,17 +15,18 @@ DOUBT = "?"
 NOTHING = "–"
 
 _HEADINGS = {"power_dbm": "power (dBm)", "min_qos": "min QoS (σ)", "ser": "SER"}
-_FORMATS = {"power_dbm": ".2f", "min_qos": ".3f", "ser": ".2e"}
+_FORMATS = {"power_dbm": "z.2f", "min_qos": "z.3f", "ser": ".2e"}
 _GAIN_HEADINGS = {"power_dbm": "power saved (dB)", "min_qos": "min QoS gained (σ)", "ser": "SER divided by"}
-_GAIN_FORMATS = {"power_dbm": "+.2f", "min_qos": "+.3f", "ser": ".3g"}
+_GAIN_FORMATS = {"power_dbm": "+z.2f", "min_qos": "+z.3f", "ser": ".3g"}
 
 
 def interval_text(estimate: Estimate, spec: str) -> str:
-    """Return `value [low, high]`, with a mark if that needs more trials."""
+    """Return `value [low, high]`, with a mark if that needs more trials. A constant has no limits."""
     if math.isnan(estimate.value):
         return NOTHING
-    value, low, high = (format(number, "z" + spec if spec[0] != "+" else "+z" + spec[1:]) for number in estimate[:3])
-    limits = "" if math.isnan(estimate.low) else f" [{low}, {high}]"
+    value, low, high = (format(number, spec) for number in estimate[:3])
+    constant = math.isclose(estimate.low, estimate.high, rel_tol=1e-9, abs_tol=1e-9 if spec.endswith("f") else 0)
+    limits = "" if constant or math.isnan(estimate.low) else f" [{low}, {high}]"
     return value + limits + (f" {DOUBT}" if estimate.needs_more_trials else "")
 
 
@@ -84,7 +85,7 @@ def settings_table(settings: Sequence[Settings]) -> pd.DataFrame:
 
 def claims_table(claims: pd.DataFrame) -> pd.DataFrame:
     """Format the frame of `judge_claims`."""
-    formats = {"dB": ".3f", "rounds": ".1f", "times": ".3g", "SER": ".1e"}
+    formats = {"dB": "z.3f", "rounds": ".1f", "times": ".3g", "SER": ".1e"}
     measured = [
         interval_text(Estimate(row.measured, row.low, row.high, False), formats[row.unit])
         + ("" if math.isnan(row.measured) or row.unit == "SER" else f" {row.unit}")

@@ -12,6 +12,7 @@ from analysis.metrics import Estimate
 from analysis.reading import read_results
 from analysis.requests import sweep_pools
 from analysis.verdicts import FAILS, HOLDS, UNDECIDED, Check, deciding_check, tally, verdict_of
+from pipeline.config.planning import plan_paper
 from tests.analysis.folders import QOS, draws, grid, point_id, record, rows, store, sweep
 
 SCHEMES = ["slp_rcg", "slp_direct", "slp_no_irs", "blp_sdr", "blp_direct"]
@@ -116,3 +117,14 @@ def test_the_report_of_paper_has_the_claims(tmp_path, monkeypatch):
     assert all(math.isfinite(value) for value in stored["low"])
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(criterion in page for criterion in stored["criterion"])
+
+
+def test_the_papers_grid_has_settings_for_every_claim_and_one_figure_for_each_experiment(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "_render", lambda *_: {"png": b""})
+    grids = {each.name: [point.settings for point in each.points] for each in plan_paper([]).sweeps}
+    store(tmp_path, *(rows(point, 2, ser=1e-2) for point in grids["ser_vs_budget"]))
+    record(tmp_path, *(sweep(points, 2, name, y=["ser"]) for name, points in grids.items()), claims=True)
+    files = report.write_report(tmp_path).files
+    assert [path.stem for path in files if path.suffix == ".png"] == list(grids)
+    settings = pd.read_csv(tmp_path / "claims.csv")["settings"]
+    assert settings.str.startswith("undecided at").all()

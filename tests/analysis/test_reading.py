@@ -129,7 +129,11 @@ def test_launch_records(tmp_path):
     (tmp_path / "runs" / "killed-early").mkdir()
     assert [each["id"] for each in read_launches(tmp_path)] == [first, second]
     path = tmp_path / "runs" / second / "launch.json"
-    for content, message in ((json.dumps({"format": 2}), "Upgrade"), ("{", f"{second}.*cannot be read")):
+    for content, message in (
+        (json.dumps({"format": 2}), "Upgrade"),
+        ("{", f"{second}.*cannot be read"),
+        (json.dumps({"format": 1, "sweeps": []}), "incomplete"),
+    ):
         path.write_text(content)
         with pytest.raises(ResultsError, match=message):
             read_launches(tmp_path)
