@@ -4,7 +4,6 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import matplotlib
@@ -12,11 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.path import Path
-from matplotlib.textpath import TextPath
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Affine2D, offset_copy
 
 from analysis.axes import place_values, use_log_scale
 from analysis.layout import ITERATION, PANELS_PER_SHEET, Curve, Panel, is_level
@@ -63,7 +60,7 @@ def draw(figure: Figure, panels: Sequence[Panel], values: dict[int, Values], lab
         for index, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, index % rows * columns + index // rows + 1)
             spots[axes] = _draw_panel(axes, panel, values, labels, notes)
-        _mark(figure, spots, notes)
+        _mark(spots, notes)
         if title:
             figure.suptitle(_wrap(title, 46 * columns))
         crowded = max(len(panel.curves) for panel in panels) > 6
@@ -113,10 +110,11 @@ def _draw_points(axes: Axes, panel: Panel, values: dict[int, Values]) -> list[_S
         axes.plot(*_bars(x, low, high), color=style["color"], linewidth=0.6, marker="_", markersize=2.5, zorder=1.8)
         if not named:
             joined = [member.settings[panel.x] is not None for member in members]
-            axes.plot(x[joined], y[joined], **dict(style, marker=""))
+            axes.plot(x[joined], y[joined], **style, markevery=[])
         for bits in distinct((member.settings for member in members), "bits"):
             same = [member.settings.get("bits") == bits for member in members]
-            axes.plot(x[same], y[same], **dict(curve_style(curve, bits), linestyle=""), label=curve_label(curve, True))
+            (markers,) = axes.plot(x[same], y[same], **curve_style(curve, bits), label=curve_label(curve, True))
+            markers.set_linestyle("")
         spots += [
             _Spot(at, estimate.value, member, estimate.needs_more_trials)
             for at, estimate, member in zip(x, estimates, members, strict=True)
@@ -171,34 +169,25 @@ def _bars(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray,
     return np.repeat(x, 3), np.column_stack([low, high, np.full(len(x), np.nan)]).ravel()
 
 
-def _mark(figure: Figure, spots: dict[Axes, list[_Spot]], notes: set[str]) -> None:
+def _mark(spots: dict[Axes, list[_Spot]], notes: set[str]) -> None:
     """Put ? and † beside the points that they apply to. When every point is doubtful, the footer alone says so."""
     everywhere = all(spot.doubtful for drawn in spots.values() for spot in drawn)
     for axes, drawn in spots.items():
         if drawn and everywhere:
             notes.add("all ?")
-        doubtful = [spot for spot in drawn if spot.doubtful and not everywhere]
-        incomplete = [spot for spot in drawn if spot.values.leaves_trials_out]
-        for sign, marked, shift in (("?", doubtful, 4.5), ("†", incomplete, -4.5)):
-            if marked:
-                notes.add(sign)
-                beside = offset_copy(axes.transData, figure, shift, 3, units="points")
-                x, y = [spot.x for spot in marked], [spot.y for spot in marked]
-                look: dict[str, Any] = {"marker": _glyph(sign), "markersize": 4.8, "markeredgewidth": 0, "color": "0.1"}
-                axes.add_artist(Line2D(x, y, ls="", transform=beside, label=sign, clip_on=False, snap=False, **look))
-
-
-@cache
-def _glyph(sign: str) -> Path:
-    path = TextPath((0, 0), sign, size=10)
-    box = path.get_extents()
-    return path.transformed(Affine2D().translate(-(box.x0 + box.x1) / 2, -(box.y0 + box.y1) / 2))
+        for spot in drawn:
+            marks = (("?", spot.doubtful and not everywhere, 4.5), ("†", spot.values.leaves_trials_out, -4.5))
+            for sign, applies, shift in marks:
+                if applies:
+                    notes.add(sign)
+                    beside: dict[str, Any] = {"xytext": (shift, 1), "textcoords": "offset points", "ha": "center"}
+                    axes.annotate(sign, (spot.x, spot.y), fontsize=6.5, in_layout=False, **beside)
 
 
 def _add_footer(figure: Figure, panels: Sequence[Panel], notes: set[str], width: float, height: float) -> None:
     """Add the legend and the notes under the panels, and make the figure as much taller as they need."""
     handles, texts, columns = _legend_entries(panels, width)
-    note = _wrap(" ".join(text for name, text in _NOTES.items() if name in notes), int(18 * width))
+    note = "\n".join(text for name, text in _NOTES.items() if name in notes)
     note_text = figure.text(0.5, 0, note, ha="center", va="bottom", fontsize=6.5, color="0.25")
     legend = figure.legend(
         handles,
@@ -222,10 +211,8 @@ def _add_footer(figure: Figure, panels: Sequence[Panel], notes: set[str], width:
     figure.set_size_inches(width, total)
     note_text.set_y(0.04 / total)
     legend.set_bbox_to_anchor((0.5, (0.11 + note_inches) / total))
-    figure.set_layout_engine("constrained", rect=(0, footer / total, 1, height / total))
-    # Laid out once, and not again for each file that is saved.
-    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
-    figure.set_layout_engine("none")
+    # Run once and not attached: with an engine attached, every savefig renders the figure twice.
+    ConstrainedLayoutEngine(rect=(0, footer / total, 1, height / total)).execute(figure)
 
 
 def _legend_entries(panels: Sequence[Panel], width: float) -> tuple[list[Line2D], list[str], int]:

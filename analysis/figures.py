@@ -41,7 +41,7 @@ def plot(data: Source, x: str | None = None, y: str | Sequence[str] | None = Non
     # Made by pyplot, so that plt.show() and notebooks display it. Reports do without, and so need no backend.
     from matplotlib import pyplot
 
-    figure = pyplot.figure()
+    figure = pyplot.figure(layout="none")
     draw(figure, panels, values, labels, title)
     return figure
 

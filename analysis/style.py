@@ -22,6 +22,8 @@ RC = {
     "axes.linewidth": 0.6,
     "axes.titlepad": 3,
     "axes.titlesize": 8,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "figure.titlesize": 9,
     "font.sans-serif": ["DejaVu Sans"],
     "font.size": 8,

@@ -173,7 +173,7 @@ def test_doubtful_incomplete_and_missing_points_are_marked():
         rows(points[4], ser=0.0),
     ]
     figure = plot(frame(*tables), y="ser")
-    assert [lines(figure.axes[0], sign)[0].get_xdata() for sign in "†?"] == [[16], [24]]
+    assert [(mark.get_text(), mark.xy[0]) for mark in figure.axes[0].texts] == [("†", 16), ("?", 24)]
     for words in ("leaves out", "needs more trials", "without an ok trial", "underflows"):
         assert words in footer(figure)
     assert footer(plot(frame(tables[0]), y="ser")) == "Means with 95% intervals."
