@@ -74,16 +74,18 @@ class Launch:
 
     def _sweep(self, scheduler: Scheduler, runner: Runner, writer: Writer, meter: Meter) -> None:
         while not scheduler.is_finished:
-            self._interrupts.check()
-            writer.check()
             while runner.has_room() and (work := scheduler.next_job(runner.workers())):
                 runner.submit(*work)
-            for ticket, outcome in runner.collect():
-                if isinstance(outcome, Lost):
-                    self._record.log(f"A batch was lost with its worker: {outcome.reason}")
-                if rows := scheduler.accept(ticket, outcome):
-                    writer.add(rows)
-                    self._account.add(rows, outcome)
+            try:
+                for ticket, outcome in runner.collect():
+                    if isinstance(outcome, Lost):
+                        self._record.log(f"A batch was lost with its worker: {outcome.reason}")
+                    if rows := scheduler.accept(ticket, outcome):
+                        writer.add(rows)
+                        self._account.add(rows, outcome)
+            finally:
+                self._interrupts.check()  # a signal to the whole process group is also why Ray fails or falls silent
+            writer.check()
             meter.update(scheduler.finished_rows, scheduler.total_rows, runner.workers())
 
     def _report(self) -> None:

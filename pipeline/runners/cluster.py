@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from pipeline.errors import InputError, RunError
 from pipeline.interrupts import Interrupts
-from pipeline.runners import ONE_THREAD
+from pipeline.runners import ONE_THREAD, PLAIN_RAY
 from pipeline.runners.build import describe_build
 from pipeline.runners.job import Runner
 
@@ -29,7 +29,7 @@ def cluster_runner(address: str, interrupts: Interrupts) -> Iterator[Runner]:
     with interrupts.at_once():
         if address != "auto":
             _wait_for_answer(address)
-        os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"  # or Ray uploads the working directory
+        os.environ.update(PLAIN_RAY)
         import ray
 
         from pipeline.runners.ray_tasks import RayRunner

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pipeline.errors import RunError
 from pipeline.interrupts import Interrupts
-from pipeline.runners import ONE_THREAD
+from pipeline.runners import ONE_THREAD, PLAIN_RAY
 from pipeline.runners.job import Runner
 
 # A socket's path holds about 104 bytes, and Ray adds 68 to its folder's.
@@ -61,6 +61,7 @@ def loopback_settings(home: Path) -> dict[str, str]:
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     return {
         **ONE_THREAD,
+        **PLAIN_RAY,
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),  # `pip install --user` would otherwise be looked for in the new HOME
         "RAY_AUTH_MODE": "token",
@@ -68,7 +69,6 @@ def loopback_settings(home: Path) -> dict[str, str]:
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         "RAY_DISABLE_DOCKER_CPU_WARNING": "1",
     }
 

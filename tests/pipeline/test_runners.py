@@ -83,6 +83,17 @@ def test_three_workers_give_the_serial_rows_under_a_target_too(bench):
     assert counts <= {100, 200, 300}
 
 
+def test_the_first_launch_compiles_once_for_all_workers_and_the_second_not_at_all(bench):
+    bench.environment["NUMBA_CACHE_DIR"] = str(bench.folder / "kernels")
+    text = bench.run("scheme=slp_no_irs", "runner.workers=2")
+    assert text.count("Compiling") == 1
+    assert "\x1b" not in text
+    compiled = {path: path.stat().st_mtime_ns for path in bench.folder.glob("kernels/**/*.nbc")}
+    assert "Compiling" not in bench.run("scheme=slp_no_irs", "runner=serial", "bits=2", "modulation=8psk")
+    assert compiled
+    assert {path: path.stat().st_mtime_ns for path in bench.folder.glob("kernels/**/*.nbc")} == compiled
+
+
 def can_trace():
     return shutil.which("strace") and subprocess.run(["strace", "-o", os.devnull, "true"], check=False).returncode == 0
 
