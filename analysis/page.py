@@ -88,7 +88,7 @@ def _figures(pictures: Sequence[Picture]) -> Iterator[str]:
 
 def _trials(pools: Sequence[Pool]) -> Iterator[str]:
     yield _paragraph("Means are over the ok trials. An infeasible trial is a result; a rerun tries failed ones again.")
-    yield _table(tables.counts_table(pools), "numbers")
+    yield _table(tables.overview_table(pools), "numbers")
     errors = tables.errors_table(pools)
     if len(errors):
         yield "<h3>Errors of failed trials</h3>"

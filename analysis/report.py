@@ -155,9 +155,9 @@ def _notes(pools: Sequence[Pool], requests: Sequence[Request]) -> list[str]:
 
 
 def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request]) -> pd.DataFrame:
-    """Return the metrics that were drawn, point by point, or only the counts if that would not be short."""
-    if len(pools) > MAX_TERMINAL_ROWS:
-        return tables.counts_table(pools)
+    """Return the metrics that were drawn, point by point, or their ranges if that would not be short."""
     drawn = {request.sheet.panels[0].y for request in requests}
-    keys = tables.identifying_keys([pool.settings for pool in pools])
-    return tables.summary_table(pools, [metric for metric in METRICS if metric in drawn], keys)
+    metrics = [metric for metric in METRICS if metric in drawn]
+    if len(pools) > MAX_TERMINAL_ROWS:
+        return tables.overview_table(pools, metrics)
+    return tables.summary_table(pools, metrics, tables.identifying_keys([pool.settings for pool in pools]))

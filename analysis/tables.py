@@ -39,14 +39,22 @@ def summary_table(pools: Sequence[Pool], metrics: Sequence[str], keys: Sequence[
     )
 
 
-def counts_table(pools: Sequence[Pool]) -> pd.DataFrame:
-    """Count points and trials for each problem and scheme."""
-    totals: dict[tuple[str, str], list[int]] = {}
+def overview_table(pools: Sequence[Pool], metrics: Sequence[str] = ()) -> pd.DataFrame:
+    """For each problem and scheme, count points and trials, and give the range of each metric's means."""
+    groups: dict[tuple[str, str], list[Pool]] = {}
     for pool in pools:
-        key = (pool.settings["problem"], pool.settings["scheme"])
-        totals[key] = [a + b for a, b in zip(totals.get(key, [0] * 4), [1, *pool.counts()], strict=True)]
-    rows = [[*key, *(f"{count:,}" for count in counts)] for key, counts in totals.items()]
-    return pd.DataFrame(rows, columns=["problem", "scheme", "points", *STATUSES])
+        groups.setdefault((pool.settings["problem"], pool.settings["scheme"]), []).append(pool)
+    return pd.DataFrame(
+        {"problem": problem, "scheme": scheme, "points": f"{len(group):,}"}
+        | {_HEADINGS[metric]: _range_text(group, metric) for metric in metrics}
+        | {status: f"{sum(pool.counts()[index] for pool in group):,}" for index, status in enumerate(STATUSES)}
+        for (problem, scheme), group in groups.items()
+    )
+
+
+def _range_text(pools: Sequence[Pool], metric: str) -> str:
+    means = sorted(mean for pool in pools if not math.isnan(mean := pool_estimate(pool, metric).value))
+    return " to ".join(dict.fromkeys(format(mean, _FORMATS[metric]) for mean in means[:1] + means[-1:])) or NOTHING
 
 
 def gains_table(found: Sequence[Comparison], metrics: Sequence[str]) -> pd.DataFrame:

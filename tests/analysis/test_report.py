@@ -118,7 +118,9 @@ def test_what_a_huge_grid_leaves_undrawn_is_said(tmp_path, undrawn, monkeypatch)
     launch(tmp_path, grid(gamma_db=[0.0, 1, 2, 3, 4], n_users=[1, 2, 3], n_antennas=[4, 5, 6]))
     written = write_report(tmp_path)
     assert written.notes == ["2 more figures of this grid were not drawn. Use analysis.plot on filtered rows."]
-    assert written.table.to_numpy().tolist() == [["power_min", "slp_rcg", "45", "1,800", "0", "0"]]
+    means = pd.read_csv(tmp_path / "summary.csv")["power_dbm"]
+    span = f"{means.min():.2f} to {means.max():.2f}"
+    assert written.table.to_numpy().tolist() == [["power_min", "slp_rcg", "45", span, "1,800", "0", "0"]]
 
 
 def test_a_folder_without_launch_records_gets_automatic_figures(tmp_path, undrawn):
