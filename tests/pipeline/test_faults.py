@@ -108,7 +108,7 @@ def test_a_trial_that_kills_every_worker_becomes_a_failed_row(bench, undisturbed
 
 def test_trials_that_raise_or_go_non_finite_fail_alone_and_are_tried_again(bench, undisturbed):
     bench.fault(
-        f"if {UNLUCKY}:\n    if channel.direct[0, 0].real > 0: raise ValueError('no luck')\n    theta[0] = np.nan"
+        f"if {UNLUCKY}:\n    if channel.direct[0, 0].imag > 0: raise ValueError('no luck')\n    theta[0] = np.nan"
     )
     text = bench.run(*SERIAL, status=1)
     rows = bench.rows()
