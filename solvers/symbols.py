@@ -8,6 +8,8 @@ import numpy as np
 from solvers.modulation import MODULATIONS, Modulation
 from solvers.randomness import uniform
 
+_SWAPS = (64, 2, 64)  # rounds for each user, the two vectors of a swap, and the swaps that a round chooses among
+
 
 @dataclass(frozen=True, eq=False)
 class SymbolSet:
@@ -46,9 +48,30 @@ def every_vector(modulation: str, n_users: int) -> SymbolSet:
 
 @lru_cache(maxsize=16)
 def sample(modulation: str, n_users: int, count: int, stream: str) -> SymbolSet:
-    """A Latin hypercube sample: each user sends each symbol equally often, independently of the others."""
+    """A Latin hypercube sample whose symbols, like those of the whole set, have unit energy and no correlation.
+
+    Every trial gets the same sample, so an error in those moments would not average out, and no interval would show it.
+    """
     constellation = MODULATIONS[modulation]
-    ranks = uniform(stream, (count + 1, n_users))
-    shifts = (ranks[0] * constellation.order).astype(int)  # spreads the remainder of count / order without bias
-    indices = (np.argsort(ranks[1:], axis=0, kind="stable") + shifts) % constellation.order
+    block, ranks = constellation.order // constellation.symmetry, np.arange(count)
+    by_energy = np.argsort(abs(constellation.points[:block]).round(9), kind="stable")
+    column = by_energy[(2 * ranks + 1) * block // (2 * count)] + ranks % constellation.symmetry * block
+    indices = column[np.argsort(uniform(stream, (count, n_users)), axis=0, kind="stable")]
+    _decorrelate(indices, constellation.points, (uniform(f"{stream} swaps", _SWAPS) * count).astype(int))
     return SymbolSet(constellation, indices, np.ones(1, complex))
+
+
+def _decorrelate(indices: np.ndarray, points: np.ndarray, swaps: np.ndarray) -> None:
+    """Swap each user's symbols between vectors, in place, to shrink its correlations with the users before it."""
+    symbols = np.round(64 * points)[indices]  # Sums of whole numbers are exact, so every machine breaks ties alike.
+    for k in range(1, indices.shape[1]):
+        own, others = symbols[:, k], symbols[:, :k].conj()
+        correlations = own @ others
+        for first, second in swaps:
+            changes = (own[second] - own[first])[:, None] * (others[first] - others[second])
+            growth = (changes.conj() * (2 * correlations + changes)).real.sum(axis=1)
+            best = growth.argmin()
+            if growth[best] < 0:
+                pair = [first[best], second[best]]
+                own[pair], indices[pair, k] = own[pair[::-1]], indices[pair[::-1], k]
+                correlations += changes[best]

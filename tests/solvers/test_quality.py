@@ -181,3 +181,14 @@ def test_a_real_valued_channel_does_not_stay_at_the_saddle(scheme):
 def test_a_sample_of_symbol_vectors_is_within_a_tenth_of_a_db():
     channels = [random_channel(seed, users=6, antennas=8, elements=32) for seed in range(10)]
     assert abs(np.mean(powers(channels, max_symbol_vectors=256) - powers(channels))) < 0.1
+
+
+@pytest.mark.parametrize("count", [64, 100, 200])
+@pytest.mark.parametrize(("modulation", "users"), [("bpsk", 9), ("qpsk", 5), ("8psk", 4), ("16qam", 3), ("64qam", 2)])
+def test_a_small_sample_has_no_bias_when_users_share_a_line_of_sight(modulation, users, count):
+    """There the power depends on the sample's correlations in the same way in every trial."""
+    rng = np.random.default_rng(0)
+    directs = [1e-5 * (1.4 + normal(rng, users, users + 3)) for _ in range(20)]
+    channels = [Channel(direct, np.zeros((1, users + 3)), np.zeros((users, 1))) for direct in directs]
+    settings = {"scheme": "slp_no_irs", "modulation": modulation}
+    assert abs(np.mean(powers(channels, max_symbol_vectors=count, **settings) - powers(channels, **settings))) < 0.03
