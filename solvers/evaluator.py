@@ -21,11 +21,16 @@ class Metrics:
 def evaluate(channel: Channel, design: Design) -> Metrics:
     """`channel` need not be the one that the design was made for."""
     h, x = channel.effective(design.theta) / channel.sigma[:, None], design.precoders
-    if design.beamformers is None:
-        scale = design.receiver_scale / channel.sigma
-    else:
+    modulation = MODULATIONS[design.modulation]
+    if design.beamformers is not None:
         scale = abs((h @ design.beamformers).diagonal())
-    min_qos, ser = detect(MODULATIONS[design.modulation], h @ x, design.symbols, scale)
+    elif design.receiver_scale is not None:
+        scale = design.receiver_scale / channel.sigma
+    elif modulation.is_psk:
+        scale = np.ones(channel.n_users)
+    else:
+        raise ValueError(f"a {modulation.name} design needs receiver_scale or beamformers, to place its boundaries")
+    min_qos, ser = detect(modulation, h @ x, design.symbols, scale)
     if design.sampled and design.beamformers is not None:
         watts = np.vdot(design.beamformers, design.beamformers).real  # the mean over all vectors, sampled or not
     else:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from solvers import Channel, balance_qos, evaluate, minimize_power
+from solvers import Channel, Design, balance_qos, evaluate, minimize_power
 from solvers.detection import detect
 from solvers.modulation import MODULATIONS
 from tests.solvers.oracles import normal, random_channel, whitened
@@ -69,3 +69,11 @@ def test_a_design_that_is_not_finite_gets_no_score():
     design = minimize_power(channel)
     with pytest.raises(FloatingPointError):
         evaluate(channel, replace(design, theta=design.theta * np.nan))
+
+
+def test_a_design_made_by_hand_needs_a_scale_only_for_qam():
+    channel, symbols = Channel([[1.0]], cascade=[[[0.0]]], noise_dbm=30), np.array([[1j, -1j]])
+    parts = {"theta": np.zeros(1), "symbols": symbols, "precoders": 2 * symbols, "trace": np.empty(0)}
+    assert evaluate(channel, Design(modulation="bpsk", **parts)).ser == pytest.approx(math.erfc(2) / 2)
+    with pytest.raises(ValueError, match="receiver_scale"):
+        evaluate(channel, Design(modulation="16qam", **parts))
