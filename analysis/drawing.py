@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,9 @@ _NOTES = {
     "?": "? The interval needs more trials.",
     "all ?": "Every interval needs more trials.",
     "†": "† The mean leaves out infeasible or failed trials.",
+    "estimate": "Measured on the estimate, not on the true channel.",
+    "lossless": "slp_rcg and blp_sdr are shown as if elements were lossless.",
+    "sinr": "For BLP, the margin if interference were noise.",
     "empty": "Points without an ok trial are not drawn.",
     "zero": "An SER that underflows to 0 is not drawn.",
 }
@@ -75,6 +78,8 @@ def _draw_panel(axes: Axes, panel: Panel, values: dict[int, Values], labels: Lab
     notes |= {
         name for name, shown in (("empty", len(finite) < len(spots)), ("zero", len(drawn) < len(finite))) if shown
     }
+    if panel.x == ITERATION:
+        notes.update(note for spot in spots for note in _trace_notes(spot.values.settings))
     if not drawn:
         axes.text(0.5, 0.5, "Nothing to draw", ha="center", va="center", transform=axes.transAxes)
         axes.set_yticks([])
@@ -89,6 +94,16 @@ def _draw_panel(axes: Axes, panel: Panel, values: dict[int, Values], labels: Lab
     axes.set_ylabel(_wrap(AXIS_LABELS[panel.y], 30))
     axes.set_title(_wrap(panel.title, 48))
     return drawn
+
+
+def _trace_notes(settings: Settings) -> Iterator[str]:
+    """Name the ways in which a trace is not the evaluator's score."""
+    if settings.get("csi_nmse_db") is not None:
+        yield "estimate"
+    if settings["scheme"] in ("slp_rcg", "blp_sdr") and settings.get("min_amplitude") not in (None, 1):
+        yield "lossless"
+    if settings["scheme"] in ("blp_sdr", "blp_direct", "blp_no_irs") and settings["problem"] == "qos_balance":
+        yield "sinr"
 
 
 def _draw_points(axes: Axes, panel: Panel, values: dict[int, Values]) -> list[_Spot]:

@@ -11,7 +11,8 @@ from analysis.layout import ITERATION, Panel, lay_out
 from analysis.metrics import AXIS_LABELS, OBJECTIVES, Estimate, estimate_columns, pool_estimate
 from analysis.reading import Source, read_results
 from analysis.results import OK, Pool, Results
-from analysis.settings import Settings, all_keys, attached_labels, distinct, plain, pooled
+from analysis.settings import Settings, all_keys, attached_labels, distinct, plain, pooled, possible_settings
+from analysis.summary import STATISTICS
 from analysis.traces import read_traces, trace_estimates
 
 MAX_PANELS = 24
@@ -65,7 +66,7 @@ def pool_values(results: Results, pools: Sequence[Pool], panels: Sequence[Panel]
 
 
 def _summary_values(summary: pd.DataFrame) -> list[Values]:
-    keys = list(summary.columns[: summary.columns.get_loc("trials")])
+    keys = [key for key in possible_settings(summary, "trials") if key not in STATISTICS]
     metrics = [metric for metric in AXIS_LABELS if metric in summary]
     return [
         Values(

@@ -112,7 +112,11 @@ def _gains(pools: Sequence[Pool], reference: str | None) -> Iterator[str]:
         if found:
             metrics = [metric for metric in METRICS if problem == "power_min" or metric != "power_dbm"]
             yield f"<h3>{escape(problem)}: paired gain over {escape(str(reference))}</h3>"
-            yield _paragraph("Higher is better. Only draws that are ok for both schemes are paired.", "small")
+            yield _paragraph(
+                "Higher is better. Only draws that are ok for both schemes are paired, "
+                "and settings that the reference was not run at are left out.",
+                "small",
+            )
             yield _table(tables.gains_table(found, metrics), "numbers", MAX_ROWS, "analysis.compare gives them all.")
 
 

@@ -11,7 +11,7 @@ from analysis.intervals import mean_interval, needs_more_trials, ratio_interval
 from analysis.metrics import METRICS, Estimate, estimate_columns, milliwatts, pool_estimate
 from analysis.reading import Source, read_results
 from analysis.results import OK, ROW, Pool
-from analysis.settings import WITHOUT_IRS, Settings, all_keys, attach_labels, distinct, key_of
+from analysis.settings import WITHOUT_IRS, Settings, all_keys, attach_labels, distinct, key_of, varying_keys
 
 GAINS = {"power_dbm": "power_gain_db", "min_qos": "min_qos_gain", "ser": "ser_gain"}
 
@@ -44,9 +44,11 @@ def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.Da
     """
     results = read_results(rows)
     pools = results.pools()
-    keys = all_keys(pool.settings for pool in pools)
-    if by not in keys or by in ("seed", "problem"):
-        raise ValueError(f"by={by!r} is not a setting whose trials are paired. Choose from: {', '.join(keys)}.")
+    if not pools:
+        raise ValueError("There are no rows to compare.")
+    keys, by = all_keys(pool.settings for pool in pools), by.replace(".", "_")
+    if by not in (choices := [key for key in keys if key not in ("seed", "problem")]):
+        raise ValueError(f"by={by!r} is not a setting whose trials are paired. Choose from: {', '.join(choices)}.")
     values = distinct((pool.settings for pool in pools), by)
     if by == "scheme" and reference is None:
         reference = automatic_reference(values)
@@ -69,6 +71,10 @@ def automatic_reference(schemes: Sequence[str]) -> str:
 def comparisons(pools: Sequence[Pool], by: str, reference: Any) -> list[Comparison]:
     """Compare every pool with each reference that it matches."""
     ignored = {by, "scheme_hash", "bits"} if by == "scheme" else {by}
+    if by in ("channel", "channel_hash"):  # Each model or file brings constants of its own.
+        settings = [pool.settings for pool in pools]
+        swept = varying_keys(settings)
+        ignored |= {key for key in all_keys(settings) if key.startswith(("channel_", "seed")) and key not in swept}
     references: dict[frozenset, list[Pool]] = {}
     for pool in pools:
         if pool.settings.get(by) == reference:

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from analysis.parts import default_of, labels_of, open_part, parameter_fields, part_paths
 from analysis.results import FAILED, OK, ROW, STATUSES, Point, Results
-from analysis.settings import Settings, attached_labels, plain
+from analysis.settings import Settings, attached_labels, plain, possible_settings
 
 Source: TypeAlias = str | Path | pd.DataFrame
 
@@ -157,7 +157,7 @@ def _from_frame(frame: pd.DataFrame) -> Results:
     first = np.unique(codes, return_index=True)[1]
     columns = {
         name: [plain(value) for value in frame[name].iloc[first]]
-        for name in frame.columns
+        for name in possible_settings(frame, "sampled")
         if name not in _NOT_PARAMETERS and _is_setting(frame[name], first[codes])
     }
     settings = {

@@ -19,6 +19,8 @@ WITHOUT_IRS = ("slp_no_irs", "blp_no_irs")
 
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m"}
 _LABELS_ATTRIBUTE = "irs_slp_labels"
+_INDEX_NAMES = ("index", "level_0", "Unnamed: 0")
+_LAST_PARAMETERS = ("numerics_version", "channel_hash", "scheme_hash")
 
 
 def plain(value: Any) -> Any:
@@ -107,3 +109,17 @@ def attach_labels(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
 
 def attached_labels(frame: pd.DataFrame) -> Labels:
     return json.loads(frame.attrs.get(_LABELS_ATTRIBUTE, "{}"))
+
+
+def possible_settings(frame: pd.DataFrame, first_result: str) -> list[str]:
+    """Return a frame's columns less those that a user added, as far as they can be told.
+
+    Our tables end their parameters with the hashes, before `first_result`. Pandas appends a new column after that, and
+    puts an old index in front. If the columns are in another order, any of them may be a parameter.
+    """
+    names = [name for name in frame.columns if name not in _INDEX_NAMES]
+    before = names[: names.index(first_result)] if first_result in names else []
+    if not before or before[-1] not in _LAST_PARAMETERS:
+        return names
+    labels = attached_labels(frame)
+    return [name for name in names if name in before or name in labels]

@@ -211,3 +211,23 @@ def test_users_text_is_never_mathtext():
 def test_a_wrong_axis_lists_the_choices(options, message):
     with pytest.raises(ValueError, match=f"Choose from.*{message}"):
         plotted(grid(), **options)
+
+
+def test_a_summary_with_its_old_index_and_a_new_column_is_drawn_as_before():
+    summary = summarize(frame(*map(rows, grid(scheme=["slp_rcg", "slp_direct"], gamma_db=[0.0, 5.0]))))
+    (axes,) = plot(summary.assign(watts=10 ** (summary["power_dbm"] / 10 - 3)).reset_index()).axes
+    assert axes.get_xlabel() == "gamma (dB)"
+
+
+@pytest.mark.parametrize(
+    ("settings", "note"),
+    [
+        ({"min_amplitude": 0.2}, "lossless"),
+        ({"csi_nmse_db": -10.0}, "on the estimate"),
+        (QOS | {"scheme": "blp_sdr"}, "interference"),
+    ],
+)
+def test_a_trace_that_is_not_the_score_says_so(settings, note):
+    assert note in plot(frame(rows(BASE | settings)), x="iteration").texts[0].get_text()
+    assert note not in plot(frame(rows(BASE | settings))).texts[0].get_text()
+    assert note not in plot(frame(rows(BASE)), x="iteration").texts[0].get_text()

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from analysis import load, parts, reading, summarize
+from analysis import compare, load, parts, reading, summarize
 from analysis.errors import ResultsError
 from analysis.launches import read_launches
 from tests.analysis.folders import BASE, QOS, grid, launch, record, rows, store, sweep
@@ -114,6 +114,23 @@ def test_columns_that_a_user_computed_do_not_split_points(tmp_path):
     launch(tmp_path, grid(seed=[0, 1]))
     frame = load(tmp_path).assign(watts=lambda frame: 10 ** (frame["power_dbm"] / 10 - 3))
     assert summarize(frame)["power_dbm"].tolist() == pytest.approx([10 * np.log10(frame["watts"].mean()) + 30])
+
+
+@pytest.mark.parametrize("read", [load, lambda folder: pd.read_parquet(folder / "trials")])
+@pytest.mark.parametrize(
+    "add",
+    [
+        lambda frame: frame.assign(label=frame["scheme"].str.upper()),
+        lambda frame: frame.assign(mean=frame.groupby("point_id")["power_dbm"].transform("mean")),
+        lambda frame: frame.assign(watts=10 ** (frame["power_dbm"] / 10 - 3)).reset_index(),
+        lambda frame: frame.sort_index(axis=1),
+    ],
+)
+def test_added_or_reordered_columns_change_no_statistic(tmp_path, read, add):
+    launch(tmp_path, grid(seed=[0, 1], scheme=["slp_rcg", "slp_direct"], gamma_db=[0.0, 5.0]), trials=1)
+    frame = read(tmp_path)
+    for statistic in (summarize, compare):
+        pd.testing.assert_frame_equal(statistic(add(frame)), statistic(frame), check_like=True)
 
 
 def test_a_frame_that_lost_a_swept_column_is_refused_and_not_averaged(tmp_path):

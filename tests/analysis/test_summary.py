@@ -126,3 +126,12 @@ def test_any_setting_can_be_compared():
         compare(data, "blp_sdr")
     with pytest.raises(ValueError, match="by='bit'"):
         compare(data, 1, by="bit")
+
+
+def test_channel_models_are_compared_despite_their_own_constants():
+    swept = {"channel_rician_factor_db": [0.0, 3.0]}
+    paper = [rows(point, power_dbm=20.0) for point in grid(channel_exponent_bs_irs=2.5, **swept)]
+    authors = grid(channel="authors", channel_exponent_bs_irs=2.8, **swept)
+    data = frame(*paper, rows(authors[0], power_dbm=19.0), rows(authors[1], power_dbm=17.0))
+    assert compare(data, "paper", by="channel")["power_gain_db"].tolist() == pytest.approx([1, 3])
+    assert compare(data, 0, by="channel.rician_factor_db")["power_gain_db"].tolist() == pytest.approx([2, 0])
