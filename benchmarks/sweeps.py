@@ -38,9 +38,14 @@ def sweep(folder, *overrides):
     return command("sweep", f"output={folder}", *overrides)[0]
 
 
+def timing(folder):
+    """The figures on the timing line of the latest launch's log."""
+    line = re.search(r"timing: (.*)", max(folder.glob("runs/*/log.txt")).read_text())[1]
+    return {name: float(value) for name, value in re.findall(r"(\w+)=(\S+)", line)}
+
+
 def sweep_seconds(folder):
-    """From the first batch to the last row on disk."""
-    return float(re.search(r"sweep_seconds=(\S+)", max(folder.glob("runs/*/log.txt")).read_text())[1])
+    return timing(folder)["sweep_seconds"]
 
 
 def seconds(function):

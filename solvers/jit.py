@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 from numba.core import event
+from numba.core.compiler import Compiler
 from numba.extending import lower_builtin, type_callable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -23,6 +24,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_OUR_SYMBOLS = ("_ZN7solvers", "_ZN8pipeline")  # as Numba mangles the packages' names
 _INNER_OPTIONS = _OPTIONS | {"_nrt": False}
 
 
@@ -46,11 +48,33 @@ def cache_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="irs-slp-kernels-"))
 
 
+class _SelfContained(Compiler):
+    """Gives each kernel private copies of its callees.
+
+    Every kernel carries its own optimised copy of each callee, and copies can round differently. Left public, they
+    all resolve to whichever was loaded first, so a result's last digits would depend on what else the process ran.
+    """
+
+    def compile_extra(self, func: Any) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(func.__qualname__)
+        library.enable_object_caching()
+        optimise = library._optimize_final_module
+
+        def optimise_privately() -> None:
+            for function in library._final_module.functions:
+                if function.linkage.name == "linkonce_odr" and function.name.startswith(_OUR_SYMBOLS):
+                    function.linkage = "internal"
+            optimise()
+
+        library._optimize_final_module = optimise_privately
+        return super().compile_extra(func)
+
+
 def _compile(function: _Function, options: dict[str, Any]) -> _Function:
     config: Any = numba.config
     users_own, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
-        return cast(_Function, numba.njit(function, cache=True, nogil=True, **options))
+        return cast(_Function, numba.njit(function, cache=True, nogil=True, pipeline_class=_SelfContained, **options))
     finally:
         config.CACHE_DIR = users_own
 

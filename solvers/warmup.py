@@ -14,6 +14,6 @@ def exercise(schemes: Iterable[str] = SCHEMES) -> None:
     """Both problems, all modulations and all sizes use the same kernels. Users' schemes use those of `slp_no_irs`."""
     direct, bs_irs, irs_user = gaussian("warm-up", (3, 2, 2))
     channel = Channel(direct, bs_irs, irs_user, noise_dbm=0)
-    for scheme in {*schemes, "slp_no_irs"} & SCHEMES.keys():
+    for scheme in sorted({*schemes, "slp_no_irs"} & SCHEMES.keys()):
         for bits in (math.inf, 1):
             evaluate(channel, minimize_power(channel, scheme=scheme, bits=bits))

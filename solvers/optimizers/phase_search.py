@@ -77,7 +77,7 @@ def _improve_element(problem: _Problem, state: _State, n: int, value: float, opt
             return float(reached)
 
 
-@inner_kernel
+@inlined
 def _descend(problem: _Problem, state: _State, n: int, value: float, optimism: float) -> float:
     """Go round the elements from the n-th, until no single change helps."""
     size, unchanged = len(state.levels), 0
@@ -86,6 +86,17 @@ def _descend(problem: _Problem, state: _State, n: int, value: float, optimism: f
         unchanged = 0 if reached < value else unchanged + 1
         n, value = (n + 1) % size, reached
     return value
+
+
+@inner_kernel
+def _settle(problem: _Problem, state: _State, n: int, record: float) -> tuple[float, float]:
+    """Descend quickly, and then exactly if that beats the record. Returns the objective before and after."""
+    value = start = _restart(problem, state)
+    for optimism in (0.0, 1.0):
+        value = _descend(problem, state, n, value, optimism)
+        if value >= record:
+            break
+    return start, value
 
 
 @kernel
@@ -112,12 +123,11 @@ def phase_search(
         for move in range(dice.shape[1] >> (-number % 4) if number else 0):
             n = int(dice[number - 1, move, 0] * size)
             state.levels[n] = (levels[n] + (1 if dice[number - 1, move, 1] < 0.5 else -1)) % len(choices)
-        value = _restart(problem, state)
+        start, value = _settle(problem, state, (n + 1) % size, best - 1e-9)
         if number == 0:
-            values[0] = value
-        value = _descend(problem, state, (n + 1) % size, value, 0.0)
+            values[0] = start
         if value < best - 1e-9:
-            best = _descend(problem, state, 0, value, 1.0)
+            best = value
             copy(state.levels, levels)
         values[number + 1] = best
     return values

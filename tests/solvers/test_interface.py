@@ -1,17 +1,11 @@
-"""The public functions, users' own schemes, shared work and the kernel cache."""
+"""The public functions, users' own schemes and shared work."""
 
 import itertools
 import math
-import os
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import solvers
 from solvers import Channel, balance_qos, evaluate, minimize_power
 from solvers.design import InvalidDesignError
 from solvers.registry import SCHEMES
@@ -166,18 +160,3 @@ def test_a_users_scheme_cannot_change_the_channel():
 
     honest = minimize_power(CHANNEL, scheme=lambda channel, task: np.ones(8))
     assert np.array_equal(minimize_power(CHANNEL, scheme=cheat).precoders, honest.precoders)
-
-
-def test_kernels_compile_once_and_again_when_a_callee_in_another_file_changes(tmp_path):
-    package = shutil.copytree(Path(solvers.__file__).parent, tmp_path / "solvers", ignore=lambda *_: ["__pycache__"])
-    header = "from solvers.jit import kernel\n"
-    (package / "outer.py").write_text(header + "from solvers.inner import f\n@kernel\ndef g():\n    return f()\n")
-    script = "from solvers import jit, outer; jit.compile_once(outer.g, lambda: print('compiling')); print(outer.g())"
-
-    def run(value):
-        if value:
-            (package / "inner.py").write_text(f"{header}@kernel\ndef f():\n    return {value}\n")
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True).split()
-
-    assert [run(1), run(None), run(22)] == [["compiling", "1"], ["1"], ["compiling", "22"]]

@@ -1,0 +1,90 @@
+"""How many workers one driver can feed, from its cost for each batch while it believes that it has 1,000.
+
+The scheduler, Ray, the batches' size and the Parquet store are real. Only the solving is not: a worker answers at once
+with rows like those of a real batch, and says that they took as long. The network is loopback.
+"""
+
+import pickle
+import tempfile
+import time
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.sweeps import timing
+from benchmarks.tables import header, row, verdict
+from pipeline import rows
+from pipeline.batch import make_batch
+from pipeline.config.planning import plan_sweep
+from pipeline.launch import Launch, launch
+from pipeline.runners import local
+from pipeline.runners.job import Solved
+from pipeline.schedule import Scheduler
+from pipeline.work import solve_batch, warm_up
+
+WORKERS = 1000
+WORKER_SECONDS = 8000
+SWEEPS = {
+    "`slp_rcg`": ["scheme=slp_rcg"],
+    "`power_vs_elements`": ["experiment=power_vs_elements", "n_elements=64"],
+    "`blp_sdr`": ["scheme=blp_sdr"],
+}
+
+
+def real_batch(points):
+    """The seconds that a row takes, and the mean length of its trace."""
+    warm_up(points, lambda: None)
+    start = time.perf_counter()
+    lengths = solve_batch(make_batch(points, range(100)))["trace_length"]
+    return (time.perf_counter() - start) / len(lengths), round(lengths.mean())
+
+
+def instant_worker(seconds_per_row, rounds):
+    def worker(packed):
+        job, random = pickle.loads(packed), np.random.default_rng(0).random
+        count = len(job.points) * len(job.batch.trials)
+        columns = {name: random(count) for name in ("power_dbm", "min_qos", "ser", "solve_seconds")} | {
+            "point": np.tile(job.points, len(job.batch.trials)),
+            "trial": np.repeat(job.batch.trials, len(job.points)),
+            "status": ["ok"] * count,
+            "error": [None] * count,
+            "sampled": np.zeros(count, bool),
+            "iterations": np.full(count, rounds),
+            "trace_length": np.full(count, rounds),
+            "trace_values": random(count * rounds),
+        }
+        return pickle.dumps(Solved(rows.pack(columns), count * seconds_per_row))
+
+    return worker
+
+
+def feed(overrides, folder):
+    points = plan_sweep(overrides, False).sweeps[0].points
+    seconds_per_row, rounds = real_batch(points)
+    seconds_per_trial = seconds_per_row * len(points)
+    plan = plan_sweep([*overrides, f"trials={round(WORKER_SECONDS / seconds_per_trial)}", f"output={folder}"], False)
+    # Ray reads these settings when it is imported. The batches keep the size that they have in mid-sweep.
+    with mock.patch.dict("os.environ", local.loopback_settings(folder.parent)):
+        from pipeline.runners import ray_tasks
+    with (
+        mock.patch.object(ray_tasks, "_make_task", lambda *_: instant_worker(seconds_per_row, rounds)),
+        mock.patch.object(ray_tasks.RayRunner, "workers", lambda _: WORKERS),
+        mock.patch.object(Scheduler, "_count_trials", lambda _, block, seconds, n: round(seconds / seconds_per_trial)),
+        mock.patch.object(Launch, "_report"),
+    ):
+        launch(plan)
+    return timing(folder)
+
+
+def main():
+    header(
+        "sweep", "rows a batch", "solving a batch (s)", "driver CPU a batch (ms)", "workers a core can feed", "target"
+    )
+    for name, overrides in SWEEPS.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            spent = feed(overrides, Path(scratch, "out"))
+        batches, workers = spent["batches"], WORKER_SECONDS / spent["driver_cpu_seconds"]
+        sizes = f"{spent['rows'] / batches:,.0f}", f"{WORKER_SECONDS / batches:.1f}"
+        cost = f"{spent['driver_cpu_seconds'] / batches * 1e3:.2f}"
+        row(name, *sizes, cost, f"{workers:,.0f}", verdict(f"{WORKERS:,}", workers >= WORKERS))

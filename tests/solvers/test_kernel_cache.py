@@ -1,0 +1,44 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import solvers
+from solvers.registry import SCHEMES
+from solvers.warmup import exercise
+
+FINGERPRINTS = """
+import hashlib, sys
+from solvers import Channel, minimize_power
+from solvers.randomness import gaussian
+channels = [Channel(*(gaussian(f"{n}", shape) for shape in ((2, 3), (8, 3), (2, 8))), noise_dbm=0) for n in range(10)]
+for scheme in sys.argv[1:]:
+    designs = [minimize_power(channel, scheme=scheme, bits=bits) for channel in channels for bits in (2, float("inf"))]
+    print(scheme, hashlib.sha256(b"".join(design.precoders.tobytes() for design in designs)).hexdigest())
+"""
+
+
+def test_no_bit_depends_on_the_order_in_which_kernels_are_loaded():
+    exercise()
+    forward, backward = (
+        subprocess.check_output([sys.executable, "-c", FINGERPRINTS, *order], text=True).splitlines()
+        for order in (SCHEMES, reversed(SCHEMES))
+    )
+    assert len(forward) == len(SCHEMES)
+    assert forward == backward[::-1]
+
+
+def test_kernels_compile_once_and_again_when_a_callee_in_another_file_changes(tmp_path):
+    package = shutil.copytree(Path(solvers.__file__).parent, tmp_path / "solvers", ignore=lambda *_: ["__pycache__"])
+    header = "from solvers.jit import kernel\n"
+    (package / "outer.py").write_text(header + "from solvers.inner import f\n@kernel\ndef g():\n    return f()\n")
+    script = "from solvers import jit, outer; jit.compile_once(outer.g, lambda: print('compiling')); print(outer.g())"
+
+    def run(value):
+        if value:
+            (package / "inner.py").write_text(f"{header}@kernel\ndef f():\n    return {value}\n")
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True).split()
+
+    assert [run(1), run(None), run(22)] == [["compiling", "1"], ["1"], ["compiling", "22"]]
