@@ -4,9 +4,12 @@ The scheduler, Ray, the batches' size and the Parquet store are real. Only the s
 with rows like those of a real batch, and says that they took as long. The network is loopback.
 """
 
+import multiprocessing
 import pickle
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
@@ -18,8 +21,8 @@ from pipeline import rows
 from pipeline.batch import make_batch
 from pipeline.config.planning import plan_sweep
 from pipeline.launch import Launch, launch
-from pipeline.runners import local
 from pipeline.runners.job import Solved
+from pipeline.runners.local import local_runner
 from pipeline.schedule import Scheduler
 from pipeline.work import solve_batch, warm_up
 
@@ -64,12 +67,20 @@ def feed(overrides, folder):
     seconds_per_row, rounds = real_batch(points)
     seconds_per_trial = seconds_per_row * len(points)
     plan = plan_sweep([*overrides, f"trials={round(WORKER_SECONDS / seconds_per_trial)}", f"output={folder}"], False)
-    # Ray reads these settings when it is imported. The batches keep the size that they have in mid-sweep.
-    with mock.patch.dict("os.environ", local.loopback_settings(folder.parent)):
-        from pipeline.runners import ray_tasks
+
+    @contextmanager
+    def crowded_runner(config, interrupts):
+        with local_runner(None, interrupts):
+            from pipeline.runners import ray_tasks  # only now: the local runner must be the first to import Ray
+
+            with mock.patch.object(ray_tasks, "_make_task", lambda *_: instant_worker(seconds_per_row, rounds)):
+                runner = ray_tasks.RayRunner({}, None)
+            runner.workers = lambda: WORKERS
+            yield runner
+
+    # Batches keep the size that they have in mid-sweep, and do not shrink toward its end.
     with (
-        mock.patch.object(ray_tasks, "_make_task", lambda *_: instant_worker(seconds_per_row, rounds)),
-        mock.patch.object(ray_tasks.RayRunner, "workers", lambda _: WORKERS),
+        mock.patch("pipeline.launch._open_runner", crowded_runner),
         mock.patch.object(Scheduler, "_count_trials", lambda _, block, seconds, n: round(seconds / seconds_per_trial)),
         mock.patch.object(Launch, "_report"),
     ):
@@ -82,8 +93,11 @@ def main():
         "sweep", "rows a batch", "solving a batch (s)", "driver CPU a batch (ms)", "workers a core can feed", "target"
     )
     for name, overrides in SWEEPS.items():
-        with tempfile.TemporaryDirectory() as scratch:
-            spent = feed(overrides, Path(scratch, "out"))
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh,
+        ):
+            spent = fresh.submit(feed, overrides, Path(scratch, "out")).result()
         batches, workers = spent["batches"], WORKER_SECONDS / spent["driver_cpu_seconds"]
         sizes = f"{spent['rows'] / batches:,.0f}", f"{WORKER_SECONDS / batches:.1f}"
         cost = f"{spent['driver_cpu_seconds'] / batches * 1e3:.2f}"
