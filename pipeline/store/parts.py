@@ -78,7 +78,9 @@ def write_slices(file: BinaryIO, slices: Iterable[pa.Table]) -> None:
     """Page checksums let a later launch tell a flipped bit from a result."""
     measured = {"trial", "power_dbm", "min_qos", "ser", "trace", "solve_seconds"}
     repeating = [name for name in SCHEMA.names if name not in measured]
-    with pq.ParquetWriter(file, SCHEMA, use_dictionary=repeating, write_page_checksum=True) as writer:
+    # Measured numbers do not compress, and settings need no more than their dictionaries. Readers use their statistics.
+    options = {"use_dictionary": repeating, "write_statistics": repeating, "compression": "none"}
+    with pq.ParquetWriter(file, SCHEMA, write_batch_size=SLICE_ROWS, write_page_checksum=True, **options) as writer:
         for table in slices:
             if len(table):
                 writer.write_table(table)

@@ -38,6 +38,12 @@ class TrialStore:
             [{**point.settings, "point_id": point.point_id} for point in points],
             schema=pa.schema([field for field in SCHEMA if field.name not in ROWS.names]),
         )
+        # Most settings are the same at every point, so their columns are made once and not for each slice.
+        self._constant = {
+            name: pa.repeat(column[0], parts.SLICE_ROWS)
+            for name, column in zip(self._settings.column_names, self._settings.columns, strict=True)
+            if len(column.unique()) == 1
+        }
         self._failed: dict[Path, np.ndarray] = {}
         self._growing: tuple[Path, int] | None = None
 
@@ -109,8 +115,10 @@ class TrialStore:
         for start in range(0, len(rows), parts.SLICE_ROWS):
             piece = rows.slice(start, parts.SLICE_ROWS)
             piece = piece.take(np.argsort(_keys(piece), kind="stable"))  # runs of equal settings encode fast and small
-            settings = self._settings.take(piece["point"])
-            yield pa.table([(piece if name in ROWS.names else settings)[name] for name in SCHEMA.names], schema=SCHEMA)
+            varying = self._settings.drop_columns(list(self._constant)).take(piece["point"])
+            columns = {name: column[: len(piece)] for name, column in self._constant.items()}
+            columns |= {name: table[name] for table in (piece, varying) for name in table.column_names}
+            yield pa.table([columns[name] for name in SCHEMA.names], schema=SCHEMA)
 
     def _number(self, table: pa.Table) -> pa.Table:
         """Add the column ``point``, which is null in the rows of other launches' points."""
