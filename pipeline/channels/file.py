@@ -97,7 +97,7 @@ class FileModel(ChannelModel):
 
     def check(self, scene: Scene, trials: int) -> None:
         if scene.d_m is not None:
-            raise InputError("d_m moves a user, and a channel file has no positions. Leave out d_m with channel=file.")
+            raise InputError("d_m moves a user, and a channel file has no positions. Set d_m=null with channel=file.")
         self._recording.check(scene, trials)
 
     def columns(self) -> dict[str, Any]:

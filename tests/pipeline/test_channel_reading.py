@@ -89,6 +89,25 @@ def test_what_was_inferred_is_said(npz, caplog):
     assert "channel.direct.axes=KMT" in caplog.text
 
 
+def test_an_array_that_was_taken_for_its_size_alone_is_named(npz, caplog):
+    open_file(npz({"distances": LINKS["direct"][0].real, "bs_irs": LINKS["bs_irs"], "irs_user": LINKS["irs_user"]}))
+    assert "channel.direct.variable=distances" in caplog.text
+
+
+def test_spare_axes_of_length_1(save):
+    path = save({link: array[:, np.newaxis] for link, array in LINKS.items()})
+    assert_holds(open_file(path), LINKS)
+    assert_holds(open_file(path, direct={"axes": "TKM"}), LINKS)
+
+
+def test_a_single_user_is_not_mistaken_for_a_spare_axis(save):
+    links = random_links(users=1)
+    path = save({link: array[:, np.newaxis] for link, array in links.items()})
+    assert "does not fit" in refusal(path)
+    assert "axes=TKM does not fit" in refusal(path, direct={"axes": "TKM"}, irs_user={"axes": "TKN"})
+    assert_holds(open_file(path, direct={"axes": "TM"}, irs_user={"axes": "TN"}), links)
+
+
 def test_foreign_names_are_never_guessed_and_the_first_suggestion_is_the_likely_one(save):
     path = save({FOREIGN[link]: array for link, array in trials_last(LINKS).items()} | {"Pmax": 1.0})
     message = refusal(path)
@@ -224,7 +243,7 @@ def test_smaller_sizes_take_the_first_rows_and_columns(npz):
         ({"n_elements": 8}, 5, r"n_elements=8 is more than the N=7 of variable bs_irs .*channels\.npz"),
         ({"n_users": 3}, 5, "n_users=3"),
         ({"n_antennas": 4}, 5, "n_antennas=4"),
-        ({"d_m": 50.0}, 5, "Leave out d_m"),
+        ({"d_m": 50.0}, 5, "Set d_m=null"),
     ],
 )
 def test_asking_for_more_than_the_file_holds(npz, changes, trials, message):

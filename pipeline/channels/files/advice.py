@@ -115,8 +115,7 @@ def _cause(model: FileModel, candidates: dict[str, list[Variable]]) -> str:
 def _implausibility(reading: Reading) -> tuple[int, ...]:
     """Usual names come first, then T as the first or last axis, then K ≤ M ≤ N, then more trials."""
     sizes = sizes_of(reading)
-    names = (layout.variable.name.rpartition(".")[2].lower() for layout in reading)
-    usual = sum(bool(re.search(USUAL_NAMES[layout.link], name)) for layout, name in zip(reading, names, strict=True))
+    usual = sum(bool(re.search(USUAL_NAMES[layout.link], layout.variable.last_name.lower())) for layout in reading)
     disorder = (sizes["K"] > sizes["M"]) + (sizes["M"] > sizes["N"])
     odd_trials = sum("T" in sizes and "T" not in (layout.axes[0], layout.axes[-1]) for layout in reading)
     return -usual, odd_trials, disorder, -sizes.get("T", 1)

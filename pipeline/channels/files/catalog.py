@@ -40,6 +40,10 @@ class Variable:
         return "×".join(map(str, self.shape)) or "scalar"
 
     @property
+    def last_name(self) -> str:
+        return self.name.rpartition(".")[2]
+
+    @property
     def long_axes(self) -> int:
         return sum(size > 1 for size in self.shape)
 

@@ -75,7 +75,7 @@ class _Search:
             return []
         variables = self.files[path]
         if name is None:
-            return [variable for variable in variables.values() if _has_our_name(variable, link)]
+            return [variable for variable in variables.values() if variable.last_name == link]
         variable = variables.get(name) or variables.get(plain_name(name))
         if variable is None:
             raise InputError(f"channel.{link}.variable={name} is not in {path}.\n{advice.listing({path: variables})}")
@@ -104,7 +104,7 @@ class _Search:
         for variable in self._candidates(link):
             if axes is not None:
                 options.append(fit(link, variable, axes))
-            elif any_order or not _has_our_name(variable, link):
+            elif any_order or variable.last_name != link:
                 options += layouts(link, variable, any_order=True)
             else:
                 options += (one for one in layouts(link, variable, any_order=False) if padded or not one.is_padded)
@@ -121,7 +121,3 @@ class _Search:
                 continue
             if len(set(unnamed)) == len(unnamed):
                 yield reading
-
-
-def _has_our_name(variable: Variable, link: str) -> bool:
-    return variable.name.rpartition(".")[2] == link

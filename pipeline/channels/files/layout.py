@@ -40,12 +40,12 @@ Reading = tuple[Layout, ...]
 def fit(link: str, variable: Variable, axes: str) -> Layout | None:
     """The layout with these axes, or None if their number does not fit.
 
-    MATLAB drops trailing axes of length 1, and stores a vector with two axes.
+    Axes of length 1 may all go unnamed, but not just some: nothing would say which. MATLAB drops trailing ones.
     """
     shape = variable.shape
-    if variable.from_matlab:
-        if len(axes) < len(shape):
-            shape = tuple(size for size in shape if size > 1)
+    if len(axes) < len(shape):
+        shape = tuple(size for size in shape if size > 1) or (1,) * len(axes)
+    elif variable.from_matlab:
         shape += (1,) * (len(axes) - len(shape))
     return Layout(link, variable, axes, shape) if len(axes) == len(shape) else None
 
@@ -55,7 +55,9 @@ def layouts(link: str, variable: Variable, *, any_order: bool) -> list[Layout]:
     orders = [AXES[link], AXES[link][1:]]
     if any_order:
         orders = ["".join(letters) for order in orders for letters in itertools.permutations(order)]
-    fitted = (fit(link, variable, axes) for axes in orders if len(axes) >= len(variable.shape))
+    # An axis of length 1 may be T, K, M or N, unless longer axes account for every letter.
+    fewest = min(len(variable.shape), len(AXES[link]))
+    fitted = (fit(link, variable, axes) for axes in orders if len(axes) >= fewest)
     return [layout for layout in fitted if layout is not None]
 
 

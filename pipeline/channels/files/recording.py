@@ -14,7 +14,7 @@ from typing import IO
 
 import numpy as np
 
-from pipeline.channels.file import AXES, FileModel
+from pipeline.channels.file import AXES, FileModel, LinkSource
 from pipeline.channels.files import advice
 from pipeline.channels.files.catalog import MAX_FILE_BYTES, fingerprint
 from pipeline.channels.files.inference import choose_reading
@@ -90,7 +90,7 @@ class Recording:
         if not low <= noise_dbm - gain_db <= high:
             cause = "lack path loss" if noise_dbm - gain_db < low else "have path loss twice, or be in other units"
             _warn_once(
-                f"Warning: the scale of the channels looks wrong for noise_dbm={noise_dbm:g}. Their mean gain is "
+                f"The scale of the channels looks wrong for noise_dbm={noise_dbm:g}. Their mean gain is "
                 f"{gain_db:.0f} dB, so {noise_dbm - gain_db:.0f} dBm would give an SNR of 0 dB. "
                 f"They may {cause}; check {self.links[0].origin}, or set noise_dbm to match "
                 "(30 for channels that are already divided by σ)."
@@ -166,15 +166,20 @@ def _append(copy: IO[bytes], digest: "hashlib._Hash", layout: Layout, conjugate:
 def _tell_what_was_inferred(model: FileModel, reading: Reading) -> None:
     if not model.no_direct and reading[0].link != "direct":
         _warn_once(
-            f"Warning: {reading[0].variable} is the only link, so the direct link is taken as blocked. "
+            f"The only link is {reading[0].variable}, so the direct link is taken as blocked. "
             "Give channel.direct.path if there is one, or channel.no_direct=true to confirm."
         )
-    inferred = [layout for layout in reading if getattr(model, layout.link).axes is None]
-    if any(not AXES[layout.link].endswith(layout.axes) for layout in inferred):
+    if any(_was_inferred(getattr(model, layout.link), layout) for layout in reading):
         _warn_once(
             f"The only reading that fits has {advice.describe_sizes(reading)}: {advice.overrides(model, reading)}\n"
             f"{advice.CONJUGATE}"
         )
+
+
+def _was_inferred(source: LinkSource, layout: Layout) -> bool:
+    """Whether the axes or the variable were chosen by size alone, which an unrelated array may also fit."""
+    by_order = source.axes is None and not AXES[layout.link].endswith(layout.axes)
+    return by_order or (source.path is None and source.variable is None and layout.variable.last_name != layout.link)
 
 
 def _axis_sizes(scene: Scene) -> dict[str, int]:
