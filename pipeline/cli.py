@@ -115,7 +115,11 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     if name is None:
         return parser.parse_args(arguments)
     arguments.remove(name)
-    return commands.choices[name].parse_intermixed_args(arguments, argparse.Namespace(name=name))
+    options, unknown = commands.choices[name].parse_known_intermixed_args(arguments, argparse.Namespace(name=name))
+    if unknown:
+        advice = ". A setting is KEY=VALUE with no dashes, and a config file is experiment=FILE.yaml."
+        commands.choices[name].error(f"unrecognized arguments: {' '.join(unknown)}{advice * ('overrides' in options)}")
+    return options
 
 
 def _path(text: str) -> Path:

@@ -1,7 +1,7 @@
 """One launch from start to end: lock the folder, find what is missing, solve and store it, and report."""
 
 import shlex
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, chdir, nullcontext
 
 from analysis.launches import read_launches
 from pipeline import tally
@@ -29,7 +29,7 @@ def launch(plan: Plan) -> int:
     with Interrupts() as interrupts, locked(plan.output):
         read_launches(plan.output)  # refuses a newer format
         refuse_newer_parts(plan.output)
-        record = LaunchRecord(plan.output, plan)
+        record = LaunchRecord(plan.output.absolute(), plan)
         record.log(shlex.join(plan.command))
         try:
             return Launch(plan, record, interrupts, account).run()
@@ -50,7 +50,7 @@ class Launch:
         self._interrupts = interrupts
         self._account = account
         self._points, self._tallies = _distinct_points(plan)
-        self._store = TrialStore(plan.output, self._points)
+        self._store = TrialStore(plan.output.absolute(), self._points)
 
     def run(self) -> int:
         for rows in self._store.recover(self._say):
@@ -61,7 +61,8 @@ class Launch:
             self._say(f"Nothing to solve: every row is stored (points: {len(self._points):,}).")
         else:
             self._say(f"Solving {scheduler.total_rows:,} missing rows (points: {len(self._points):,}).")
-            with _open_runner(self._plan.runner, self._interrupts) as runner:
+            # Under the serial runner, a user's scheme may change this process's working directory.
+            with chdir("."), _open_runner(self._plan.runner, self._interrupts) as runner:
                 with Writer(self._store) as writer, Meter(self._record.log) as meter:
                     self._sweep(scheduler, runner, writer, meter)
                 self._record.log(self._account.describe_time())

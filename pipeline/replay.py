@@ -1,5 +1,6 @@
 """``irs-slp replay``: solve one trial alone, compare it with its stored row, and save what went into it."""
 
+import contextlib
 import json
 import math
 import sys
@@ -53,7 +54,8 @@ def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
     if isinstance(point.scheme, UserScheme):
         print(f"Running the code of {point.scheme.name} (hash {point.scheme.content_hash}).", flush=True)
     warm_up([point], lambda: print("Compiling the solvers, once for this machine.", file=sys.stderr))
-    (outcome,) = solve_trial(make_batch([point], [trial]), 0)
+    with contextlib.chdir("."):  # a user's scheme may leave it
+        (outcome,) = solve_trial(make_batch([point], [trial]), 0)
     print(f"Point {point.point_id}, trial {trial}: {_describe(_results(outcome))}")
     differs = row is not None and not _agree(row, _results(outcome))
     if row is None:

@@ -158,7 +158,10 @@ def _merge(folders: Sequence[Path], overrides: list[str]) -> Any:
 
 
 def _no_such_option(group: str, option: str, folders: Sequence[Path]) -> InputError:
-    advice = ", or give the path of a YAML file, or its folder with --config-dir" if group == "experiment" else ""
+    advice = {
+        "experiment": ", or give the path of a YAML file, suffix included, or its folder with --config-dir",
+        "channel": ". Your own file is channel=file channel.path=FILE",
+    }.get(group, "")
     return InputError(f"{group}={option} is not known. {choices(option, _options(group, folders))}{advice}.")
 
 

@@ -10,7 +10,8 @@ from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, RangeS
 from hydra.errors import HydraException
 
 from pipeline.config.schema import AXES, SECTIONS
-from pipeline.config.values import expand_range, is_text, spell
+from pipeline.config.source import SUFFIXES
+from pipeline.config.values import THOUSANDS, expand_range, is_text, spell
 from pipeline.errors import InputError
 
 DELETE = object()  # the value of ~key
@@ -41,9 +42,10 @@ def parse(words: Sequence[str], multirun: bool) -> list[Setting]:
 def _parse_word(word: str, multirun: bool) -> Iterator[Setting]:
     match = _WORD.fullmatch(word)
     if not match or (match[3] is None and match[1] != "~"):
-        raise InputError(
-            f"{word!r} is not KEY=VALUE. Leave out spaces around = and in lists, or put the whole setting in quotes."
-        )
+        remedy = "Leave out spaces around = and in lists, or put the whole setting in quotes"
+        if word.lower().endswith(SUFFIXES):
+            remedy = f"To run this file, write experiment={word}"
+        raise InputError(f"{word!r} is not KEY=VALUE. {remedy}.")
     key, text = match[2].strip(), match[3]
     if re.match(r"hydra[./]", key):
         raise InputError(f"{key} has no effect here: no Hydra folder is made. Set the results folder with output=DIR.")
@@ -122,6 +124,8 @@ def _needs_multirun(key: str, text: str) -> InputError:
     remedies = ["To run each value, add -m to `irs-slp sweep`"]
     if key in AXES or key.endswith("_offsets_db") or key == "figure.y":
         remedies.append(f"For a list, write {key}=[{text}]")
-    if re.fullmatch(r"-?\d+,\d+", text):
+    if THOUSANDS.fullmatch(text):
+        remedies.append(f"For one number, write {key}={text.replace(',', '')}")
+    elif re.fullmatch(r"-?\d+,\d+", text):
         remedies.append(f"For a decimal, write {key}={text.replace(',', '.')}")
     return InputError(f"{key}={spell(text)} is ambiguous without -m (--multirun). {'. '.join(remedies)}.")

@@ -67,9 +67,9 @@ def plan_paper(words: Sequence[str], config_dirs: Sequence[str] = ()) -> Plan:
 
 def check(job: Job) -> Config:
     """The job's values, checked one by one."""
-    values = resolve(job).values
+    values = _values(resolve(job), _FROM_FILE)
     with _citing(job):
-        config = validate({key: value for key, value in values.items() if key in job.origins or key not in _FROM_FILE})
+        config = validate(values)
     x = config.figure.x
     if x is not None and job.is_users(x) and not job.is_users("skip"):
         # A built-in experiment trims its own x axis for each panel. The user's axis is taken whole.
@@ -79,10 +79,16 @@ def check(job: Job) -> Config:
 
 def show(jobs: Sequence[Job], resolved: bool) -> str:
     """One YAML document for each job, which also serves as an experiment file."""
+    documents = []
     for job in jobs:
-        check(job)
-    documents = [(resolve(job) if resolved else job).values for job in jobs]
+        has_files = check(job).channel.files()
+        documents.append(_values(resolve(job) if resolved else job, _FROM_FILE if has_files else ()))
     return yaml.safe_dump_all(documents, sort_keys=False, allow_unicode=True)
+
+
+def _values(job: Job, unless_set: Sequence[str]) -> dict[str, Any]:
+    """The job's values, without those of ``unless_set`` that are mere defaults."""
+    return {key: value for key, value in job.values.items() if key in job.origins or key not in unless_set}
 
 
 def _flags(config_dirs: Sequence[str]) -> list[str]:

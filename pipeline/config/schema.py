@@ -24,6 +24,8 @@ SECTIONS = ("channel", "runner", "solver", "figure")
 # The keys that belong to one problem alone.
 PROBLEM_KEYS = {"power_min": ("gamma_db", "gamma_offsets_db"), "qos_balance": ("budget_dbm",)}
 
+_SYMBOLS = {"n": "n_elements", "m": "n_antennas", "k": "n_users", "b": "bits", "p": "budget_dbm"}
+
 # The keys that take a value or a list. Their lists form the grid.
 AXES: dict[str, Callable[[Any], Any]] = {
     "problem": one_of(*PROBLEM_KEYS),
@@ -189,7 +191,7 @@ def _explain(failure: ValidationError, root: type[BaseModel], prefix: str) -> di
         if error["type"] == "extra_forbidden":
             section = key.removesuffix(path[-1])
             valid = _keys(root, path[:-1]) + ([] if section else ["experiment"])
-            problems[key] = f"{key} is not a key. {values.choices(path[-1], valid, section)}."
+            problems[key] = f"{key} is not a key. {values.choices(path[-1], valid, section, _meant(key))}."
         elif error["type"] == "model_type":
             valid = [f"{key}.{name}" for name in _keys(root, path)]
             problems[key] = f"{key} takes no value of its own. Set its keys: {', '.join(valid)}."
@@ -198,6 +200,14 @@ def _explain(failure: ValidationError, root: type[BaseModel], prefix: str) -> di
         else:
             problems[key] = _sentence(key, value, reason)
     return problems
+
+
+def _meant(key: str) -> str | None:
+    """The key for one of the paper's symbols, or for a key that lacks its section."""
+    sections = [("runner", Runner), ("solver", Solver), ("figure", Figure)]
+    sections += [("channel", model) for model in CHANNEL_MODELS.values()]
+    nested = {name: f"{section}.{name}" for section, model in sections for name in _keys(model, [])}
+    return (nested | _SYMBOLS).get(key.lower())
 
 
 def _sentence(key: str, value: Any, reason: str) -> str:

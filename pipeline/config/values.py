@@ -21,6 +21,7 @@ MAX_VALUES = 10_000  # in one list or range
 
 _TEXT_KEYS = re.compile(r"output|experiment|scheme|reference|figure\.title|runner\.address|channel\..*(path|variable)")
 _RANGE = re.compile(r"range\((.*)\)")
+THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 
 def is_text(key: str) -> bool:
@@ -36,6 +37,10 @@ def denoise(value: float) -> float:
 def number(value: Any) -> float:
     """Any number but NaN."""
     if isinstance(value, str):
+        if THOUSANDS.fullmatch(value):
+            raise ValueError("is ambiguous. Write thousands with no separator (1000) and lists in brackets ([1, 500])")
+        if re.fullmatch(r"[-+.\d]+([\s:;]+[-+.\d]+)+", value):  # as MATLAB writes vectors
+            raise ValueError("is not one number. Write several as [0,5,10], or range(0,11,5), which ends before 11")
         if re.search(r"\d\s*,\s*[-+]?\d", value) and "[" not in value:
             raise ValueError("is ambiguous. Write decimals with a point (2.5) and lists in brackets ([2, 5])")
         value = re.sub(r"\.(?=inf|nan)", "", value.lower().replace("−", "-").replace("∞", "inf"))
@@ -110,10 +115,10 @@ def text(value: Any) -> str:
     return str(value)
 
 
-def choices(wrong: Any, valid: Iterable[str], prefix: str = "") -> str:
-    """The valid names, and the nearest of them."""
+def choices(wrong: Any, valid: Iterable[str], prefix: str = "", meant: str | None = None) -> str:
+    """The valid names, and the one that was ``meant`` or else the nearest."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(wrong).lower(), names, n=1)
+    nearest = [meant] if meant else difflib.get_close_matches(str(wrong).lower(), names, n=1)
     hint = f"Did you mean {prefix}{nearest[0]}? " if nearest else ""
     return f"{hint}Choose from: {', '.join(prefix + name for name in names)}"
 
@@ -148,7 +153,7 @@ def scheme(value: Any) -> str:
 
 
 def optional(read: Callable[[Any], T]) -> Callable[[Any], T | None]:
-    return lambda value: None if value is None or value == "None" else read(value)
+    return lambda value: None if value in (None, "None", "none") else read(value)
 
 
 def several(read: Callable[[Any], T]) -> Callable[[Any], list[T]]:

@@ -20,6 +20,8 @@ MAX_FILE_BYTES = 2**20
 MAX_FILE_VALUES = 20_000
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# As pasted from a web page: in an indent, or after a colon or a comma.
+_NO_BREAK_SPACES = re.compile(r"(?:^|(?<=[:,]))[ \xa0]+", re.MULTILINE)
 _INTEGER = re.compile(r"[-+]?\d{1,30}")
 _FLOAT = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.inf)", re.IGNORECASE)
 
@@ -52,6 +54,7 @@ def _encodings(raw: bytes) -> list[str]:
 
 def parse(text: str, path: Path, prefix: str = "") -> dict[str, Any]:
     """The file's settings under their dotted keys, whether it nests them or writes ``channel.path``."""
+    text = _NO_BREAK_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
         if root is None:
@@ -62,7 +65,8 @@ def parse(text: str, path: Path, prefix: str = "") -> dict[str, Any]:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         line = f", line {mark.line + 1}" if mark else ""
-        raise InputError(f"{path}{line} is not valid YAML: {error.problem}.\n{mark and mark.get_snippet()}") from None
+        reason = ", ".join(filter(None, (error.context, error.problem)))
+        raise InputError(f"{path}{line} is not valid YAML: {reason}.\n{mark and mark.get_snippet()}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}.") from None
     except RecursionError:

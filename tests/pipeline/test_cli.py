@@ -140,3 +140,16 @@ def test_lists_a_multirun_and_a_file_give_the_same_rows(irs_slp, tmp_path, monke
     done = irs_slp("report", "my résultats (2)", "--reference", "slp_no_irs", env=ascii_terminal)
     assert done.returncode == 0, done.stderr
     assert "gain over slp_no_irs" in (tmp_path / "my résultats (2)/report.html").read_text(encoding="utf-8")
+
+
+def test_a_scheme_that_changes_the_working_directory_moves_no_output(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "code").mkdir()
+    (tmp_path / "code/mine.py").write_text(
+        "import os\ndef solve(channel, task):\n    os.chdir(os.path.dirname(__file__))\n    return [1] * 8\n"
+    )
+    assert cli.main(["sweep", *QUICK, "scheme=code/mine.py:solve", "output=out"]) == 0
+    rows = pd.read_parquet(tmp_path / "out/trials")
+    assert cli.main(["replay", "out", "--point", rows.point_id[0], "--trial", "0", "--output", "trial.npz"]) == 0
+    assert list(rows.status) == ["ok"] * 3
+    assert {path.name for path in tmp_path.iterdir()} == {"code", "out", "trial.npz"}

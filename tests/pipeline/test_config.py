@@ -148,6 +148,11 @@ def test_a_users_scheme_may_lie_in_any_folder(tmp_path, form):
     [
         ("gama_db=3", ["gama_db is not a key", "Did you mean gamma_db?", "budget_dbm"]),
         ("+gama_db=3", ["gama_db is not a key"]),
+        ("N=32 workers=2", ["Did you mean n_elements?", "Did you mean runner.workers?"]),
+        ("mine.yaml", ["experiment=mine.yaml"]),
+        ("channel=ours.mat", ["channel=file channel.path=FILE"]),
+        ("trials=1,000", ["write trials=1000."]),
+        ("gamma_db=0:2:10 'bits=[1 2]'", ["0:2:10 is not one number", "1 2, which is not one number", "range("]),
         ("solver.max_round=3", ["Did you mean solver.max_rounds?", "solver.armijo"]),
         ("channel.kappa=3", ["channel.kappa is not a key", "channel.rician_factor_db"]),
         ("channel.path=a.mat", ["channel.path", "needs channel=file"]),

@@ -3,10 +3,12 @@
 import codecs
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 from pipeline.config import planning
+from tests.pipeline.channel_files import random_links
 from tests.pipeline.planning import column, plan, refusal, settings
 
 TEXT = """\
@@ -53,6 +55,7 @@ VARIANTS = {
     "UTF-16 with no mark": TEXT.encode("utf-16-le"),
     "Windows-1252": TEXT.encode("cp1252"),
     "CRLF": TEXT.replace("\n", "\r\n"),
+    "no-break spaces": TEXT.replace(": ", ":\xa0").replace(", ", ",\xa0").replace("\n  ", "\n\xa0 "),
     "no package line": TEXT.partition("\n")[2],
     "inf": TEXT.replace(".inf", "inf"),
     "2.0": TEXT.replace(", 2]", ", 2.0]").replace("[15,", "[1.5e1,"),
@@ -131,6 +134,14 @@ def test_the_printed_config_serves_as_an_experiment(expected):
     assert settings("experiment=shown.yaml") == expected
 
 
+def test_the_printed_config_leaves_a_channel_file_its_own_sizes():
+    np.savez("ours.npz", **random_links(elements=70))
+    line = "channel=file channel.path=ours.npz n_users=1"
+    write("shown.yaml", planning.show(planning.sweep_jobs(line.split()), resolved=False))
+    assert settings("experiment=shown.yaml") == settings(line)
+    assert column("n_elements", "experiment=shown.yaml") == {70}
+
+
 def test_the_config_that_a_launch_stores_serves_as_an_experiment(expected):
     write("stored.yaml", yaml.safe_dump(plan(LINE).sweeps[0].configs[0]))
     assert settings("experiment=stored.yaml") == expected
@@ -152,7 +163,7 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n
         ("gama_db: 5", "gama_db is not a key. Did you mean gamma_db?"),
         ("solver:\n  armjo: 0.1", "solver.armjo is not a key"),
         ("gamma_db: .nan", "gamma_db=.nan is not a number"),
-        ("gamma_db: 1:30", "gamma_db=1:30 is not a number"),
+        ("gamma_db: 1:30", "gamma_db=1:30 is not one number"),
         ("gamma_db: ???", "gamma_db=null is not a number"),
         ("bits: yes", "bits=yes is not a number"),
         ("scheme: slp_rcg, slp_direct", "Write a list in brackets"),
