@@ -53,6 +53,7 @@ class _SelfContained(Compiler):
 
     Every kernel carries its own optimised copy of each callee, and copies can round differently. Left public, they
     all resolve to whichever was loaded first, so a result's last digits would depend on what else the process ran.
+    The copies are renamed too: LLVM changes how a private function is called, and its loader matches by name alone.
     """
 
     def compile_extra(self, func: Any) -> Any:
@@ -64,6 +65,7 @@ class _SelfContained(Compiler):
             for function in library._final_module.functions:
                 if function.linkage.name == "linkonce_odr" and function.name.startswith(_OUR_SYMBOLS):
                     function.linkage = "internal"
+                    function.name += ".private"
             optimise()
 
         library._optimize_final_module = optimise_privately

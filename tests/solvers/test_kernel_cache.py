@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import solvers
 from solvers.registry import SCHEMES
 from solvers.warmup import exercise
@@ -17,6 +19,24 @@ for scheme in sys.argv[1:]:
     designs = [minimize_power(channel, scheme=scheme, bits=bits) for channel in channels for bits in (2, float("inf"))]
     print(scheme, hashlib.sha256(b"".join(design.precoders.tobytes() for design in designs)).hexdigest())
 """
+OUTSIDE_CALLER = """
+import numba, numpy as np
+from solvers.precoders.symbol_level import symbol_power
+from solvers.surface import measure
+from solvers.task import Task
+from solvers.warmup import exercise
+
+exercise()
+h = np.random.default_rng(0).normal(size=(3, 12)).view(complex)
+for call in (measure, numba.njit(lambda objective, h, pull: measure(objective, h, pull))):
+    print(call(symbol_power(Task(problem="power_min", n_users=3, gamma_db=10).design_set), h, np.empty_like(h)))
+"""
+
+
+def test_other_compiled_code_can_call_a_kernel_after_its_private_copies_are_loaded():
+    exercise()
+    plain, compiled = map(float, subprocess.check_output([sys.executable, "-c", OUTSIDE_CALLER]).split())
+    assert compiled == pytest.approx(plain, rel=1e-12)
 
 
 def test_no_bit_depends_on_the_order_in_which_kernels_are_loaded():
