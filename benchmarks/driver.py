@@ -4,12 +4,13 @@ The scheduler, Ray, the batches' size and the Parquet store are real. Only the s
 with rows like those of a real batch, and says that they took as long. The network is loopback.
 """
 
+import io
 import multiprocessing
 import pickle
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from unittest import mock
 
@@ -83,15 +84,14 @@ def feed(overrides, folder):
         mock.patch("pipeline.launch._open_runner", crowded_runner),
         mock.patch.object(Scheduler, "_count_trials", lambda _, block, seconds, n: round(seconds / seconds_per_trial)),
         mock.patch.object(Launch, "_report"),
+        redirect_stderr(io.StringIO()),
     ):
         launch(plan)
     return timing(folder)
 
 
 def main():
-    header(
-        "sweep", "rows a batch", "solving a batch (s)", "driver CPU a batch (ms)", "workers a core can feed", "target"
-    )
+    header("sweep", "rows a batch", "solving it (s)", "driver CPU for it (ms)", "workers a core can feed", "target")
     for name, overrides in SWEEPS.items():
         with (
             tempfile.TemporaryDirectory() as scratch,

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -54,14 +55,25 @@ def seconds(function):
     return time.perf_counter() - start
 
 
+def solving_share(folder, workers):
+    return pd.read_parquet(folder / "trials")["solve_seconds"].sum() / (workers * sweep_seconds(folder))
+
+
 def overhead_and_scaling(scratch):
+    """Two cores may slow each other down. Two launches that share nothing show the most that this machine allows."""
     serial, parallel, work = scratch / "serial", scratch / "parallel", ("scheme=slp_rcg", "trials=30000")
+    pair = scratch / "left", scratch / "right"
     sweep(serial, *work, "runner=serial")
     sweep(parallel, *work, "runner.workers=2")
-    share = pd.read_parquet(serial / "trials")["solve_seconds"].sum() / sweep_seconds(serial)
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(lambda folder: sweep(folder, *work, "runner=serial"), pair))
+    share = solving_share(serial, 1)
     row("share of a serial `slp_rcg` sweep spent solving", f"{share:.0%}", verdict("75%", share >= 0.75))
+    row("the same share for each of two Ray workers", f"{solving_share(parallel, 2):.0%}", "")
     ratio = sweep_seconds(serial) / sweep_seconds(parallel)
     row("two Ray workers against `serial`", f"{ratio:.2f} times", verdict("1.8", ratio >= 1.8))
+    ceiling = sum(sweep_seconds(serial) / sweep_seconds(folder) for folder in pair)
+    row("two separate `serial` launches at once, against one", f"{ceiling:.2f} times", "")
 
 
 def memory(scratch):
