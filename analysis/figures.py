@@ -34,6 +34,7 @@ def plot(data: Source, x: str | None = None, y: str | Sequence[str] | None = Non
             raise ValueError("A summary holds no traces. Plot the rows or the folder against iteration.")
         values, labels = dict(enumerate(_summary_values(data))), attached_labels(data)
         panels = _panels([each.settings for each in values.values()], x, ys)
+        _require(data, [column for panel in panels for column in estimate_columns(panel.y)])
     else:
         results = read_results(data)
         pools = results.pools()
@@ -65,7 +66,13 @@ def pool_values(results: Results, pools: Sequence[Pool], panels: Sequence[Panel]
     return values
 
 
+def _require(summary: pd.DataFrame, columns: Sequence[str]) -> None:
+    if missing := [column for column in columns if column not in summary]:
+        raise ValueError(f"This summary has no column {missing[0]}. Filter its rows, and keep its columns.")
+
+
 def _summary_values(summary: pd.DataFrame) -> list[Values]:
+    _require(summary, ["problem", "scheme", "ok"])
     keys = [key for key in possible_settings(summary, "trials") if key not in STATISTICS]
     metrics = [metric for metric in AXIS_LABELS if metric in summary]
     return [

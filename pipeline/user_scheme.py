@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from pipeline.errors import InputError
+from pipeline.small_files import read_bounded
 
 MAX_SOURCE_BYTES = 4 * 2**20
 
@@ -60,13 +61,7 @@ def _read_source(path: Path, spec: str) -> str:
     """The text with plain newlines, so that saving it in another encoding keeps its hash."""
     if not os.path.isfile(path):  # noqa: PTH113 (Path raises in a folder that cannot be entered)
         raise InputError(f"scheme={spec}: there is no file {path}. Paths start from the working directory.")
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_SOURCE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"scheme={spec}: cannot read {path}: {error.strerror}.") from None
-    if len(raw) > MAX_SOURCE_BYTES:
-        raise InputError(f"scheme={spec}: {path} is over the limit of {MAX_SOURCE_BYTES >> 20} MiB for a scheme.")
+    raw = read_bounded(path, MAX_SOURCE_BYTES, "scheme file")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", errors="replace")
     else:

@@ -15,6 +15,7 @@ import yaml
 
 from pipeline.config.values import is_text
 from pipeline.errors import InputError
+from pipeline.small_files import read_bounded
 
 MAX_FILE_BYTES = 2**20
 MAX_FILE_VALUES = 20_000
@@ -27,13 +28,7 @@ _FLOAT = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.inf)", re.IGNORECASE
 
 
 def read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over the size limit of {MAX_FILE_BYTES >> 20} MiB for a config file.")
+    raw = read_bounded(path, MAX_FILE_BYTES, "config file")
     for encoding in _encodings(raw):
         try:
             return raw.decode(encoding).lstrip("\ufeff")

@@ -213,6 +213,13 @@ def test_a_wrong_axis_lists_the_choices(options, message):
         plotted(grid(), **options)
 
 
+@pytest.mark.parametrize("column", ["problem", "scheme", "ok", "power_dbm", "power_dbm_low"])
+def test_a_summary_that_lacks_a_column_is_refused_by_its_name(column):
+    summary = summarize(frame(*map(rows, grid(gamma_db=[0.0, 5.0]))))
+    with pytest.raises(ValueError, match=f"no column {column}\\."):
+        plot(summary.drop(columns=column))
+
+
 def test_a_summary_with_its_old_index_and_a_new_column_is_drawn_as_before():
     summary = summarize(frame(*map(rows, grid(scheme=["slp_rcg", "slp_direct"], gamma_db=[0.0, 5.0]))))
     (axes,) = plot(summary.assign(watts=10 ** (summary["power_dbm"] / 10 - 3)).reset_index()).axes
