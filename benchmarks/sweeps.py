@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.tables import header, row, verdict
@@ -23,6 +24,7 @@ atexit.register(tell)
 from pipeline.cli import main
 sys.exit(main())
 """
+ROUNDS = 5
 TWENTY_POINTS = ["scheme=slp_direct", "gamma_db=range(0,20)"]
 REPORT_COLUMNS = ["point_id", "trial", "status", "power_dbm", "min_qos", "ser", "iterations", "solve_seconds"]
 
@@ -59,21 +61,27 @@ def solving_share(folder, workers):
     return pd.read_parquet(folder / "trials")["solve_seconds"].sum() / (workers * sweep_seconds(folder))
 
 
-def overhead_and_scaling(scratch):
+def scaling_round(scratch):
     """Two cores may slow each other down. Two launches that share nothing show the most that this machine allows."""
-    serial, parallel, work = scratch / "serial", scratch / "parallel", ("scheme=slp_rcg", "trials=30000")
-    pair = scratch / "left", scratch / "right"
+    serial, parallel, *pair = (scratch / name for name in ("serial", "parallel", "left", "right"))
+    work = "scheme=slp_rcg", "trials=12000"
     sweep(serial, *work, "runner=serial")
     sweep(parallel, *work, "runner.workers=2")
     with ThreadPoolExecutor() as threads:
         list(threads.map(lambda folder: sweep(folder, *work, "runner=serial"), pair))
-    share = solving_share(serial, 1)
+    on_ray, *apart = (sweep_seconds(serial) / sweep_seconds(folder) for folder in (parallel, *pair))
+    return solving_share(serial, 1), solving_share(parallel, 2), on_ray, sum(apart)
+
+
+def overhead_and_scaling(scratch):
+    """The rounds alternate the runners, because a shared machine's speed drifts."""
+    rounds = np.array([scaling_round(scratch / f"round-{number}") for number in range(ROUNDS)])
+    share, share_on_ray, speed_up, _ = np.median(rounds, axis=0)
+    on_ray, apart = (f"{np.median(each):.2f} times ({min(each):.2f} to {max(each):.2f})" for each in rounds.T[2:])
     row("share of a serial `slp_rcg` sweep spent solving", f"{share:.0%}", verdict("75%", share >= 0.75))
-    row("the same share for each of two Ray workers", f"{solving_share(parallel, 2):.0%}", "")
-    ratio = sweep_seconds(serial) / sweep_seconds(parallel)
-    row("two Ray workers against `serial`", f"{ratio:.2f} times", verdict("1.8", ratio >= 1.8))
-    ceiling = sum(sweep_seconds(serial) / sweep_seconds(folder) for folder in pair)
-    row("two separate `serial` launches at once, against one", f"{ceiling:.2f} times", "")
+    row("the same share for each of two Ray workers", f"{share_on_ray:.0%}", "")
+    row("two Ray workers against `serial`", on_ray, verdict("1.8", speed_up >= 1.8))
+    row("two separate `serial` launches at once, against one", apart, "")
 
 
 def memory(scratch):
