@@ -1,6 +1,8 @@
 """Block-level precoding: x = W s, with a target for each user's SINR."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
@@ -58,15 +60,29 @@ class BlockLevel:
         )
 
 
+def _attempts(h: np.ndarray, beamformers: np.ndarray, targets: np.ndarray) -> Iterator[np.ndarray]:
+    """The beamformers; then the same beams with the powers that meet every target exactly, if those are close.
+
+    Powers that come from R = H Hᴴ lose twice the digits that H does, which shows when two users are much alike.
+    """
+    yield beamformers
+    gains = abs(h @ beamformers) ** 2
+    system = np.where(np.eye(len(h), dtype=bool), gains / targets[:, None], -gains)
+    with suppress(np.linalg.LinAlgError):
+        shares = np.linalg.solve(system, np.ones(len(h)))
+        if abs(shares - 1).max() < 1e-3:
+            yield beamformers * np.sqrt(shares)
+
+
 def _beamformers(workspace: Workspace, precoding: BlockLevel, reflection: Reflection) -> tuple[np.ndarray, float]:
     """The optimal W, checked on H itself against every target, and the objective."""
     h, objective = precoding.surface(workspace).effective(reflection.theta), precoding.objective()
     value = measure(objective, h, np.empty_like(h))
     if value < math.inf:
-        beamformers, targets = h.conj().T @ objective.multipliers, np.array(precoding.targets)
-        if precoding.budget:
-            beamformers *= math.sqrt(precoding.budget) / np.linalg.norm(beamformers)
-            targets *= math.exp(-value)
-        if (sinr(h, beamformers) > targets * (1 - ACCURACY)).all():
-            return beamformers, value
+        targets = np.array(precoding.targets) * (math.exp(-value) if precoding.budget else 1)
+        for beamformers in _attempts(h, h.conj().T @ objective.multipliers, targets):
+            if precoding.budget:
+                beamformers *= math.sqrt(precoding.budget) / np.linalg.norm(beamformers)
+            if (sinr(h, beamformers) > targets * (1 - ACCURACY)).all():
+                return beamformers, value
     raise InfeasibleError("no linear precoder gives every user its SINR")

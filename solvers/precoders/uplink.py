@@ -100,7 +100,8 @@ def _balance(state: BlockPower) -> float:
     best, length = math.inf, 0.0
     for _ in range(200):
         norm, level = _receive(state)
-        if norm < best and invert(state.coupling, 1e-13, state.coupling_inverse):
+        # A residual that is down to rounding falls no further, and that is no reason to halve.
+        if norm < max(best, 1e-6) and invert(state.coupling, 1e-13, state.coupling_inverse):
             largest = _newton_step(state)
             if largest < 1e-10 or (largest < 1e-6 and norm > best / 2):  # or as near as rounding allows
                 return level

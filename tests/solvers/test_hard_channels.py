@@ -2,6 +2,7 @@
 
 import math
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -85,6 +86,25 @@ def test_nearly_repeated_users_cost_20_db_a_decade_until_they_are_infeasible(sch
             assert exponent > 3
     # An alternation ends in a different local optimum each time.
     assert np.ptp(list(found.values())) < (6 if scheme in ("slp_rcg", "blp_sdr") else 0.1)
+
+
+@pytest.mark.parametrize("scheme", ["slp_no_irs", "blp_no_irs", "slp_direct", "blp_direct"])
+def test_users_one_part_in_a_thousand_apart_are_always_served(scheme):
+    for seed in range(60):
+        assert power(repeated(seed, 1e-3), scheme) > 50
+        channel = Channel(**repeated(seed, 1e-3), noise_dbm=0)
+        assert evaluate(channel, balance_qos(channel, scheme=scheme, budget_dbm=90)).power_dbm == pytest.approx(90)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_block_level_power_for_nearly_repeated_users_is_the_cone_programs(seed):
+    """CVXPY copes when its variable is H W, so that the ill-conditioning sits in the objective alone."""
+    links = repeated(seed, 2e-4)
+    inverse = np.linalg.pinv(links["direct"])
+    z, scale = cp.Variable((3, 3), complex=True), np.linalg.norm(inverse)
+    cones = [math.sqrt(10) * cp.norm(cp.hstack([z[k, k - 1], z[k, k - 2], 1])) <= cp.real(z[k, k]) for k in range(3)]
+    least = cp.Problem(cp.Minimize(cp.norm(inverse / scale @ z, "fro")), cones).solve(cp.CLARABEL)
+    assert power(links, "blp_no_irs") == pytest.approx(20 * math.log10(scale * least), abs=1e-3)
 
 
 @every_scheme
