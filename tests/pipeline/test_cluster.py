@@ -51,7 +51,7 @@ def nodes_at_work(bench):
     return {node for _, node in bench.calls()}
 
 
-def test_nodes_join_and_are_lost_during_a_sweep(bench, undisturbed):
+def test_nodes_join_and_are_lost_during_a_sweep_and_the_rest_serve_file_channels(bench, undisturbed):
     for name in ("analysis.py", "solvers.py", "pipeline.py"):
         (bench.folder / name).write_text("raise RuntimeError('not ours')")
     cluster = Cluster(bench)
@@ -70,6 +70,13 @@ def test_nodes_join_and_are_lost_during_a_sweep(bench, undisturbed):
     finish(process)
     assert "lost with its worker" in bench.log()
     assert_same_rows(bench.rows(), undisturbed.rows())
+
+    np.savez(bench.folder / "links.npz", **random_links(trials=TRIALS, elements=8))
+    sweep = ["channel=file", "channel.path=links.npz", "scheme=slp_direct"]
+    bench.run(*sweep, *cluster.overrides, "output=remote")
+    bench.run(*sweep, "runner=serial", "output=serial")
+    assert_same_rows(read_rows(bench.folder / "remote"), read_rows(bench.folder / "serial"))
+    assert set(read_rows(bench.folder / "remote")["status"]) == {"ok"}
 
 
 def test_a_wrong_token_and_a_late_worker_of_another_version_are_refused(bench, undisturbed):
@@ -100,17 +107,6 @@ def test_a_wrong_token_and_a_late_worker_of_another_version_are_refused(bench, u
     bench.fault("")
     bench.run(*cluster.overrides)  # the cluster has outlived three drivers
     assert_same_rows(bench.rows(), undisturbed.rows())
-
-
-def test_file_channels_and_a_users_scheme_give_the_serial_rows(bench):
-    np.savez(bench.folder / "links.npz", **random_links(trials=TRIALS, elements=8))
-    sweep = ["channel=file", "channel.path=links.npz"]
-    cluster = Cluster(bench)
-    cluster.add("only")
-    bench.run(*sweep, *cluster.overrides)
-    bench.run(*sweep, "runner=serial", "output=serial")
-    assert_same_rows(bench.rows(), read_rows(bench.folder / "serial"))
-    assert set(bench.rows()["status"]) == {"ok"}
 
 
 def test_a_closed_port_ends_the_launch_with_a_message(bench):
