@@ -8,7 +8,7 @@ run: .venv/.installed
 	$(BIN)/irs-slp sweep experiment=quickstart
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

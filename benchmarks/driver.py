@@ -25,6 +25,7 @@ from pipeline.launch import Launch, launch
 from pipeline.runners.job import Solved
 from pipeline.runners.local import local_runner
 from pipeline.schedule import Scheduler
+from pipeline.store.trials import TrialStore
 from pipeline.work import solve_batch, warm_up
 
 WORKERS = 1000
@@ -79,19 +80,27 @@ def feed(overrides, folder):
             runner.workers = lambda: WORKERS
             yield runner
 
+    write, writing = TrialStore.write, []
+
+    def timed_write(store, table):
+        start = time.thread_time()
+        write(store, table)
+        writing.append(time.thread_time() - start)
+
     # Batches keep the size that they have in mid-sweep, and do not shrink toward its end.
     with (
         mock.patch("pipeline.launch._open_runner", crowded_runner),
         mock.patch.object(Scheduler, "_count_trials", lambda _, block, seconds, n: round(seconds / seconds_per_trial)),
+        mock.patch.object(TrialStore, "write", timed_write),
         mock.patch.object(Launch, "_report"),
         redirect_stderr(io.StringIO()),
     ):
         launch(plan)
-    return timing(folder)
+    return timing(folder) | {"writer_seconds": sum(writing)}
 
 
 def main():
-    header("sweep", "rows a batch", "solving it (s)", "driver CPU for it (ms)", "workers a core can feed", "target")
+    header("sweep", "rows a batch", "solving it (s)", "driver CPU for it (ms)", "of that, storing", "workers", "target")
     for name, overrides in SWEEPS.items():
         with (
             tempfile.TemporaryDirectory() as scratch,
@@ -101,4 +110,5 @@ def main():
         batches, workers = spent["batches"], WORKER_SECONDS / spent["driver_cpu_seconds"]
         sizes = f"{spent['rows'] / batches:,.0f}", f"{WORKER_SECONDS / batches:.1f}"
         cost = f"{spent['driver_cpu_seconds'] / batches * 1e3:.2f}"
-        row(name, *sizes, cost, f"{workers:,.0f}", verdict(f"{WORKERS:,}", workers >= WORKERS))
+        storing = f"{spent['writer_seconds'] / spent['driver_cpu_seconds']:.0%}"
+        row(name, *sizes, cost, storing, f"{workers:,.0f}", verdict(f"{WORKERS:,}", workers >= WORKERS))

@@ -1,0 +1,10 @@
+import pytest
+
+from solvers.jit import compile_once
+from solvers.warmup import exercise
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    """One test process compiles the kernels, and the others wait for it."""
+    compile_once(exercise, lambda: None)
