@@ -8,10 +8,12 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
+from analysis.report import write_report
 from benchmarks.tables import header, row, verdict
 
 # The command in a process that says, at its end, how much memory it used itself and what it imported.
@@ -97,17 +99,16 @@ def memory(scratch):
 
 
 def report(scratch):
-    """A report on three trials of the same points is all drawing and start-up."""
-    sweep(scratch / "tiny", *TWENTY_POINTS, "trials=3", "runner=serial")
-    large, drawing = (
-        min(seconds(lambda n=n: command("report", scratch / n)) for _ in "123") for n in ("large", "tiny")
-    )
-    reading = min(seconds(lambda: pd.read_parquet(scratch / "large/trials", columns=REPORT_COLUMNS)) for _ in "123")
-    ratio = (large - drawing) / reading
+    """Drawing is switched off, not subtracted: its time varies by more than the rest takes."""
+    folder = scratch / "large"
+    jobs = lambda: write_report(folder), lambda: pd.read_parquet(folder / "trials", columns=REPORT_COLUMNS)
+    with mock.patch("analysis.drawing.draw"), mock.patch("matplotlib.figure.Figure.savefig"):
+        rounds = [[seconds(job) for job in jobs] for _ in range(1 + 3 * ROUNDS)]
+    reporting, reading = np.median(rounds[1:], axis=0)
     row(
-        "`report` on 1,000,000 rows, less drawing, over pandas' read",
-        f"({large:.2f} − {drawing:.2f}) / {reading:.2f} s: {ratio:.1f} times",
-        verdict("5", ratio <= 5),
+        "`report` on 1,000,000 rows without drawing, over pandas' read",
+        f"{reporting:.2f} / {reading:.3f} s: {reporting / reading:.1f} times",
+        verdict("5", reporting <= 5 * reading),
     )
 
 
