@@ -36,7 +36,7 @@ def mean_interval(values: np.ndarray, *, signed: bool = False) -> Interval:
         values: One value for each trial.
         signed: The quantity could be negative, even if none of these values is.
     """
-    values = np.sort(np.asarray(values, dtype=float))
+    values = _ascending(np.asarray(values, dtype=float))
     if len(values) == 0:
         return Interval(math.nan, math.nan, math.nan)
     smallest, largest = float(values[0]), float(values[-1])
@@ -71,7 +71,7 @@ def needs_more_trials(values: np.ndarray, *, signed: bool = False) -> bool:
     count = len(values)
     if signed or count < MIN_TRIALS:
         return count < MIN_TRIALS
-    values = np.sort(values)
+    values = _ascending(values)
     bottom, median, top = (float(values[count * tenths // 10]) for tenths in (1, 5, 9))
     if bottom <= 0 or 2 * values[-1] > values.sum():
         return True
@@ -79,6 +79,11 @@ def needs_more_trials(values: np.ndarray, *, signed: bool = False) -> bool:
     steepening = upper / lower - _RATIO_ERROR / math.sqrt(count) if lower else math.inf
     sigma = upper / _NORMAL_DECILE * min(max(steepening, 1.0), 2.0) ** 3
     return sigma**2 > math.log1p(count / TRIALS_PER_RELATIVE_VARIANCE)
+
+
+def _ascending(values: np.ndarray) -> np.ndarray:
+    """Sorting is most of an interval's cost, and takes as long on a sorted sample."""
+    return values if (values[:-1] <= values[1:]).all() else np.sort(values)
 
 
 def _reach(deviations: np.ndarray, scale: float) -> tuple[float, float]:

@@ -40,8 +40,7 @@ def milliwatts(power_dbm: np.ndarray) -> np.ndarray:
 
 def estimate(values: np.ndarray, metric: str) -> Estimate:
     """Estimate a metric's mean from its values in the ok trials. Power is averaged in watts and returned in dBm."""
-    if metric == "power_dbm":
-        values = milliwatts(values)
+    values = np.sort(milliwatts(values) if metric == "power_dbm" else values)
     signed = metric not in ("power_dbm", "ser")
     mean, low, high = mean_interval(values, signed=signed)
     if metric == "power_dbm":

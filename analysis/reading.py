@@ -88,7 +88,8 @@ def _by_trial(packed: bytearray) -> np.ndarray:
     rows = np.frombuffer(packed, ROW)
     if (np.diff(rows["trial"]) > 0).all():
         return rows
-    rows = rows.take(np.argsort(2 * rows["trial"] + (rows["status"] != OK)))
+    # Rows are stored in ascending runs, which the stable sort only has to merge.
+    rows = rows.take(np.argsort(2 * rows["trial"] + (rows["status"] != OK), kind="stable"))
     first = np.diff(rows["trial"], prepend=-1) > 0
     return rows if first.all() else rows[first]
 
