@@ -17,10 +17,11 @@ from analysis.report import write_report
 from benchmarks.tables import header, row, verdict
 
 # The command in a process that says, at its end, how much memory it used itself and what it imported.
+# getrusage would not do: a process's peak there starts at that of its parent.
 PROBE = """
-import atexit, json, resource, sys
+import atexit, json, re, sys
 def tell():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak = int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1024
     print(json.dumps([peak, sorted({"ray", "numba", "matplotlib"} & set(sys.modules))]))
 atexit.register(tell)
 from pipeline.cli import main
