@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from solvers.precoders.precoding import ACCURACY, Reflection, log_watts_to_dbm, 
 from solvers.precoders.uplink import BlockPower, block_power
 from solvers.surface import Surface, measure
 from solvers.task import Task
+from solvers.units import coarse
 from solvers.workspace import Workspace
 
 
@@ -43,6 +44,11 @@ class BlockLevel:
 
     def objective(self) -> BlockPower:
         return block_power(self.targets, self.budget)
+
+    def rescaled(self, size: float) -> tuple[Self, float]:
+        if self.budget:
+            return replace(self, budget=coarse(self.budget * size * size)), 0.0
+        return self, -2 * math.log(size)
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
         """Under a budget, the trace is the margin that the SINR would give if interference were noise."""

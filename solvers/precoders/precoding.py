@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -32,6 +32,9 @@ class Precoding(Hashable, Protocol):
 
         Once measured, its `multipliers` V give the signal Hᴴ V, and its `weights` are minus its gradient in H Hᴴ.
         """
+
+    def rescaled(self, size: float) -> tuple[Self, float]:
+        """The same problem on the surface divided by `size`, and what to add to its objective to get this one's."""
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
         """The optimal transmit signal for this θ. Raises `InfeasibleError` if there is none."""

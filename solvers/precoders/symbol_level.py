@@ -108,6 +108,9 @@ class SymbolLevel:
     def objective(self) -> SymbolPower:
         return symbol_power(self.design_set)
 
+    def rescaled(self, size: float) -> tuple[Self, float]:
+        return self, -2 * math.log(size)
+
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
         unit, watts = workspace.shared(_unit_signal, self, reflection)
         values = np.log([watts]) if reflection.values is None else reflection.values

@@ -12,11 +12,12 @@ from solvers.design import InfeasibleError
 from solvers.precoders.precoding import Precoding, Reflection
 from solvers.schemes.starts import SPARE_STARTS, max_min_gain, random_starts
 from solvers.settings import SolverSettings
-from solvers.surface import measure
+from solvers.surface import Surface, measure
+from solvers.units import unit_surface
 from solvers.workspace import Workspace
 
-# (phases, the optimal transmit signal for them, its objective) -> new phases
-Step = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
+# (the surface, phases, the optimal transmit signal for them, its objective) -> new phases
+Step = Callable[[Surface, np.ndarray, np.ndarray, float], np.ndarray]
 
 
 def alternate(
@@ -26,8 +27,9 @@ def alternate(
 
     The rounds stop on a small relative change of exp(`exponent` · objective). Elements are taken to be ideal.
     """
-    surface, objective = precoding.surface(workspace), precoding.objective()
-    pull = np.empty_like(surface.direct)
+    surface, size = workspace.shared(unit_surface, precoding.surface(workspace))
+    rescaled, offset = precoding.rescaled(size)
+    objective, pull = rescaled.objective(), np.empty_like(surface.direct)
 
     def precode(phases: np.ndarray) -> tuple[float, Any]:
         h = surface.effective(phases[0] + 1j * phases[1])
@@ -43,7 +45,7 @@ def alternate(
 
     best, values = phases, [value]
     while len(values) < settings.max_rounds:
-        phases = elements.quantize(step(phases, signal, value), bits)
+        phases = elements.quantize(step(surface, phases, signal, value), bits)
         value, signal = precode(phases)
         if value == math.inf:
             break
@@ -52,7 +54,7 @@ def alternate(
         values.append(value)
         if abs(math.expm1(exponent * (value - values[-2]))) < settings.tolerance:
             break
-    return best, np.array(values)
+    return best, np.array(values) + offset
 
 
 def on_real_elements(

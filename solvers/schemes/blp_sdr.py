@@ -9,6 +9,7 @@ from solvers.objectives.relaxation import Relaxation
 from solvers.precoders.block_level import BlockLevel
 from solvers.schemes.alternation import alternate, on_real_elements
 from solvers.settings import SolverSettings
+from solvers.surface import Surface
 from solvers.task import Task
 from solvers.workspace import Workspace
 
@@ -26,9 +27,9 @@ def _choose(
 ) -> tuple[np.ndarray, np.ndarray]:
     relaxation = None
 
-    def step(phases: np.ndarray, beamformers: np.ndarray, value: float) -> np.ndarray:
+    def step(surface: Surface, phases: np.ndarray, beamformers: np.ndarray, value: float) -> np.ndarray:
         nonlocal relaxation
-        relaxation = relaxation or Relaxation(precoding.surface(workspace), phases)
+        relaxation = relaxation or Relaxation(surface, phases)
         reached = math.exp(-value) if precoding.budget else 1  # Under a budget, the SINR so far is the target.
         problem = relaxation.solve(beamformers, reached * np.array(precoding.targets))
         return relaxation.randomise(problem, settings.sdr_candidates)

@@ -8,6 +8,7 @@ from solvers.optimizers.conjugate_gradient import conjugate_gradient
 from solvers.precoders.symbol_level import SymbolLevel
 from solvers.schemes.alternation import alternate, on_real_elements
 from solvers.settings import SolverSettings
+from solvers.surface import Surface
 from solvers.task import Task
 from solvers.workspace import Workspace
 
@@ -23,9 +24,7 @@ def solve(workspace: Workspace, task: Task) -> Design:
 def _choose(
     workspace: Workspace, precoding: SymbolLevel, balance: bool, bits: float, settings: SolverSettings
 ) -> tuple[np.ndarray, np.ndarray]:
-    surface = precoding.surface(workspace)
-
-    def step(phases: np.ndarray, x: np.ndarray, value: float) -> np.ndarray:
+    def step(surface: Surface, phases: np.ndarray, x: np.ndarray, value: float) -> np.ndarray:
         objective, phases = surface.lift(residuals(precoding.design_set, x, balance, settings.smoothing)), phases.copy()
         conjugate_gradient(objective, phases, settings.rcg_steps, settings.rcg_tolerance, settings.armijo)
         return phases

@@ -48,6 +48,20 @@ def test_scale_changes_nothing_but_the_scale(scheme, bits):
     assert power(links, scheme, -115, bits=bits) == pytest.approx(expected - 115, abs=1e-3)
 
 
+@pytest.mark.parametrize("scheme", ["slp_rcg", "blp_sdr"])
+@pytest.mark.parametrize("seed", range(4))
+def test_units_do_not_reach_the_schemes_that_amplify_rounding(scheme, seed):
+    def phases(factor, noise_dbm):
+        channel = Channel(**scaled(random_links(seed, elements=64), factor), noise_dbm=noise_dbm)
+        budget_dbm = noise_dbm - 20 * math.log10(factor)
+        designs = minimize_power(channel, scheme=scheme), balance_qos(channel, scheme=scheme, budget_dbm=budget_dbm)
+        return [design.theta for design in designs]
+
+    expected = phases(1, 0)
+    for units in ((1e-6, -120), (1e6, 120), (1, -115)):
+        np.testing.assert_array_equal(phases(*units), expected)
+
+
 @every_scheme
 def test_a_user_60_db_weaker_is_served(scheme):
     links = scaled(random_links(1), [1, 1e-3, 1])
