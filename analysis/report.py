@@ -148,7 +148,7 @@ def _notes(pools: Sequence[Pool], requests: Sequence[Request]) -> list[str]:
     omitted = sum(request.omitted for request in requests)
     notes = {
         f"{doubtful} of {len(pools)} points have an interval that needs more trials, marked {tables.DOUBT}.": doubtful,
-        f"{incomplete} of {len(pools)} points have infeasible or failed trials, which means leave out.": incomplete,
+        f"{incomplete} of {len(pools)} points have infeasible or failed trials; the means omit them.": incomplete,
         f"{omitted} more figures of this grid were not drawn. Use analysis.plot on filtered rows.": omitted,
     }
     return [note for note, count in notes.items() if count]

@@ -46,7 +46,10 @@ def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
         raise InputError(f"--trial {trial}: trials are numbered from 0 to {MAX_TRIALS - 1:,}.")
     parts = part_paths(folder)
     point = _rebuild(*_find(folder, point_id))
-    point.scene.model.check(point.scene, trial + 1)
+    try:
+        point.scene.model.check(point.scene, trial + 1)
+    except InputError as error:
+        raise InputError(f"--trial {trial} counts from 0, so it is part of trials={trial + 1}. {error}") from None
     if output.exists() and any(map(output.samefile, point.scene.model.files())):
         raise InputError(f"--output {output} is the file that this point's channels come from. Choose another name.")
     row = _stored_row(parts, point.point_id, trial)

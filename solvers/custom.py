@@ -77,9 +77,8 @@ def _checked_theta(theta: np.ndarray, channel: Channel, task: Task) -> np.ndarra
         raise InvalidDesignError(f"θ must have the shape ({channel.n_elements},), not {theta.shape}")
     theta = theta.ravel()
     phases = elements.to_phases(np.angle(theta))
-    lossy = elements.coefficients(phases, task.min_amplitude)
     error = abs(abs(theta) - 1)
-    if error.max() > TOLERANCE and abs(theta - lossy).max() > TOLERANCE:
+    if error.max() > TOLERANCE and abs(theta - task.reflect(theta)).max() > TOLERANCE:
         raise InvalidDesignError(f"breaks unit modulus: |θ[{error.argmax()}]| is {abs(theta[error.argmax()]):.6g}")
     rounded = elements.quantize(phases, task.bits)
     error = np.hypot(*(rounded - phases))
@@ -95,7 +94,7 @@ def _block_level(design: Design, h: np.ndarray, task: Task) -> Design:
     """Each column of W is turned to make h_kᴴw_k real and positive, which changes no SINR."""
     beamformers = design.precoders * np.exp(-1j * np.angle((h @ design.precoders).diagonal()))
     if task.problem == "power_min":
-        _check_target("SINR", sinr(h, beamformers), task.gamma)
+        _check_target(task, "SINR", sinr(h, beamformers), task.gamma)
     return replace(design, precoders=beamformers @ task.symbols, beamformers=beamformers)
 
 
@@ -109,16 +108,17 @@ def _symbol_level(design: Design, h: np.ndarray, channel: Channel, task: Task) -
         scale = np.sqrt(task.gamma)
         excess = reach - scale[:, None, None] * levels
         excess = np.where(pinned, -abs(excess), excess).min(axis=(1, 2))
-        _check_target("margin", scale * modulation.margin + excess, scale * modulation.margin)
+        _check_target(task, "margin", scale * modulation.margin + excess, scale * modulation.margin)
     else:
         weights = levels * pinned if pinned.any() else levels
         scale = np.full(task.n_users, math.fabs(np.vdot(weights, reach) / np.vdot(weights, weights)))
     return replace(design, receiver_scale=scale * channel.sigma)
 
 
-def _check_target(name: str, reached: np.ndarray, target: np.ndarray) -> None:
+def _check_target(task: Task, name: str, reached: np.ndarray, target: np.ndarray) -> None:
     user = (reached / target).argmin()
     if reached[user] < target[user] * (1 - TOLERANCE):
+        loss = ", on lossy elements that reflect task.reflect(θ)" if task.min_amplitude < 1 else ""
         raise InvalidDesignError(
-            f"breaks the QoS target: user {user} has {name} {reached[user]:.6g} of {target[user]:.6g}"
+            f"breaks the QoS target: user {user} has {name} {reached[user]:.6g} of {target[user]:.6g}{loss}"
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from solvers.limits import MAX_BITS, MAX_SYMBOL_VECTORS
 from solvers.modulation import MODULATIONS, modulation_name
@@ -40,8 +41,10 @@ class Task:
         if (offsets := self.gamma_offsets_db) is not None:
             if self.problem != "power_min":
                 raise ValueError("gamma_offsets_db applies to power_min only")
-            if len(offsets) != self.n_users or not all(abs(offset) <= _MAX_DECIBELS for offset in offsets):
-                raise ValueError(f"Γ needs one value in decibels for each of the {self.n_users} users")
+            if len(offsets) != self.n_users:
+                raise ValueError(f"Γ needs one value for each of the {self.n_users} users")
+            if not all(abs(offset) <= _MAX_DECIBELS for offset in offsets):
+                raise ValueError(f"each user's Γ must be in decibels, from -{_MAX_DECIBELS} to {_MAX_DECIBELS}")
         if self.bits != math.inf and self.bits not in range(1, MAX_BITS + 1):
             raise ValueError(f"bits must be a whole number from 1 to {MAX_BITS}, or inf, not {self.bits!r}")
         if not 0 <= self.min_amplitude <= 1:
@@ -67,6 +70,13 @@ class Task:
         if self.budget_dbm is None:
             raise AttributeError("a power_min task has gamma, and no budget_watts")
         return float(10 ** (self.budget_dbm / 10 - 3))
+
+    def reflect(self, theta: ArrayLike) -> np.ndarray:
+        """What the elements reflect when set to the phases of `theta`: β(φ) exp(jφ), in the same shape."""
+        from solvers import elements  # not at the top: a task is made without Numba
+
+        angles = np.angle(np.asarray(theta, dtype=complex))
+        return elements.coefficients(elements.to_phases(angles.ravel()), self.min_amplitude).reshape(angles.shape)
 
     @cached_property
     def sampled(self) -> bool:

@@ -177,7 +177,7 @@ def _channel(data: Any) -> ChannelModel:
         problems = _explain(error, model, "channel.")
     for key in data.keys() - model.model_fields.keys():
         if owners := [other for other, kind in CHANNEL_MODELS.items() if key in kind.model_fields]:
-            problems[f"channel.{key}"] += f" This key needs channel={owners[0]}."
+            problems[f"channel.{key}"] = f"channel.{key} needs channel={owners[0]}."
     raise SettingError(problems)
 
 

@@ -37,6 +37,8 @@ def denoise(value: float) -> float:
 def number(value: Any) -> float:
     """Any number but NaN."""
     if isinstance(value, str):
+        if value.count("[") != value.count("]"):
+            raise ValueError("has an unmatched bracket. Write a list as [0,5,10]")
         if THOUSANDS.fullmatch(value):
             raise ValueError("is ambiguous. Write thousands with no separator (1000) and lists in brackets ([1, 500])")
         if re.fullmatch(r"[-+.\d]+([\s:;]+[-+.\d]+)+", value):  # as MATLAB writes vectors

@@ -138,7 +138,7 @@ def test_an_edited_scheme_is_refused_unrun_and_a_missing_one_comes_from_the_fold
 
 def test_a_channel_file_must_be_unchanged_and_is_never_overwritten(home, folder, tmp_path):
     point_id, path = row_of(folder, "channel == 'file'").point_id, home / "channels.npz"
-    with pytest.raises(InputError, match="more than the T=3"):
+    with pytest.raises(InputError, match=r"counts from 0.*more than the T=3"):
         replay(folder, point_id, 3, tmp_path / "trial.npz")
     with pytest.raises(InputError, match="Choose another name"):
         replay(folder, point_id, 0, path)

@@ -26,6 +26,7 @@ CHANNEL = random_channel(0)
         ({"bits": 2.5}, "bits"),
         ({"gamma_db": math.nan}, "gamma_db"),
         ({"gamma_db": [1, 2]}, "3 users"),
+        ({"gamma_db": [1e5, 1, 1]}, "decibels"),
         ({"min_amplitude": 1.5}, "min_amplitude"),
         ({"max_symbol_vectors": 10**9}, "max_symbol_vectors"),
         ({"solver": {"rounds": 3}}, "max_rounds"),
@@ -129,6 +130,23 @@ def copying(scheme, part, theta_factor=1, signal_factor=1):
 def test_a_users_copy_of_our_design_scores_the_same(solve, settings, scheme, part):
     ours, theirs = (evaluate(CHANNEL, solve(CHANNEL, scheme=s, **settings)) for s in (scheme, copying(scheme, part)))
     assert vars(theirs) == pytest.approx(vars(ours))
+
+
+def test_a_user_can_design_for_lossy_elements():
+    angles = np.arange(8.0)
+    theta = np.exp(1j * angles)
+    amplitudes = 0.8 * ((np.sin(angles - 0.43 * np.pi) + 1) / 2) ** 1.6 + 0.2
+    assert Task(problem="power_min", n_users=3, gamma_db=10, min_amplitude=0.2).reflect(theta) == pytest.approx(
+        amplitudes * theta
+    )
+
+    def zero_forcing(channel, task, reflect=Task.reflect):
+        return theta, np.linalg.pinv(channel.effective(reflect(task, theta)) / channel.sigma[:, None]) * task.gamma**0.5
+
+    design = minimize_power(CHANNEL, scheme=zero_forcing, min_amplitude=0.2)
+    assert evaluate(CHANNEL, design).min_qos == pytest.approx(math.sqrt(5))
+    with pytest.raises(InvalidDesignError, match="lossy elements"):
+        minimize_power(CHANNEL, scheme=lambda *given: zero_forcing(*given, lambda _, ideal: ideal), min_amplitude=0.2)
 
 
 @pytest.mark.parametrize(
