@@ -55,16 +55,17 @@ def test_every_combination_is_solved_and_a_vanishing_error_gives_the_perfect_res
         modulation=["8psk", "16qam", "64qam"],
         bits=[2, "inf"],
         min_amplitude=[0.2, 1],
-        csi_nmse_db=[None, -200, -15],
+        csi_nmse_db=[None, -300, -200, -15],
     )
     assert set(rows.status) == {"ok"}, set(rows.error)
     assert set(rows[rows.scheme == "slp_rcg"].modulation) == {"8psk"}
     metrics = ["power_dbm", "min_qos", "ser"]
-    perfect, vanishing, noisy = (
-        rows[rows.csi_nmse_db.fillna(0) == level][metrics].to_numpy() for level in (0, -200, -15)
+    perfect, vanished, vanishing, noisy = (
+        rows[rows.csi_nmse_db.fillna(0) == level][metrics].to_numpy() for level in (0, -300, -200, -15)
     )
-    # blp_sdr picks among random candidates, so the smallest change can tip it to a neighbouring design.
-    steady = (rows[rows.csi_nmse_db.isna()].scheme != "blp_sdr").to_numpy()
+    np.testing.assert_allclose(vanished, perfect, rtol=1e-4, atol=1e-12)
+    # The alternating schemes amplify any error that is left after they cut the channel to eight digits.
+    steady = ~rows[rows.csi_nmse_db.isna()].scheme.isin(["slp_rcg", "blp_sdr"]).to_numpy()
     np.testing.assert_allclose(vanishing[steady], perfect[steady], rtol=1e-3, atol=1e-12)
     np.testing.assert_allclose(vanishing[:, :2], perfect[:, :2], rtol=0.02)
     assert (noisy[:, 1] != perfect[:, 1]).all()
