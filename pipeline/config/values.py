@@ -37,8 +37,6 @@ def denoise(value: float) -> float:
 def number(value: Any) -> float:
     """Any number but NaN."""
     if isinstance(value, str):
-        if value.count("[") != value.count("]"):
-            raise ValueError("has an unmatched bracket. Write a list as [0,5,10]")
         if THOUSANDS.fullmatch(value):
             raise ValueError("is ambiguous. Write thousands with no separator (1000) and lists in brackets ([1, 500])")
         if re.fullmatch(r"[-+.\d]+([\s:;]+[-+.\d]+)+", value):  # as MATLAB writes vectors
@@ -165,7 +163,12 @@ def several(read: Callable[[Any], T]) -> Callable[[Any], list[T]]:
         if isinstance(value, str) and (match := _RANGE.fullmatch(value.strip())):
             value = expand_range(*match[1].split(","))
         if not isinstance(value, list):
-            return [read(value)]
+            try:
+                return [read(value)]
+            except ValueError:  # only now, because a scheme's path may hold a lone bracket
+                if str(value).count("[") != str(value).count("]"):
+                    raise ValueError("has an unmatched bracket. Write a list as [a,b,c]") from None
+                raise
         if not value:
             raise ValueError("is an empty list. Give at least one value")
         if len(value) > MAX_VALUES:

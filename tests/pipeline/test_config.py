@@ -193,6 +193,8 @@ def test_a_users_scheme_may_lie_in_any_folder(tmp_path, form):
         ("scheme=slp_rcg,slp_direct", ["add -m", "scheme=[slp_rcg,slp_direct]"]),
         ("channel.bs_irs_m=[40,50]", ["-m channel.bs_irs_m=40,50"]),
         ("gamma_db=[0,5", ["gamma_db=", "unmatched bracket"]),
+        ("scheme=[slp_rcg,slp_direct", ["scheme=", "unmatched bracket"]),
+        ("modulation=[qpsk,8psk", ["modulation=", "unmatched bracket"]),
         ("gamma_db=[0, 5]", ["'5]' is not KEY=VALUE"]),
         ("-m 'gamma_db=range(5,0)'", ["gamma_db=range(5,0) is an empty range"]),
         ("-m 'gamma_db=range(0,5,0)'", ["gamma_db=", "step other than 0"]),
