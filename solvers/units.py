@@ -1,6 +1,6 @@
 """A channel freed of its units, for the schemes that amplify rounding.
 
-In an alternation, a change in the last digit can lead to another local optimum, up to a decibel away. Scaled to a fixed
+In an alternation, a change in the last digit can lead to another local optimum, even decibels away. Scaled to a fixed
 size and cut to eight digits, a channel is almost always the same to the bit, whatever units it came in.
 """
 
