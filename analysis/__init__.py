@@ -7,14 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from analysis.figures import plot
-    from analysis.paired import compare
-    from analysis.parts import load
-    from analysis.summary import summarize
+    from analysis.plots.figures import plot
+    from analysis.stats.paired import compare
+    from analysis.stats.summary import summarize
+    from analysis.stored.parts import load
 
 __all__ = ["compare", "load", "plot", "summarize"]
 
-_MODULES = {"compare": "paired", "load": "parts", "plot": "figures", "summarize": "summary"}
+_MODULES = {"compare": "stats.paired", "load": "stored.parts", "plot": "plots.figures", "summarize": "stats.summary"}
 
 
 def __getattr__(name: str) -> Any:

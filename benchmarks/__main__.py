@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from pipeline.runners import ONE_THREAD
+from pipeline.execution.runners import ONE_THREAD
 
 PARTS = ("solves", "floor", "sweeps", "driver")
 

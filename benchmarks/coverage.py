@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from analysis.intervals import mean_interval, needs_more_trials, ratio_interval
-from analysis.metrics import milliwatts, ok_values
-from analysis.reading import read_results
-from analysis.settings import describe
+from analysis.stats.estimates import milliwatts, ok_values
+from analysis.stats.intervals import mean_interval, needs_more_trials, ratio_interval
+from analysis.stored.reading import read_results
+from analysis.stored.settings import describe
 
 BOTH = ["problem=[power_min,qos_balance]", "budget_dbm=[15,18,20,23]"]
 SWEEPS = [

@@ -18,15 +18,15 @@ import numpy as np
 
 from benchmarks.sweeps import timing
 from benchmarks.tables import header, row, verdict
-from pipeline import rows
-from pipeline.batch import make_batch
-from pipeline.config.planning import plan_sweep
-from pipeline.launch import Launch, launch
-from pipeline.runners.job import Solved
-from pipeline.runners.local import local_runner
-from pipeline.schedule import Scheduler
+from pipeline.execution import rows
+from pipeline.execution.batch import make_batch
+from pipeline.execution.launch import Launch, launch
+from pipeline.execution.runners.job import Solved
+from pipeline.execution.runners.local import local_runner
+from pipeline.execution.schedule import Scheduler
+from pipeline.execution.trials import solve_batch, warm_up
+from pipeline.planning.planner import plan_sweep
 from pipeline.store.trials import TrialStore
-from pipeline.work import solve_batch, warm_up
 
 WORKERS = 1000
 WORKER_SECONDS = 8000
@@ -73,7 +73,9 @@ def feed(overrides, folder):
     @contextmanager
     def crowded_runner(config, interrupts):
         with local_runner(None, interrupts):
-            from pipeline.runners import ray_tasks  # only now: the local runner must be the first to import Ray
+            from pipeline.execution.runners import (
+                ray_tasks,  # only now: the local runner must be the first to import Ray
+            )
 
             with mock.patch.object(ray_tasks, "_make_task", lambda *_: instant_worker(seconds_per_row, rounds)):
                 runner = ray_tasks.RayRunner({}, None)
@@ -89,7 +91,7 @@ def feed(overrides, folder):
 
     # Batches keep the size that they have in mid-sweep, and do not shrink toward its end.
     with (
-        mock.patch("pipeline.launch._open_runner", crowded_runner),
+        mock.patch("pipeline.execution.launch._open_runner", crowded_runner),
         mock.patch.object(Scheduler, "_count_trials", lambda _, block, seconds, n: round(seconds / seconds_per_trial)),
         mock.patch.object(TrialStore, "write", timed_write),
         mock.patch.object(Launch, "_report"),

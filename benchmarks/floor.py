@@ -9,14 +9,15 @@ import numpy as np
 from benchmarks.reference import reference_links
 from benchmarks.tables import header, row, verdict
 from pipeline.channels import CHANNEL_MODELS, Scene
-from solvers import Channel, elements, minimize_power
+from solvers import Channel, minimize_power
+from solvers.model import elements
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
+from solvers.objectives.surface import combine, measure, pull_back
 from solvers.optimizers.lbfgs import lbfgs
 from solvers.optimizers.manifold import evaluate
 from solvers.precoders.symbol_level import SymbolLevel
 from solvers.schemes.starts import random_starts
-from solvers.surface import combine, measure, pull_back
-from solvers.task import Task
-from solvers.workspace import Workspace
 
 TASK = Task(problem="power_min", n_users=3, gamma_db=10)
 PRECODING = SymbolLevel.of(TASK)

@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from analysis.report import write_report
+from analysis.report.writing import write_report
 from benchmarks.tables import header, row, verdict
 
 # The command in a process that says, at its end, how much memory it used itself and what it imported.
@@ -24,7 +24,7 @@ def tell():
     peak = int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1024
     print(json.dumps([peak, sorted({"ray", "numba", "matplotlib"} & set(sys.modules))]))
 atexit.register(tell)
-from pipeline.cli import main
+from pipeline.cli.command import main
 sys.exit(main())
 """
 ROUNDS = 5
@@ -103,7 +103,7 @@ def report(scratch):
     """Drawing is switched off, not subtracted: its time varies by more than the rest takes."""
     folder = scratch / "large"
     jobs = lambda: write_report(folder), lambda: pd.read_parquet(folder / "trials", columns=REPORT_COLUMNS)
-    with mock.patch("analysis.drawing.draw"), mock.patch("matplotlib.figure.Figure.savefig"):
+    with mock.patch("analysis.plots.drawing.draw"), mock.patch("matplotlib.figure.Figure.savefig"):
         rounds = [[seconds(job) for job in jobs] for _ in range(1 + 3 * ROUNDS)]
     reporting, reading = np.median(rounds[1:], axis=0)
     row(

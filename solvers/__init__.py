@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from solvers.channel import Channel
-from solvers.design import Design, InfeasibleError
+from solvers.model.channel import Channel
+from solvers.model.design import Design, InfeasibleError
 
 if TYPE_CHECKING:
     from solvers.api import balance_qos, minimize_power
-    from solvers.evaluator import evaluate
+    from solvers.model.evaluator import evaluate
 
 __all__ = ["Channel", "Design", "InfeasibleError", "balance_qos", "evaluate", "minimize_power"]
 
 # These load Numba, which checking a config must not wait for.
-_LAZY = {"balance_qos": "solvers.api", "minimize_power": "solvers.api", "evaluate": "solvers.evaluator"}
+_LAZY = {"balance_qos": "solvers.api", "minimize_power": "solvers.api", "evaluate": "solvers.model.evaluator"}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.channel import Channel
-from solvers.design import Design
-from solvers.limits import check_size
-from solvers.settings import SolverSettings
-from solvers.task import Task
-from solvers.workspace import Workspace
+from solvers.model.channel import Channel
+from solvers.model.design import Design
+from solvers.model.limits import check_size
+from solvers.model.settings import SolverSettings
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
 
 _DEFAULTS = SolverSettings()
 

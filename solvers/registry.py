@@ -2,22 +2,90 @@
 
 from dataclasses import dataclass
 
+from solvers.model.modulation import MODULATIONS
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Scheme:
-    """`module` has a function `solve(workspace, task) -> Design`."""
+    """A way to choose the phases and the precoder.
+
+    Attributes:
+        module: Has the function `solve(workspace, task) -> Design`.
+        label: Its plain name in a legend.
+        description: One sentence for the manual.
+        ours: Whether the method is this project's own, and not one from the literature.
+        uses_irs: If not, it has one point that stands for every phase resolution.
+        psk_only: Whether it is undefined for QAM.
+        block_level: Whether it sends x = W·s. A symbol-level design only scales with Γ and P, so one solve serves all.
+        reference_rank: Gains are measured against the scheme of the lowest rank present, unless `reference` is set.
+        changes: Why each version after the first gives other results. Rows of two versions never pool.
+    """
 
     module: str
+    label: str
+    description: str = ""
+    ours: bool = False
     uses_irs: bool = True
     psk_only: bool = False
     block_level: bool = False
+    reference_rank: int = 100
+    changes: tuple[str, ...] = ()
+
+    @property
+    def version(self) -> int:
+        """1, and one more for each change of its results."""
+        return 1 + len(self.changes)
 
 
 SCHEMES = {
-    "slp_rcg": Scheme("solvers.schemes.slp_rcg", psk_only=True),
-    "slp_direct": Scheme("solvers.schemes.slp_direct"),
-    "slp_no_irs": Scheme("solvers.schemes.slp_no_irs", uses_irs=False),
-    "blp_sdr": Scheme("solvers.schemes.blp_sdr", block_level=True),
-    "blp_direct": Scheme("solvers.schemes.blp_direct", block_level=True),
-    "blp_no_irs": Scheme("solvers.schemes.blp_no_irs", uses_irs=False, block_level=True),
+    "slp_rcg": Scheme(
+        module="solvers.schemes.slp_rcg",
+        label="SLP, RCG",
+        description="Liu et al. (2021): the symbol-level precoder, alternated with Riemannian conjugate gradient.",
+        psk_only=True,
+        reference_rank=1,
+    ),
+    "slp_no_irs": Scheme(
+        module="solvers.schemes.slp_no_irs",
+        label="SLP, no IRS",
+        description="The optimal symbol-level precoder on the direct link alone.",
+        uses_irs=False,
+    ),
+    "blp_sdr": Scheme(
+        module="solvers.schemes.blp_sdr",
+        label="BLP, SDR",
+        description="Wu and Zhang (2019): the linear precoder, alternated with a semidefinite relaxation.",
+        block_level=True,
+        reference_rank=3,
+    ),
+    "blp_no_irs": Scheme(
+        module="solvers.schemes.blp_no_irs",
+        label="BLP, no IRS",
+        description="The optimal linear precoder on the direct link alone.",
+        uses_irs=False,
+        block_level=True,
+    ),
+    "slp_direct": Scheme(
+        module="solvers.schemes.slp_direct",
+        label="SLP, direct",
+        description="Descends on the optimal symbol-level precoder's power itself.",
+        ours=True,
+        reference_rank=2,
+    ),
+    "blp_direct": Scheme(
+        module="solvers.schemes.blp_direct",
+        label="BLP, direct",
+        description="Descends on the optimal linear precoder's objective itself.",
+        ours=True,
+        block_level=True,
+        reference_rank=5,
+    ),
 }
+"""In the order in which tables and legends list them."""
+
+
+def why_undefined(scheme: str, problem: str, modulation: str) -> str | None:
+    """Why a built-in scheme cannot run on this problem and modulation, with the remedy, or None if it can."""
+    if SCHEMES[scheme].psk_only and not MODULATIONS[modulation].is_psk:
+        return f"{scheme} is defined for PSK only, not for {modulation}. Take slp_direct, or a PSK modulation"
+    return None

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 
 from solvers.api import minimize_power
-from solvers.channel import Channel
-from solvers.evaluator import evaluate
-from solvers.randomness import gaussian
+from solvers.model.channel import Channel
+from solvers.model.evaluator import evaluate
+from solvers.model.randomness import gaussian
 from solvers.registry import SCHEMES
 
 

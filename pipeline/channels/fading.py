@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline.channels.model import Links, Scene
-from solvers.jit import kernel
+from solvers.kernels.jit import kernel
 
 # The independent streams of one trial. Renumbering them changes every result.
 GEOMETRY, DIRECT, BS_IRS, IRS_USER, DIRECT_ERROR, CASCADE_ERROR, USER_SCHEME = range(7)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -35,6 +35,7 @@ class ChannelModel(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     name: str
+    changes: ClassVar[tuple[str, ...]] = ()  # why each version after the first draws other channels
 
     @classmethod
     def constants(cls) -> dict[str, tuple[str, str]]:
@@ -59,6 +60,10 @@ class ChannelModel(BaseModel):
 
     def check(self, scene: Scene, trials: int) -> None:
         """Raise InputError if this many trials of the scene cannot be drawn."""
+
+    def warnings(self, scene: Scene, trials: int) -> list[str]:
+        """What a reader of the results must know about these trials. The terminal and the report both show it."""
+        return []
 
     def columns(self) -> dict[str, Any]:
         """What identifies these channels in the table, and so in ``point_id``."""

@@ -32,7 +32,7 @@ from pipeline.config.overrides import DELETE, Setting
 from pipeline.config.source import BUILT_IN, GROUPS, ORIGINS, ROOT, SUFFIXES
 from pipeline.config.values import choices, spell
 from pipeline.errors import InputError
-from solvers.settings import SolverSettings
+from solvers.model.settings import SolverSettings
 
 MAX_JOBS = 10_000
 

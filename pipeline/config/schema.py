@@ -8,12 +8,12 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from pipeline.channels import CHANNEL_MODELS, ChannelModel
-from pipeline.columns import PARAMETERS
 from pipeline.config import values
 from pipeline.config.values import between, count, decibels, one_of, optional, several
 from pipeline.errors import InputError
-from solvers import limits
-from solvers.settings import SolverSettings
+from pipeline.settings import PARAMETERS
+from solvers.model import limits
+from solvers.model.settings import SolverSettings
 
 MAX_TRIALS = 10_000_000
 MAX_WORKERS = 4096

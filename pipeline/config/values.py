@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any, TypeVar
 
-from solvers.limits import MAX_BITS
-from solvers.modulation import MODULATIONS, modulation_name
+from solvers.model.limits import MAX_BITS
+from solvers.model.modulation import MODULATIONS, modulation_name
 from solvers.registry import SCHEMES
 
 T = TypeVar("T")

@@ -13,9 +13,9 @@ from typing import Any
 
 import yaml
 
+from pipeline.bounded_read import read_bounded
 from pipeline.config.values import is_text
 from pipeline.errors import InputError
-from pipeline.small_files import read_bounded
 
 MAX_FILE_BYTES = 2**20
 MAX_FILE_VALUES = 20_000

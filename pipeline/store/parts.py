@@ -8,9 +8,9 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from analysis.launches import check_format
+from analysis.stored.launches import check_format
 from pipeline.errors import InputError, RunError
-from pipeline.table import DEFAULTS, SCHEMA
+from pipeline.store.schema import DEFAULTS, SCHEMA
 
 # With all its settings a row takes some 600 bytes in memory, so parts are handled in slices.
 SLICE_ROWS = 20_000

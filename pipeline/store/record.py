@@ -10,10 +10,10 @@ from typing import Any
 
 import yaml
 
-from pipeline.plan import Plan, Sweep
+from pipeline.planning.plan import Plan, Sweep
 from pipeline.store.folder import replacing, writing
-from pipeline.table import FORMAT_VERSION
-from pipeline.user_scheme import UserScheme
+from pipeline.store.schema import FORMAT_VERSION
+from pipeline.user_code import UserScheme
 from solvers.version import NUMERICS_VERSION
 
 PACKAGES = ("irs-slp", "numpy", "scipy", "numba", "pyarrow", "pandas", "ray", "hydra-core")

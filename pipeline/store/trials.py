@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline import tally
 from pipeline.errors import RunError
-from pipeline.point import Point
-from pipeline.rows import ROWS
+from pipeline.execution import tally
+from pipeline.execution.rows import ROWS
+from pipeline.planning.point import Point
 from pipeline.store import parts
 from pipeline.store.folder import replacing, writing
-from pipeline.table import SCHEMA
+from pipeline.store.schema import SCHEMA
 
 # A part is rewritten with each addition until it has this many rows.
 PART_ROWS = 100_000

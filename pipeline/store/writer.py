@@ -8,7 +8,7 @@ from typing import Self
 
 import pyarrow as pa
 
-from pipeline.rows import ROWS
+from pipeline.execution.rows import ROWS
 from pipeline.store.trials import PART_ROWS, TrialStore
 
 # This and the time limit of a batch are the most work that SIGKILL can take away.

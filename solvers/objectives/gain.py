@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inner_kernel
-from solvers.linalg import squared
-from solvers.surface import measure
+from solvers.kernels.jit import inner_kernel
+from solvers.kernels.linalg import squared
+from solvers.objectives.surface import measure
 
 
 class WeakestGain(NamedTuple):

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inner_kernel, kernel
-from solvers.linalg import copy, squared
+from solvers.kernels.jit import inner_kernel, kernel
+from solvers.kernels.linalg import copy, squared
+from solvers.model.randomness import gaussian
+from solvers.objectives.surface import Surface, combine, pull_back, to_planes
 from solvers.optimizers.lbfgs import lbfgs
 from solvers.optimizers.manifold import evaluate, retract
-from solvers.randomness import gaussian
-from solvers.surface import Surface, combine, pull_back, to_planes
 
 # Tight, so that rounding in the channel cannot change which candidate wins and send the alternation elsewhere.
 _GAP = 1e-7  # by how much of the mean Γ a slack may be negative, or positive while it has a price

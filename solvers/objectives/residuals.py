@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inlined, inner_kernel
-from solvers.surface import combine, measure, pull_back, to_planes
-from solvers.symbols import SymbolSet
+from solvers.kernels.jit import inlined, inner_kernel
+from solvers.model.symbols import SymbolSet
+from solvers.objectives.surface import combine, measure, pull_back, to_planes
 
 
 class Residuals(NamedTuple):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from solvers.jit import kernel
-from solvers.linalg import copy, dot
+from solvers.kernels.jit import kernel
+from solvers.kernels.linalg import copy, dot
 from solvers.optimizers.manifold import backtrack, evaluate, project
 
 

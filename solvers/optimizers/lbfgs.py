@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inner_kernel, kernel
-from solvers.linalg import copy, dot
+from solvers.kernels.jit import inner_kernel, kernel
+from solvers.kernels.linalg import copy, dot
 from solvers.optimizers.manifold import backtrack, column_products, evaluate, project
 
 _MEMORY = 8

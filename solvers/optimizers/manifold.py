@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.jit import generic, inlined, inner_kernel
+from solvers.kernels.jit import generic, inlined, inner_kernel
 
 
 @generic

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.jit import inlined, inner_kernel, kernel
-from solvers.linalg import along, copy, gram, squared
-from solvers.surface import measure
+from solvers.kernels.jit import inlined, inner_kernel, kernel
+from solvers.kernels.linalg import along, copy, gram, squared
+from solvers.objectives.surface import measure
 
 
 class _Problem(NamedTuple):

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inlined, inner_kernel
-from solvers.linalg import along
+from solvers.kernels.jit import inlined, inner_kernel
+from solvers.kernels.linalg import along
 
 # A variable depends on the others if its pivot is under this share of its diagonal entry. Working on G squares the
 # channel's condition number, so a lower floor would leave fewer than six correct digits.

@@ -8,14 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from solvers.design import Design, InfeasibleError
-from solvers.modulation import MODULATIONS
+from solvers.model.design import Design, InfeasibleError
+from solvers.model.modulation import MODULATIONS
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
+from solvers.objectives.surface import Surface, measure
 from solvers.precoders.precoding import ACCURACY, Reflection, log_watts_to_dbm, scaled_surface
 from solvers.precoders.uplink import BlockPower, block_power
-from solvers.surface import Surface, measure
-from solvers.task import Task
-from solvers.units import coarse
-from solvers.workspace import Workspace
+from solvers.schemes.unit_free import coarse
 
 
 def sinr(h: np.ndarray, beamformers: np.ndarray) -> np.ndarray:

@@ -6,10 +6,10 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from solvers.design import Design
-from solvers.surface import Surface
-from solvers.task import Task
-from solvers.workspace import Workspace
+from solvers.model.design import Design
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
+from solvers.objectives.surface import Surface
 
 # The share by which rounding may leave a design short of its target before it counts as not found.
 ACCURACY = 1e-6

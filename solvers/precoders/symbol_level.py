@@ -7,16 +7,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from solvers.design import Design, InfeasibleError
-from solvers.jit import inner_kernel
-from solvers.linalg import gram, invert, multiply
+from solvers.kernels.jit import inner_kernel
+from solvers.kernels.linalg import gram, invert, multiply
+from solvers.model.design import Design, InfeasibleError
+from solvers.model.symbols import SymbolSet
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
+from solvers.objectives.surface import Surface, measure
 from solvers.precoders import active_set
 from solvers.precoders.active_set import Programs, Scratch
 from solvers.precoders.precoding import ACCURACY, Reflection, log_watts_to_dbm, scaled_surface
-from solvers.surface import Surface, measure
-from solvers.symbols import SymbolSet
-from solvers.task import Task
-from solvers.workspace import Workspace
 
 
 class SymbolPower(NamedTuple):

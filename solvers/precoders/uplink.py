@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.jit import inlined, inner_kernel
-from solvers.linalg import along, gram, invert, multiply, squared
-from solvers.surface import measure
+from solvers.kernels.jit import inlined, inner_kernel
+from solvers.kernels.linalg import along, gram, invert, multiply, squared
+from solvers.objectives.surface import measure
 
 
 class BlockPower(NamedTuple):

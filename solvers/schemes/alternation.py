@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from solvers import elements
-from solvers.design import InfeasibleError
+from solvers.model import elements
+from solvers.model.design import InfeasibleError
+from solvers.model.settings import SolverSettings
+from solvers.model.workspace import Workspace
+from solvers.objectives.surface import Surface, measure
 from solvers.precoders.precoding import Precoding, Reflection
 from solvers.schemes.starts import SPARE_STARTS, max_min_gain, random_starts
-from solvers.settings import SolverSettings
-from solvers.surface import Surface, measure
-from solvers.units import unit_surface
-from solvers.workspace import Workspace
+from solvers.schemes.unit_free import unit_surface
 
 # (the surface, phases, the optimal transmit signal for them, its objective) -> new phases
 Step = Callable[[Surface, np.ndarray, np.ndarray, float], np.ndarray]

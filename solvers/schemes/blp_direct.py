@@ -1,10 +1,10 @@
 """The direct method on the power of block-level precoding."""
 
-from solvers.design import Design
+from solvers.model.design import Design
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
 from solvers.precoders.block_level import BlockLevel
 from solvers.schemes.direct import optimise
-from solvers.task import Task
-from solvers.workspace import Workspace
 
 
 def solve(workspace: Workspace, task: Task) -> Design:

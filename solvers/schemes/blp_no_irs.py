@@ -1,10 +1,10 @@
 """The optimal linear precoder on the direct link alone."""
 
-from solvers.design import Design
+from solvers.model.design import Design
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
 from solvers.precoders.block_level import BlockLevel
 from solvers.precoders.precoding import no_reflection
-from solvers.task import Task
-from solvers.workspace import Workspace
 
 
 def solve(workspace: Workspace, task: Task) -> Design:

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from solvers import elements
-from solvers.design import InfeasibleError
+from solvers.model import elements
+from solvers.model.design import InfeasibleError
+from solvers.model.randomness import uniform
+from solvers.model.settings import SolverSettings
+from solvers.model.workspace import Workspace
 from solvers.optimizers.lbfgs import lbfgs
 from solvers.optimizers.phase_search import phase_search
 from solvers.precoders.precoding import Precoding, Reflection
-from solvers.randomness import uniform
 from solvers.schemes.starts import SPARE_STARTS, random_starts
-from solvers.settings import SolverSettings
-from solvers.workspace import Workspace
 
 _MOVES_PER_ROUND = 32
 _ESCAPE_BITS = 4

@@ -1,10 +1,10 @@
 """The direct method on the power of symbol-level precoding."""
 
-from solvers.design import Design
+from solvers.model.design import Design
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
 from solvers.precoders.symbol_level import SymbolLevel
 from solvers.schemes.direct import optimise
-from solvers.task import Task
-from solvers.workspace import Workspace
 
 
 def solve(workspace: Workspace, task: Task) -> Design:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from solvers.design import Design
+from solvers.model.design import Design
+from solvers.model.settings import SolverSettings
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
 from solvers.objectives.residuals import residuals
+from solvers.objectives.surface import Surface
 from solvers.optimizers.conjugate_gradient import conjugate_gradient
 from solvers.precoders.symbol_level import SymbolLevel
 from solvers.schemes.alternation import alternate, on_real_elements
-from solvers.settings import SolverSettings
-from solvers.surface import Surface
-from solvers.task import Task
-from solvers.workspace import Workspace
 
 
 def solve(workspace: Workspace, task: Task) -> Design:

@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers import elements
+from solvers.model import elements
+from solvers.model.randomness import uniform
+from solvers.model.settings import SolverSettings
+from solvers.model.workspace import Workspace
 from solvers.objectives.gain import WeakestGain
+from solvers.objectives.surface import Surface
 from solvers.optimizers.conjugate_gradient import conjugate_gradient
-from solvers.randomness import uniform
-from solvers.settings import SolverSettings
-from solvers.surface import Surface
-from solvers.workspace import Workspace
 
 # With more users than antennas, whether a precoder exists can depend on θ. A scheme tries this many more starts.
 SPARE_STARTS = 16

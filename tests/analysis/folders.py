@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.columns import DEFAULTS, PARAMETERS
-from pipeline.point import identify
-from pipeline.table import SCHEMA
+from pipeline.planning.point import identify
+from pipeline.settings import DEFAULTS, PARAMETERS
+from pipeline.store.schema import SCHEMA
 
 BASE = {column.name: column.default for column in PARAMETERS} | {
     "seed": 0,

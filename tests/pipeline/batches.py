@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from pipeline.batch import make_batch
-from pipeline.grid import points_of
-from pipeline.work import solve_batch
+from pipeline.execution.batch import make_batch
+from pipeline.execution.trials import solve_batch
+from pipeline.planning.grid import points_of
 
 RESULTS = ["status", "error", "power_dbm", "min_qos", "ser", "iterations"]
 

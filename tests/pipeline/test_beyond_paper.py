@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pytest
 
-from pipeline.batch import make_batch
 from pipeline.channels.estimation import estimate
-from pipeline.grid import points_of
-from pipeline.work import solve_trial
+from pipeline.execution.batch import make_batch
+from pipeline.execution.trials import solve_trial
+from pipeline.planning.grid import points_of
 from solvers import evaluate
 from solvers.registry import SCHEMES
 from tests.pipeline.batches import solve, write_scheme
-from tests.pipeline.channel_files import random_links, with_cascade
+from tests.pipeline.channels.channel_files import random_links, with_cascade
 
 PROBLEMS = ["power_min", "qos_balance"]
 

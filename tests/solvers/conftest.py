@@ -1,6 +1,6 @@
 import pytest
 
-from solvers.jit import compile_once
+from solvers.kernels.jit import compile_once
 from solvers.warmup import exercise
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from solvers import Channel, balance_qos, evaluate, minimize_power
-from solvers.design import InvalidDesignError
+from solvers.model.design import InvalidDesignError
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
 from solvers.registry import SCHEMES
-from solvers.task import Task
-from solvers.workspace import Workspace
 from tests.solvers.oracles import random_channel, random_links
 
 CHANNEL = random_channel(0)
@@ -84,7 +84,7 @@ def test_sharing_work_changes_no_bit_and_divides_its_time():
 
 def test_a_shared_step_runs_once_and_its_time_is_divided(monkeypatch):
     clock = [0.0]
-    monkeypatch.setattr("solvers.workspace.perf_counter", lambda: clock[0])
+    monkeypatch.setattr("solvers.model.workspace.perf_counter", lambda: clock[0])
 
     def spend(workspace, seconds):
         clock[0] += seconds

@@ -22,7 +22,7 @@ from pipeline.channels.files.layout import Layout, Reading, sizes_of
 from pipeline.channels.files.spool import NUMBER, trial_blocks
 from pipeline.channels.model import Links, Scene
 from pipeline.errors import InputError, RunError
-from solvers.limits import MAX_ARRAY_ENTRIES
+from solvers.model.limits import MAX_ARRAY_ENTRIES
 
 # The transmit power that gives an SNR of 0 dB on the mean channel is expected in this range.
 PLAUSIBLE_POWER_DBM = (-55, 90)

@@ -1,0 +1,1 @@
+"""The files that a launch leaves for people: summary.csv, figures/ and report.html."""

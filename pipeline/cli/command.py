@@ -1,0 +1,199 @@
+"""The ``irs-slp`` command. Each subcommand imports what it needs, so that --help and a refusal come at once."""
+
+import argparse
+import contextlib
+import io
+import logging
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TextIO
+
+from analysis.errors import ResultsError
+from pipeline.errors import InputError, RunError
+from pipeline.execution.runners import ONE_THREAD
+
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
+
+_CONF = Path(__file__).resolve().parents[2] / "conf"
+
+_EXAMPLES = """\
+examples:
+  irs-slp sweep experiment=quickstart
+  irs-slp sweep 'n_elements=[16,32,64]' 'bits=[inf,1]' trials=200
+  irs-slp sweep -m problem=qos_balance 'budget_dbm=range(15,21)' channel=paper,authors
+  irs-slp paper trials=1000
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    os.environ.update(ONE_THREAD)  # before NumPy is imported, so that this process computes as the workers do
+    if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:
+        sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
+    try:
+        options = _parse(sys.argv[1:] if arguments is None else list(arguments))
+        return int(options.run(options))
+    except (InputError, ResultsError) as error:
+        return _stop(f"error: {error}", EXIT_BAD_INPUT)
+    except (RunError, OSError) as error:
+        return _stop(f"error: {error}", EXIT_FAILED)
+    except KeyboardInterrupt:
+        return _stop("interrupted", EXIT_INTERRUPTED)
+    except Exception as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        advice = "For the traceback, run again with HYDRA_FULL_ERROR=1."
+        return _stop(f"unexpected error: {type(error).__name__}: {error}\n{advice}", EXIT_FAILED)
+
+
+class _Outlet(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def _forgiving(stream: TextIO | None) -> TextIO:
+    """The stream, such that neither a reader that left (``| head``) nor a Γ on an ASCII terminal stops a sweep."""
+    if stream is None:
+        return io.StringIO()
+    buffer = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
+    return io.TextIOWrapper(buffer, stream.encoding, errors="backslashreplace", line_buffering=True)
+
+
+def _stop(message: str, status: int) -> int:
+    with contextlib.suppress(OSError):
+        print(f"irs-slp: {message}", file=sys.stderr)
+    return status
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="irs-slp",
+        description="Monte-Carlo sweeps for symbol-level precoding with an intelligent reflecting surface.",
+        epilog=f"{_EXAMPLES}\nexit status: 0 done, 1 a trial or the run failed, 2 bad input, 130 interrupted",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"irs-slp {metadata.version('irs-slp')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def add(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=summary, epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+
+    sweep = add("sweep", "solve a grid of settings and draw its figures", f"{_describe_config()}\n{_EXAMPLES}")
+    sweep.add_argument("-m", "--multirun", action="store_true", help="sweep every KEY=A,B, groups included")
+    paper = add("paper", "solve and draw every figure of the paper, and judge its claims", _describe_config())
+    for command in (sweep, paper):
+        command.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="a key below, with a value or a list")
+        command.add_argument(
+            "-cd", "--config-dir", action="append", default=[], metavar="DIR", help="a folder with your own experiments"
+        )
+        command.add_argument("-c", "--cfg", choices=["job"], help="print the composed config, and solve nothing")
+        command.add_argument("--resolve", action="store_true", help="with --cfg, replace each ${...} by its value")
+        command.set_defaults(run=_launch)
+
+    report = add("report", "redraw the summary, figures and report from stored rows")
+    report.add_argument("--reference", metavar="SCHEME", help="the scheme that paired gains are measured against")
+    status = add("status", "show each point's progress, also while a sweep runs")
+    replay = add("replay", "solve one trial again, and save its channel, phases and precoders")
+    replay.add_argument("--point", required=True, metavar="ID", help="the row's point_id")
+    replay.add_argument("--trial", required=True, type=int, metavar="I", help="the row's trial, counted from 0")
+    replay.add_argument("--output", required=True, type=_path, metavar="FILE", help="FILE.npz or FILE.mat")
+    for command, run in ((report, _report), (status, _status), (replay, _replay)):
+        command.add_argument("folder", type=_path, metavar="DIR", help="a results folder")
+        command.set_defaults(run=run)
+
+    # Options may stand between the overrides, which argparse allows only in a parser with no subcommands.
+    name = next((word for word in arguments if word in commands.choices), None)
+    if name is None:
+        return parser.parse_args(arguments)
+    arguments.remove(name)
+    options, unknown = commands.choices[name].parse_known_intermixed_args(arguments, argparse.Namespace(name=name))
+    if unknown:
+        advice = ". A setting is KEY=VALUE with no dashes, and a config file is experiment=FILE.yaml."
+        commands.choices[name].error(f"unrecognized arguments: {' '.join(unknown)}{advice * ('overrides' in options)}")
+    return options
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises on an unknown ~user)
+
+
+def _describe_config() -> str:
+    """The groups and the root config's own commented lines, so that the help cannot fall behind them."""
+    groups = [
+        f"  {group}: {', '.join(sorted(path.stem for path in (_CONF / group).glob('*.yaml')))}"
+        for group in ("problem", "channel", "runner", "experiment")
+    ]
+    root = (_CONF / "config.yaml").read_text(encoding="utf-8")
+    keys = [f"  {line}" for line in root.partition("\n\n")[2].splitlines()]
+    return "\n".join(["groups (GROUP=NAME):", *groups, "", "keys and their defaults:", *keys, ""])
+
+
+@contextlib.contextmanager
+def _warnings_shown_once() -> Iterator[None]:
+    """Every job of a multirun would repeat them."""
+    shown = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = (message := record.getMessage()) not in shown
+        shown.add(message)
+        return new
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("irs-slp: warning: %(message)s"))
+    handler.addFilter(is_new)
+    logger = logging.getLogger("pipeline")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def _launch(options: argparse.Namespace) -> int:
+    from pipeline.planning import planner
+
+    is_paper, words, folders = options.name == "paper", options.overrides, options.config_dir
+    with _warnings_shown_once():
+        if options.cfg:
+            jobs = (
+                planner.paper_jobs(words, folders) if is_paper else planner.sweep_jobs(words, options.multirun, folders)
+            )
+            print(planner.show(jobs, options.resolve), end="")
+            return 0
+        plan = planner.plan_paper(words, folders) if is_paper else planner.plan_sweep(words, options.multirun, folders)
+
+    from pipeline.execution.launch import launch
+
+    return launch(plan)
+
+
+def _report(options: argparse.Namespace) -> int:
+    from analysis.report.writing import write_report
+    from pipeline.cli.closing_summary import show_report
+    from pipeline.store.folder import writing
+
+    with writing(options.folder):
+        report = write_report(options.folder, reference=options.reference)
+    show_report(report, options.folder)
+    return 0
+
+
+def _status(options: argparse.Namespace) -> int:
+    from pipeline.cli.status import status
+
+    return status(options.folder)
+
+
+def _replay(options: argparse.Namespace) -> int:
+    from pipeline.cli.replay import replay
+
+    return replay(options.folder, options.point, options.trial, options.output)

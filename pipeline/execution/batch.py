@@ -1,0 +1,34 @@
+"""The unit of work: some points of one scene, on some trials. The driver makes batches without importing Numba."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pipeline.channels.model import Links, Scene
+from pipeline.planning.point import Point
+
+MAX_BATCH_TRIALS = 10_000
+MAX_PAYLOAD_BYTES = 4 * 2**20
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The points share one scene. ``links`` has each trial's arrays if the worker cannot draw them itself."""
+
+    points: tuple[Point, ...]
+    trials: tuple[int, ...]
+    links: list[Links] | None
+
+    @property
+    def scene(self) -> Scene:
+        return self.points[0].scene
+
+
+def make_batch(points: Sequence[Point], trials: Sequence[int]) -> Batch:
+    scene = points[0].scene
+    numbers = tuple(map(int, trials))
+    return Batch(tuple(points), numbers, scene.model.fetch(scene, numbers))
+
+
+def max_batch_trials(scene: Scene) -> int:
+    """As many trials as keep the arrays that travel with a batch small."""
+    return min(MAX_BATCH_TRIALS, max(1, MAX_PAYLOAD_BYTES // max(1, scene.model.fetched_bytes(scene))))

@@ -1,0 +1,66 @@
+"""How far noise-free received points lie from their decision boundaries, and the exact error rate that follows.
+
+Distances are in units of the noise's σ, so each real axis has noise of variance 1/2.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import erfc, owens_t
+
+from solvers.model.modulation import Modulation
+
+
+def detect(modulation: Modulation, received: np.ndarray, symbols: np.ndarray, scale: np.ndarray) -> tuple[float, float]:
+    """The smallest distance and the mean SER, over (K, S) points. `scale` (K,) is where QAM receivers expect them."""
+    if modulation.is_psk:
+        z = _distinct(received * symbols.conj(), modulation.symmetry)
+        return _detect_psk(modulation.order, z)
+    return _detect_qam(modulation, received, symbols, scale)
+
+
+def _distinct(z: np.ndarray, symmetry: int) -> np.ndarray:
+    """The first of `symmetry` blocks of columns, if the others are found to repeat it: Owen's function is slow."""
+    if symmetry <= 4 or z.shape[1] % symmetry:
+        return z
+    blocks = z.reshape(len(z), symmetry, -1)
+    return blocks[:, 0] if abs(blocks - blocks[:, :1]).max() < 1e-12 * abs(z[0, 0]) else z
+
+
+def _detect_psk(order: int, z: np.ndarray) -> tuple[float, float]:
+    """With z = r · conj(s), the distances are d± = Re z · sin Φ ± Im z · cos Φ."""
+    half_angle = math.pi / order
+    outward, sideways = math.sin(half_angle) * z.real, math.cos(half_angle) * abs(z.imag)
+    near, far = outward - sideways, outward + sideways
+    if order == 2:
+        errors = erfc(outward).sum() / 2
+    elif order == 4:
+        near_tail, far_tail = erfc(near), erfc(far)
+        errors = (near_tail + far_tail).sum() / 2 - np.vdot(near_tail, far_tail) / 4
+    else:
+        errors = _wedge_error(math.sqrt(2) * near, math.sqrt(2) * far, 2 * half_angle).sum()
+    return float(near.min()), float(errors / z.size)
+
+
+def _wedge_error(h: np.ndarray, k: np.ndarray, angle: float) -> np.ndarray:
+    """P(leaving a wedge) = (Q(h) + Q(k)) / 2 + T(h, (k − ρh) / hs) + T(k, (h − ρk) / ks) + [hk < 0] / 2.
+
+    T is Owen's function, ρ = −cos(angle) and s = sin(angle). It is continuous, so a tiny h or k stands in for zero.
+    """
+    h, k = (np.where(abs(x) < 1e-100, 1e-100, x) for x in (h, k))
+    cosine, sine = math.cos(angle), math.sin(angle)
+    owen = owens_t(h, (k / h + cosine) / sine) + owens_t(k, (h / k + cosine) / sine)
+    return np.clip((erfc(h / math.sqrt(2)) + erfc(k / math.sqrt(2))) / 4 + owen + (h * k < 0) / 2, 0, 1)
+
+
+def _detect_qam(
+    modulation: Modulation, received: np.ndarray, symbols: np.ndarray, scale: np.ndarray
+) -> tuple[float, float]:
+    """The axes err independently. Each has a boundary on the inside, and one outside unless its level is outermost."""
+    sent = np.array([symbols.real, symbols.imag])
+    offset = np.sign(sent) * np.array([received.real, received.imag]) - abs(sent) * scale[:, None]
+    margin = modulation.margin * scale[:, None]
+    inside = margin + offset
+    outside = np.where(abs(sent) > modulation.levels.max() - modulation.margin, np.inf, margin - offset)
+    real, imag = (erfc(inside) + erfc(outside)) / 2
+    return float(min(inside.min(), outside.min())), float((real + imag - real * imag).mean())

@@ -1,0 +1,95 @@
+"""The map from phases to the channel H(θ), and the chain rule back.
+
+An objective is a named tuple of data and scratch space, with a kernel registered under `measure`. It sees only the
+K × M matrix H. `OnSurface` turns it into a function of the phases, at a cost that is linear in N.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.kernels.jit import generic, inner_kernel
+from solvers.model import elements
+from solvers.optimizers.manifold import evaluate
+
+
+@generic
+def measure(objective: tuple, h: np.ndarray, pull: np.ndarray) -> float:
+    """f(H), or infinity if it has no value. Writes `pull`, with df = Re Σ conj(pull) · dH."""
+    raise NotImplementedError(type(objective))
+
+
+def to_planes(rows: np.ndarray) -> np.ndarray:
+    """Complex (R, N) as real (R, 2, N): the layout whose loops over N vectorise."""
+    planes = np.empty((len(rows), 2, rows.shape[1]))
+    planes[:, 0], planes[:, 1] = rows.real, rows.imag
+    return planes
+
+
+@inner_kernel
+def combine(planes: np.ndarray, theta: np.ndarray, out: np.ndarray) -> None:
+    """outᵢ = Σₙ Cᵢₙ θₙ."""
+    for i in range(len(planes)):
+        real = imag = 0.0
+        for n in range(theta.shape[1]):
+            real += planes[i, 0, n] * theta[0, n] - planes[i, 1, n] * theta[1, n]
+            imag += planes[i, 0, n] * theta[1, n] + planes[i, 1, n] * theta[0, n]
+        out.flat[i] = complex(real, imag)
+
+
+@inner_kernel
+def pull_back(planes: np.ndarray, pull: np.ndarray, gradient: np.ndarray) -> None:
+    """gradientₙ = Σᵢ conj(Cᵢₙ) pullᵢ: the adjoint of `combine`."""
+    for i in range(gradient.size):
+        gradient.flat[i] = 0
+    for i in range(len(planes)):
+        real, imag = pull.flat[i].real, pull.flat[i].imag
+        for n in range(gradient.shape[1]):
+            cosine, sine = planes[i, 0, n], planes[i, 1, n]
+            gradient[0, n] += cosine * real + sine * imag
+            gradient[1, n] += cosine * imag - sine * real
+
+
+class OnSurface(NamedTuple):
+    inner: tuple
+    direct: np.ndarray
+    planes: np.ndarray
+    min_amplitude: float
+    theta: np.ndarray
+    h: np.ndarray
+    pull: np.ndarray
+
+
+@evaluate.register(OnSurface)
+@inner_kernel
+def _evaluate_on_surface(objective: OnSurface, point: np.ndarray, gradient: np.ndarray) -> float:
+    elements.reflect(point, objective.min_amplitude, objective.theta)
+    combine(objective.planes, objective.theta, objective.h)
+    for i in range(objective.h.size):
+        objective.h.flat[i] += objective.direct.flat[i]
+    value = measure(objective.inner, objective.h, objective.pull)
+    pull_back(objective.planes, objective.pull, gradient)
+    elements.chain_rule(point, objective.min_amplitude, gradient)
+    return float(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A channel with each user's row divided by its noise, and by its share of the target."""
+
+    direct: np.ndarray  # (K, M)
+    cascade: np.ndarray  # (N, K, M)
+
+    @cached_property
+    def planes(self) -> np.ndarray:
+        return to_planes(self.cascade.reshape(len(self.cascade), -1).T)
+
+    def effective(self, theta: np.ndarray) -> np.ndarray:
+        return self.direct + (theta @ self.cascade.reshape(len(theta), -1)).reshape(self.direct.shape)
+
+    def lift(self, objective: tuple, min_amplitude: float = 1.0) -> OnSurface:
+        """`objective` as a function of the phases."""
+        scratch = np.empty((2, len(self.cascade))), np.empty_like(self.direct), np.zeros(self.direct.shape, complex)
+        return OnSurface(objective, self.direct, self.planes, float(min_amplitude), *scratch)

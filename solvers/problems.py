@@ -1,0 +1,57 @@
+"""The optimisation problems. Config, tasks, summaries and figures all follow from this table. It loads no Numba."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """What a design is chosen for.
+
+    Attributes:
+        description: One sentence for the manual.
+        level: The setting that the problem cannot be posed without: `gamma_db` or `budget_dbm`.
+        other_keys: Further settings that mean something only under the problems that list them.
+        objective: The metric that is optimised, and that `trace` holds after each round.
+        judged: The metric whose interval `target_rel_error` looks at.
+        plotted: The metrics that are drawn unless `figure.y` names others.
+        metrics: Metrics that every row gets, besides those that all problems have.
+        default_schemes: What runs unless `scheme` is set; None takes the config's default.
+    """
+
+    description: str
+    level: str
+    other_keys: tuple[str, ...] = ()
+    objective: str
+    judged: str
+    plotted: tuple[str, ...]
+    metrics: tuple[str, ...] = ()
+    default_schemes: tuple[str, ...] | None = None
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The settings that belong to this problem, its level first."""
+        return self.level, *self.other_keys
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether the transmit power is given. If not, each user's QoS is given and the power is the result."""
+        return self.level == "budget_dbm"
+
+
+PROBLEMS = {
+    "power_min": Problem(
+        description="The least transmit power that gives every user the QoS `gamma_db`.",
+        level="gamma_db",
+        other_keys=("gamma_offsets_db",),
+        objective="power_dbm",
+        judged="power_dbm",
+        plotted=("power_dbm",),
+    ),
+    "qos_balance": Problem(
+        description="The largest QoS that every user can have with the transmit power `budget_dbm`.",
+        level="budget_dbm",
+        objective="min_qos",
+        judged="ser",
+        plotted=("min_qos", "ser"),
+    ),
+}

@@ -1,0 +1,27 @@
+"""A channel freed of its units, for the schemes that amplify rounding.
+
+In an alternation, a change in the last digit can lead to another local optimum, even decibels away. Scaled to a fixed
+size and cut to eight digits, a channel is almost always the same to the bit, whatever units it came in.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+
+from solvers.model.workspace import Workspace
+from solvers.objectives.surface import Surface
+
+_Real = TypeVar("_Real", float, np.ndarray)
+
+
+def coarse(values: _Real) -> _Real:
+    """Rounded to 26 significant bits, by Veltkamp's splitting."""
+    spread = values * (2.0**27 + 1)
+    return spread - (spread - values)
+
+
+def unit_surface(workspace: Workspace, surface: Surface) -> tuple[Surface, float]:
+    """The surface divided by its largest real or imaginary part and made coarse, and that divisor."""
+    links = surface.direct.view(float), surface.cascade.view(float)
+    size = float(max(abs(link).max() for link in links)) or 1.0
+    return Surface(*(coarse(link / size).view(complex) for link in links)), size

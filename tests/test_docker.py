@@ -1,0 +1,153 @@
+"""The files in docker/: checked as text, and their commands run for real on two hosts made of Linux namespaces."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+import yaml
+
+from pipeline.planning.planner import plan_sweep
+from solvers.registry import SCHEMES
+from tests.pipeline.launching import SWEEP, assert_same_rows, finish, read_rows
+
+DOCKER = Path(__file__).parents[1] / "docker"
+DOCKERFILE = (DOCKER / "Dockerfile").read_text().replace("\\\n", " ")
+COMPOSE = yaml.safe_load((DOCKER / "compose.yaml").read_text())
+_, RAYJOB = yaml.safe_load_all((DOCKER / "rayjob.yaml").read_text())
+
+# Whatever is started inside has no route out, and ends with the namespaces.
+ISOLATED = [
+    "unshare",
+    "--map-root-user",
+    "--net",
+    "--mount",
+    "--uts",
+    "--pid",
+    "--fork",
+    "--kill-child",
+    "--mount-proc",
+]
+
+# Makes this the host "head", and `on_worker COMMAND` run on a second host that cannot see the working directory.
+TWO_HOSTS = """
+set -eu
+mount -t tmpfs none /run
+printf '127.0.0.1 localhost\\n10.213.0.1 head\\n10.213.0.2 worker\\n' >/run/hosts
+mount --bind /run/hosts /etc/hosts
+hostname head
+ip netns add worker
+ip link add near type veth peer name far netns worker
+ip address add 10.213.0.1/24 dev near
+ip -n worker address add 10.213.0.2/24 dev far
+for link in lo near; do ip link set "$link" up; done
+for link in lo far; do ip -n worker link set "$link" up; done
+cat >/run/on_worker <<'END'
+#!/bin/sh
+exec nsenter --net=/run/netns/worker unshare --uts --mount sh -c '
+    hostname worker && mount -t tmpfs none "$PWD" && mount -t tmpfs none "$TMPDIR" && cd / && exec "$@"' sh "$@"
+END
+cat >/run/srun <<'END'
+#!/bin/sh
+while [ "${1#--}" != "$1" ]; do shift; done
+exec on_worker "$@"
+END
+chmod +x /run/on_worker /run/srun
+PATH=/run:$PATH
+"""
+
+
+def can_isolate():
+    tools = all(shutil.which(tool) for tool in ("unshare", "nsenter", "ip"))
+    return tools and subprocess.run([*ISOLATED, "sh", "-c", TWO_HOSTS], capture_output=True).returncode == 0
+
+
+needs_namespaces = pytest.mark.skipif(not can_isolate(), reason="needs iproute2, and the right to make namespaces")
+
+
+def on_two_hosts(bench, script):
+    path = f"{DOCKER}:{Path(sys.executable).parent}:{bench.environment['PATH']}"
+    environment = {**bench.environment, "PATH": path, "RAY_AUTH_TOKEN": "made-up", "RAY_AUTH_MODE": "token"}
+    return finish(bench.spawn([*ISOLATED, "sh", "-c", TWO_HOSTS + script], env=environment))
+
+
+def test_the_image_is_not_root_has_a_token_and_calls_no_metadata_address():
+    assert re.findall(r"^USER (.*)", DOCKERFILE, re.MULTILINE) == ["1000"]
+    assert "EXPOSE" not in DOCKERFILE
+    for setting in ("RAY_AUTH_MODE=token", "RAY_USAGE_STATS_ENABLED=0", '> "$HOME/ray_bootstrap_config.yaml"'):
+        assert setting in DOCKERFILE
+
+
+def test_the_build_context_holds_every_package():
+    kept = {line[1:] for line in (DOCKER.parent / ".dockerignore").read_text().split() if line.startswith("!")}
+    assert kept >= {path.parent.name for path in DOCKER.parent.glob("*/__init__.py")} - {"tests", "benchmarks"}
+    assert all((DOCKER.parent / name).exists() for name in kept)
+
+
+def test_the_images_warm_up_solves_every_scheme(bench):
+    (command,) = re.findall(r"^RUN (irs-slp .*?) && ", DOCKERFILE, re.MULTILINE)
+    finish(bench.spawn([Path(sys.executable).with_name("irs-slp"), *shlex.split(command)[1:]]))
+    assert set(read_rows(bench.folder / "warm-up")["scheme"]) == set(SCHEMES)
+
+
+def test_compose_publishes_nothing_and_demands_a_token():
+    assert COMPOSE["networks"]["default"]["internal"]
+    for service in COMPOSE["services"].values():
+        assert not {"ports", "network_mode", "container_name", "user", "privileged"} & set(service)
+        assert service["environment"]["RAY_AUTH_TOKEN"].startswith("${RAY_AUTH_TOKEN:?")
+
+
+def test_the_kuberay_job_has_a_token_our_ray_and_a_valid_command():
+    cluster = RAYJOB["spec"]["rayClusterSpec"]
+    assert cluster["authOptions"] == {"mode": "token"}
+    assert cluster["rayVersion"].split(".")[:2] == version("ray").split(".")[:2]
+    assert cluster["headGroupSpec"]["serviceType"] == "ClusterIP"
+    for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
+        assert group["template"]["spec"]["securityContext"]["runAsNonRoot"]
+        assert shlex.split(group["rayStartParams"]["resources"]) == ['{"TPU": 0}']
+    plan = plan_sweep(shlex.split(RAYJOB["spec"]["entrypoint"])[2:], multirun=False)
+    (mount,) = cluster["headGroupSpec"]["template"]["spec"]["containers"][0]["volumeMounts"]
+    assert plan.output.is_relative_to(mount["mountPath"])
+
+
+@pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
+def test_the_scripts_pass_shellcheck():
+    subprocess.run(["shellcheck", *DOCKER.glob("*.sh")], check=True)
+
+
+@needs_namespaces
+def test_the_compose_and_kuberay_commands_run_a_sweep(bench, undisturbed):
+    head, worker = COMPOSE["services"]["head"], COMPOSE["services"]["worker"]
+    (sweep,) = re.findall(r"exec head (irs-slp .*)", (DOCKER / "compose.yaml").read_text())
+    job = RAYJOB["spec"]["entrypoint"].replace("/data/", "").replace("trials=1000", "trials=2")
+    on_two_hosts(
+        bench,
+        f"""
+        {shlex.join(head["command"])} &
+        until {shlex.join(head["healthcheck"]["test"][1:])} 2>/dev/null; do kill -0 $!; sleep 0.2; done
+        on_worker {shlex.join(worker["command"])} &
+        {sweep} {shlex.join(SWEEP)} output=out
+        {job}
+        """,
+    )
+    assert_same_rows(bench.rows(), undisturbed.rows())
+    assert bench.calls() == []  # they were written on the worker's own disk
+    assert set(read_rows(bench.folder / "quickstart")["status"]) == {"ok"}
+
+
+@needs_namespaces
+def test_the_slurm_script_runs_a_sweep_and_takes_its_cluster_down(bench, undisturbed):
+    allocation = "SLURMD_NODENAME=head SLURM_JOB_ID=123456 SLURM_CPUS_PER_TASK=1 RAY_NODE=ray-node.sh"
+    on_two_hosts(
+        bench,
+        f"""
+        {allocation} slurm.sh sweep {shlex.join(SWEEP)} output=out
+        cat /proc/[0-9]*/comm >left || true
+        """,
+    )
+    assert_same_rows(bench.rows(), undisturbed.rows())
+    assert not {"raylet", "gcs_server"} & set((bench.folder / "left").read_text().split())
