@@ -1,4 +1,14 @@
-"""Where channels come from. To add a model, subclass ChannelModel in a file of its own and list it here."""
+"""Where channels come from.
+
+A model is a subclass of ``ChannelModel`` in a file of its own, listed in ``CHANNEL_MODELS``. It fills in:
+
+    loss_db: Number = constant(3.0, "Loss", "dB")   # each field is a channel.* key and a column
+    def draw(self, scene, trial) -> Links           # direct (K, M), bs_irs (N, M) and irs_user (K, N)
+
+It may also refuse a scene (``check``), warn about one (``warnings``), name the keys that a scene does not use
+(``unused``) and say where everything stands (``layout``). Importing a model must load no Numba: ``draw`` imports
+``fading``, which has the random numbers, when it is called.
+"""
 
 from pipeline.channels.authors import AuthorsModel
 from pipeline.channels.file import FileModel
@@ -14,7 +24,7 @@ def channel_columns() -> list[tuple[str, type, str, str]]:
     """Name, type, label and unit of every column that any model fills. A model leaves the others' columns null."""
     columns: dict[str, tuple[type, str, str]] = {"channel": (str, "Channel", "")}
     for model in CHANNEL_MODELS.values():
-        for key, (label, unit) in model.constants().items():
-            columns[f"channel_{key}"] = (type(model.model_fields[key].default), label, unit)
+        for known in model.constants().values():
+            columns[known.column] = (known.kind, known.label, known.unit)
     columns["channel_hash"] = (str, "Channel file", "")
     return [(name, *description) for name, description in columns.items()]

@@ -5,18 +5,19 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from pipeline.channels.constants import Number
 from pipeline.channels.model import Links, Scene
-from pipeline.channels.rician import Number, RicianModel, distance, exponent
+from pipeline.channels.rician import RicianModel, distance, exponent, scattered_share
 
 
 class AuthorsModel(RicianModel):
     """Distances are drawn directly, and every line-of-sight angle is uniform in [−π/2, π/2]."""
 
     name: Literal["authors"] = "authors"
-    exponent_bs_irs: Number = exponent(2.8, "BS–IRS")
-    exponent_irs_user: Number = exponent(2.5, "IRS–user")
-    bs_user_min_m: Number = distance(53.0, "Least BS–user distance")
-    bs_user_max_m: Number = distance(59.0, "Greatest BS–user distance")
+    exponent_bs_irs: Number = exponent(2.8, "BS–IRS", legacy=2.8)
+    exponent_irs_user: Number = exponent(2.5, "IRS–user", legacy=2.5)
+    bs_user_min_m: Number = distance(53.0, "Least BS–user distance", legacy=53.0)
+    bs_user_max_m: Number = distance(59.0, "Greatest BS–user distance", legacy=59.0)
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
@@ -25,6 +26,7 @@ class AuthorsModel(RicianModel):
         return self
 
     def draw(self, scene: Scene, trial: int) -> Links:
+        """Draw each user's distance from the BS, every angle, and the scattering."""
         from pipeline.channels import fading  # imports Numba, which checking a config must not
 
         key = fading.trial_key(scene.seed, trial)
@@ -44,7 +46,7 @@ class AuthorsModel(RicianModel):
             else:
                 from_irs.append((gain, _sine(angles[2]), _sine(angles[3])))
         between = (self.gain(self.bs_irs_m, self.exponent_bs_irs), irs_arrival, bs_departure)
-        return fading.rician_links(key, scene, self.scattered_share, from_bs, between, from_irs)
+        return fading.rician_links(key, scene, scattered_share(self.rician_factor_db), from_bs, between, from_irs)
 
 
 def _sine(uniform: float) -> float:

@@ -11,6 +11,15 @@ def estimate(truth: Channel, nmse_db: float, seed: int, trial: int) -> Channel:
 
     Each error's expected energy is ``nmse_db`` above the energy of the channel that it is added to, in this trial.
     The errors depend on (seed, trial) alone and only their scale on the level, so levels are compared in pairs.
+
+    Args:
+        truth: The trial's true channel.
+        nmse_db: The normalised mean squared error; -20 is an error of 1% of the energy.
+        seed: The sweep's seed.
+        trial: The trial's number.
+
+    Returns:
+        A channel with ``direct`` (K, M) and ``cascade`` (N, K, M) alone, and the true noise powers.
     """
     key = fading.trial_key(seed, trial)
     ratio = 10 ** (nmse_db / 10)

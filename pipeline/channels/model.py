@@ -6,31 +6,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
+
+from pipeline.channels.constants import Constant, constant, declared
 
 if TYPE_CHECKING:
     import numpy as np
+
+__all__ = ["ChannelModel", "Links", "Scene", "constant"]
 
 # One trial's arrays, under the names that solvers.Channel takes: direct, and bs_irs with irs_user or cascade.
 Links: TypeAlias = "dict[str, np.ndarray]"
 
 
-def _refuse_boolean(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("must be a number")
-    return value
-
-
-NOT_BOOLEAN = BeforeValidator(_refuse_boolean)
-
-
-def constant(default: float, label: str, unit: str = "", **bounds: Any) -> Any:
-    """A ``channel.*`` key that is also a column of the table."""
-    return Field(default, json_schema_extra={"label": label, "unit": unit}, **bounds)
-
-
 class ChannelModel(BaseModel):
-    """A source of channels. Its fields are the ``channel.*`` keys; only ``draw`` has to be written."""
+    """A source of channels. Its fields are the ``channel.*`` keys; only ``draw`` has to be written.
+
+    An instance holds one value for each key: the planner makes one for each combination of the config's lists.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -38,13 +31,14 @@ class ChannelModel(BaseModel):
     changes: ClassVar[tuple[str, ...]] = ()  # why each version after the first draws other channels
 
     @classmethod
-    def constants(cls) -> dict[str, tuple[str, str]]:
-        """Label and unit of each key that was declared with ``constant``."""
-        return {
-            key: (str(extra["label"]), str(extra["unit"]))
-            for key, field in cls.model_fields.items()
-            if isinstance(extra := field.json_schema_extra, dict)
-        }
+    def constants(cls) -> dict[str, Constant]:
+        """The keys that were declared with ``constant``, dotted for those of nested models."""
+        return declared(cls)
+
+    @classmethod
+    def legacy(cls) -> dict[str, Any]:
+        """For each key that has one, the frozen value that stays out of ``point_id``."""
+        return {key: known.legacy for key, known in cls.constants().items() if known.legacy is not None}
 
     def open(self) -> Self:
         """The model, ready for use. Called on the driver before anything else."""
@@ -67,7 +61,15 @@ class ChannelModel(BaseModel):
 
     def columns(self) -> dict[str, Any]:
         """What identifies these channels in the table, and so in ``point_id``."""
-        return {"channel": self.name} | {f"channel_{key}": getattr(self, key) for key in self.constants()}
+        return {"channel": self.name} | {known.column: known.stored(self) for known in self.constants().values()}
+
+    def unused(self, scene: Scene) -> dict[str, str]:
+        """The keys that cannot change this scene's channels, each with the cause, such as ``channel.users=disc``."""
+        return {}
+
+    def layout(self, scene: Scene) -> dict[str, Any] | None:
+        """Where everything stands, as JSON data for the report to draw, or None if the model has no such picture."""
+        return None
 
     def fetch(self, scene: Scene, trials: Sequence[int]) -> list[Links] | None:
         """On the driver: the trials' arrays if only the driver can get them, or None to let the workers ``draw``."""
@@ -84,7 +86,17 @@ class ChannelModel(BaseModel):
 
 @dataclass(frozen=True)
 class Scene:
-    """Everything that decides a trial's true channel. Points with equal scenes share one draw."""
+    """Everything that decides a trial's true channel. Points with equal scenes share one draw.
+
+    Attributes:
+        model: The source of the channels.
+        seed: With the trial's number, it decides every random number.
+        n_elements: N.
+        n_antennas: M.
+        n_users: K.
+        d_m: The last user's x in metres, for the models that move one.
+        noise_dbm: Each user's noise power.
+    """
 
     model: ChannelModel
     seed: int
@@ -93,3 +105,8 @@ class Scene:
     n_users: int
     d_m: float | None
     noise_dbm: tuple[float, ...]
+
+    def columns(self) -> dict[str, Any]:
+        """The model's columns, with null for the keys that this scene does not use."""
+        constants = self.model.constants()
+        return self.model.columns() | {constants[key].column: None for key in self.model.unused(self)}

@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from pipeline.channels.model import Links, Scene
-from pipeline.channels.rician import RicianModel
+from pipeline.channels.rician import RicianModel, scattered_share
 
 
 class PaperModel(RicianModel):
@@ -13,6 +13,7 @@ class PaperModel(RicianModel):
     name: Literal["paper"] = "paper"
 
     def draw(self, scene: Scene, trial: int) -> Links:
+        """Draw each user's place on the circle, and the scattering."""
         from pipeline.channels import fading  # imports Numba, which checking a config must not
 
         key = fading.trial_key(scene.seed, trial)
@@ -28,4 +29,4 @@ class PaperModel(RicianModel):
             from_bs.append((self.gain(to_bs, self.exponent_direct), 0.0, y / to_bs))
             from_irs.append((self.gain(to_irs, self.exponent_irs_user), 0.0, y / to_irs))
         between = (self.gain(self.bs_irs_m, self.exponent_bs_irs), 0.0, 0.0)
-        return fading.rician_links(key, scene, self.scattered_share, from_bs, between, from_irs)
+        return fading.rician_links(key, scene, scattered_share(self.rician_factor_db), from_bs, between, from_irs)

@@ -1,63 +1,90 @@
-"""The constants that the Rician models share. Each link is √PL(d) · (√(κ/(κ+1)) LoS + √(1/(κ+1)) CN(0, 1))."""
+"""What the Rician models share. Each link is √g(d) · (√(κ/(κ+1)) LoS + √(1/(κ+1)) CN(0, 1)), with g(d) = C₀ d^−α."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import field_validator
+from pydantic import AfterValidator
 
-from pipeline.channels.model import NOT_BOOLEAN, ChannelModel, Scene, constant
+from pipeline.channels.constants import Number, constant
+from pipeline.channels.model import ChannelModel, Scene
 from pipeline.errors import InputError
-
-Number = Annotated[float, NOT_BOOLEAN]
 
 MIN_DISTANCE_M = 0.01
 MAX_DISTANCE_M = 1e6
 MAX_FINITE_FACTOR_DB = 100
 
 
-def distance(default: float, label: str) -> float:
-    return constant(default, label, "m", ge=MIN_DISTANCE_M, le=MAX_DISTANCE_M)
+def _check_factor(value: float) -> float:
+    if not (math.isinf(value) or abs(value) <= MAX_FINITE_FACTOR_DB):
+        raise ValueError(
+            f"must be in dB, within ±{MAX_FINITE_FACTOR_DB}; or inf for line of sight alone, -inf for Rayleigh"
+        )
+    return value
 
 
-def exponent(default: float, link: str) -> float:
-    return constant(default, f"Path-loss exponent, {link}", ge=0, le=20)
+FactorDb = Annotated[Number, AfterValidator(_check_factor)]
+
+
+def distance(default: float, label: str, **facts: Any) -> Any:
+    """Declare a distance in metres. ``facts`` go to ``constant``, as in the four functions below."""
+    return constant(default, label, "m", ge=MIN_DISTANCE_M, le=MAX_DISTANCE_M, **facts)
+
+
+def coordinate(default: float, label: str, **facts: Any) -> Any:
+    """Declare a coordinate in metres, of either sign."""
+    return constant(default, label, "m", ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M, **facts)
+
+
+def exponent(default: float, link: str, **facts: Any) -> Any:
+    """Declare the path-loss exponent α of a link."""
+    return constant(default, f"Path-loss exponent, {link}", ge=0, le=20, **facts)
+
+
+def reference_gain(default: float, link: str = "", **facts: Any) -> Any:
+    """Declare C₀, the power gain at 1 m in dB, of one link or of all."""
+    return constant(default, f"Path gain at 1 m{link and ', '}{link}", "dB", ge=-200, le=100, **facts)
+
+
+def rician_factor(default: float, link: str = "", **facts: Any) -> Any:
+    """Declare κ in dB, of one link or of all. The field's type is ``FactorDb``."""
+    label = f"Rician factor κ{link and ', '}{link}"
+    return constant(default, label, "dB", description=f"{label}; inf is line of sight alone, -inf is Rayleigh", **facts)
+
+
+def scattered_share(factor_db: float) -> float:
+    """1/(κ+1), the part of a link's power that is not line of sight."""
+    return 1 / (10 ** (factor_db / 10) + 1)
+
+
+def path_gain(reference_gain_db: float, exponent: float, distance_m: Any) -> Any:
+    """g(d) = C₀ d^−α as a power ratio, for one distance or an array of them."""
+    return 10 ** (reference_gain_db / 10) * distance_m**-exponent
 
 
 class RicianModel(ChannelModel):
     """The BS stands at (0, 0) and the IRS on the x axis; ``d_m`` moves the last user to (d_m, moved_user_y_m)."""
 
-    reference_gain_db: Number = constant(-30.0, "Path gain at 1 m", "dB", ge=-200, le=100)
-    rician_factor_db: Number = constant(3.0, "Rician factor κ", "dB")
-    exponent_direct: Number = exponent(3.5, "BS–user")
-    exponent_bs_irs: Number = exponent(2.5, "BS–IRS")
-    exponent_irs_user: Number = exponent(2.8, "IRS–user")
-    bs_irs_m: Number = distance(50.0, "BS–IRS distance")
-    irs_user_m: Number = distance(3.0, "IRS–user distance")
-    moved_user_y_m: Number = constant(0.5, "Moved user's offset", "m", ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M)
-
-    @field_validator("rician_factor_db")
-    @classmethod
-    def _check_factor(cls, value: float) -> float:
-        if not (math.isinf(value) or abs(value) <= MAX_FINITE_FACTOR_DB):
-            raise ValueError(
-                f"must be in dB, within ±{MAX_FINITE_FACTOR_DB}; or inf for line of sight alone, -inf for Rayleigh"
-            )
-        return value
-
-    @property
-    def scattered_share(self) -> float:
-        """1/(κ+1), the part of a link's power that is not line of sight."""
-        return 1 / (10 ** (self.rician_factor_db / 10) + 1)
+    reference_gain_db: Number = reference_gain(-30.0, legacy=-30.0)
+    rician_factor_db: FactorDb = rician_factor(3.0, legacy=3.0)
+    exponent_direct: Number = exponent(3.5, "BS–user", legacy=3.5)
+    exponent_bs_irs: Number = exponent(2.5, "BS–IRS", legacy=2.5)
+    exponent_irs_user: Number = exponent(2.8, "IRS–user", legacy=2.8)
+    bs_irs_m: Number = distance(50.0, "BS–IRS distance", legacy=50.0)
+    irs_user_m: Number = distance(3.0, "IRS–user distance", legacy=3.0)
+    moved_user_y_m: Number = coordinate(
+        0.5, "Moved user's offset", description="The y of the user that d_m moves", legacy=0.5
+    )
 
     def gain(self, distance_m: float, exponent: float) -> float:
-        """PL(d) = C₀ d^−α."""
-        return 10 ** (self.reference_gain_db / 10) * distance_m**-exponent
+        """The mean power gain of a link of this length and path-loss exponent."""
+        return path_gain(self.reference_gain_db, exponent, distance_m)
 
     def distances(self, x: float, y: float) -> tuple[float, float]:
-        """From the BS and from the IRS to a user at (x, y)."""
+        """From the BS and from the IRS to a user at (x, y), in metres."""
         return math.hypot(x, y), math.hypot(x - self.bs_irs_m, y)
 
     def check(self, scene: Scene, trials: int) -> None:
+        """Refuse a ``d_m`` that puts the last user on the BS or the IRS."""
         if scene.d_m is not None and min(self.distances(scene.d_m, self.moved_user_y_m)) < MIN_DISTANCE_M:
             raise InputError(
                 f"d_m={scene.d_m:g} with channel.moved_user_y_m={self.moved_user_y_m:g} puts the last user on top of "
