@@ -1,26 +1,12 @@
-"""Precoding and reflection design for one channel: arrays in, arrays out."""
+"""Precoding and reflection design for one channel: arrays in, arrays out.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+Make a `Channel`, get a `Design` from `minimize_power`, `balance_qos` or `maximize_rate`, and score it with `evaluate`.
+The names are listed in `__init__.pyi` and loaded on first use, so that reading the tables in `problems`, `metrics` and
+`registry` loads no Numba.
 
-from solvers.model.channel import Channel
-from solvers.model.design import Design, InfeasibleError
+Each folder imports only those after it: `schemes`, `precoders`, `objectives`, `optimizers`, `model`, `kernels`.
+"""
 
-if TYPE_CHECKING:
-    from solvers.api import balance_qos, minimize_power
-    from solvers.model.evaluator import evaluate
+import lazy_loader
 
-__all__ = ["Channel", "Design", "InfeasibleError", "balance_qos", "evaluate", "minimize_power"]
-
-# These load Numba, which checking a config must not wait for.
-_LAZY = {"balance_qos": "solvers.api", "minimize_power": "solvers.api", "evaluate": "solvers.model.evaluator"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'solvers' has no attribute {name!r}")
-    return globals().setdefault(name, getattr(import_module(_LAZY[name]), name))
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,6 +1,5 @@
 """The two problems, for one channel."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,8 @@ from solvers.model.limits import check_size
 from solvers.model.settings import SolverSettings
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
+from solvers.problems import LEVELS
+from solvers.schemes.dispatch import solve
 
 _DEFAULTS = SolverSettings()
 
@@ -20,12 +21,12 @@ _DEFAULTS = SolverSettings()
 def minimize_power(
     channel: Channel,
     *,
-    gamma_db: ArrayLike = 10,
-    modulation: str = "qpsk",
-    bits: float = math.inf,
+    gamma_db: ArrayLike = LEVELS["gamma_db"],
+    modulation: str = Task.modulation,
+    bits: float = Task.bits,
     scheme: str | Callable[..., Any] = "slp_direct",
-    min_amplitude: float = 1,
-    max_symbol_vectors: int = 4096,
+    min_amplitude: float = Task.min_amplitude,
+    max_symbol_vectors: int = Task.max_symbol_vectors,
     solver: dict[str, float] | None = None,
 ) -> Design:
     """The design that meets the QoS target `gamma_db`, one value or one for each user, with the least mean power.
@@ -42,12 +43,12 @@ def minimize_power(
 def balance_qos(
     channel: Channel,
     *,
-    budget_dbm: float = 20,
-    modulation: str = "qpsk",
-    bits: float = math.inf,
+    budget_dbm: float = LEVELS["budget_dbm"],
+    modulation: str = Task.modulation,
+    bits: float = Task.bits,
     scheme: str | Callable[..., Any] = "slp_direct",
-    min_amplitude: float = 1,
-    max_symbol_vectors: int = 4096,
+    min_amplitude: float = Task.min_amplitude,
+    max_symbol_vectors: int = Task.max_symbol_vectors,
     solver: dict[str, float] | None = None,
 ) -> Design:
     """The design that gives the worst user the best QoS for the mean power `budget_dbm`. See `minimize_power`."""
@@ -80,4 +81,4 @@ def _solve(
     )
     sizes = {"n_elements": channel.n_elements, "n_antennas": channel.n_antennas, "n_users": channel.n_users}
     check_size(**sizes, modulation=task.modulation, max_symbol_vectors=max_symbol_vectors)
-    return Workspace(channel).solve(task, scheme)
+    return solve(Workspace(channel), task, scheme)

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+LEVELS = {"gamma_db": 10.0, "budget_dbm": 20.0}
+"""The settings that can pose a problem, with their defaults."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
@@ -16,6 +19,9 @@ class Problem:
         plotted: The metrics that are drawn unless `figure.y` names others.
         metrics: Metrics that every row gets, besides those that all problems have.
         default_schemes: What runs unless `scheme` is set; None takes the config's default.
+        solver_keys: The `solver.*` constants that only the problems which list them use.
+        symbol_level: MODULE:CLASS of its best symbol-level precoder for a given θ, or None if it can have none.
+        block_level: The same for block-level precoding. Both classes are a `solvers.precoders.precoding.Precoding`.
     """
 
     description: str
@@ -26,6 +32,9 @@ class Problem:
     plotted: tuple[str, ...]
     metrics: tuple[str, ...] = ()
     default_schemes: tuple[str, ...] | None = None
+    solver_keys: tuple[str, ...] = ()
+    symbol_level: str | None = "solvers.precoders.symbol_level:SymbolLevel"
+    block_level: str = "solvers.precoders.block_level:BlockLevel"
 
     @property
     def keys(self) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from solvers import Channel, Design, InfeasibleError, evaluate
 from solvers.kernels.jit import compile_once
 from solvers.model.design import InvalidDesignError
 from solvers.model.workspace import Workspace
+from solvers.schemes.dispatch import solve
 from solvers.warmup import exercise
 
 MAX_ERROR_LENGTH = 500
@@ -42,7 +43,7 @@ def warm_up(points: Sequence[Point], announce: Callable[[], None]) -> None:
     """Compile, or load from the cache, every kernel that the points need. No user's code is run."""
 
     def run() -> None:
-        exercise({point.scheme for point in points if isinstance(point.scheme, str)})
+        exercise((point.task, point.scheme if isinstance(point.scheme, str) else None) for point in points)
         fading.exercise()
 
     compile_once(run, announce)
@@ -104,11 +105,11 @@ def solve_trial(batch: Batch, position: int, stop: Callable[[int], bool] | None 
             level = point.csi_nmse_db
             if level not in views:
                 seen = truth if level is None else estimate(truth, level, scene.seed, trial)
-                views[level] = (seen, Workspace(seen), [])
+                views[level] = (seen, Workspace(seen, (scene.seed, trial)), [])
             outcome.seen, workspace, timed = views[level]
             scheme = point.scheme if isinstance(point.scheme, str) else _seeded(point.scheme, scene.seed, trial)
             timed.append(outcome)
-            outcome.design = workspace.solve(point.task, scheme)
+            outcome.design = solve(workspace, point.task, scheme)
             metrics = evaluate(truth, outcome.design)
             outcome.power_dbm, outcome.min_qos, outcome.ser = metrics.power_dbm, metrics.min_qos, metrics.ser
         except KeyboardInterrupt:

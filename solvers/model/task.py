@@ -12,14 +12,54 @@ from solvers.model.limits import MAX_BITS, MAX_SYMBOL_VECTORS
 from solvers.model.modulation import MODULATIONS, modulation_name
 from solvers.model.settings import SolverSettings
 from solvers.model.symbols import SymbolSet, every_vector, sample
+from solvers.problems import PROBLEMS
 
-_LEVEL_KEYS = {"power_min": "gamma_db", "qos_balance": "budget_dbm"}
 _MAX_DECIBELS = 300
+
+
+def checked_weights(user_weights: ArrayLike | None, n_users: int) -> tuple[float, ...]:
+    """The users' weights in the sum rate, as floats; ones for None. Raises a `ValueError` that names what is wrong."""
+    if user_weights is None:
+        return (1.0,) * n_users
+    try:
+        weights = np.asarray(user_weights)
+    except ValueError:  # ragged
+        weights = np.array(None)
+    if weights.dtype.kind not in "biuf" or weights.shape != (n_users,):
+        raise ValueError(f"user_weights must be a list of one number for each of the {n_users} users: {user_weights!r}")
+    if not np.isfinite(weights).all():
+        raise ValueError(f"user_weights must be finite, not {weights.tolist()}")
+    if (weights < 0).any():
+        raise ValueError(f"user_weights must not be negative: {weights.tolist()}. A weight of 0 leaves a user out")
+    if not weights.any():
+        raise ValueError("user_weights are all zero, so every design has the sum rate 0. Give some user a weight")
+    return tuple((weights + 0.0).tolist())
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """`power_min` takes `gamma_db`, with `gamma_offsets_db` added for each user; `qos_balance` takes `budget_dbm`."""
+    """What a scheme is asked to achieve, and under which constraints. A user's function gets one as `task`.
+
+    Attributes:
+        problem: A name in `solvers.problems.PROBLEMS`.
+        n_users: K.
+        gamma_db: The QoS target Γ, in dB, if the problem has one. `gamma` has it in linear units for each user.
+        budget_dbm: The mean transmit power P, in dBm, if the problem has a budget. `budget_watts` has it in watts.
+        gamma_offsets_db: What is added to `gamma_db` for each user.
+        modulation: Such as `qpsk` or `16qam`.
+        bits: B, for phases that are multiples of 2π / 2^B, or infinity for any phase.
+        min_amplitude: The amplitude of an element at its worst phase, from 0 to 1. See `reflect`.
+        max_symbol_vectors: Past this many distinct symbol vectors, `symbols` is a sample.
+        csi_nmse_db: The error of the channel that the scheme is given, in dB, or None if it is the true one.
+        user_weights: Each user's weight in the sum rate, K numbers. None is replaced by ones.
+        extras: (key, value) of each setting that has no field here. See `setting`.
+        solver: The `solver.*` constants.
+
+    Example:
+        >>> task = Task(problem="power_min", n_users=2, gamma_db=10)
+        >>> task.gamma.tolist(), task.symbols.shape, task.user_weights
+        ([10.0, 10.0], (2, 16), (1.0, 1.0))
+    """
 
     problem: str
     n_users: int
@@ -32,19 +72,19 @@ class Task:
     max_symbol_vectors: int = 4096
     csi_nmse_db: float | None = None
     user_weights: tuple[float, ...] | None = None
-    extras: tuple[tuple[str, Any], ...] = ()  # (key, value) of each setting that has no field here
+    extras: tuple[tuple[str, Any], ...] = ()
     solver: SolverSettings = SolverSettings()  # noqa: RUF009 (it is frozen)
 
     def __post_init__(self) -> None:
-        if self.problem not in _LEVEL_KEYS:
-            raise ValueError(f"problem must be one of {', '.join(_LEVEL_KEYS)}, not {self.problem!r}")
-        key = _LEVEL_KEYS[self.problem]
+        if self.problem not in PROBLEMS:
+            raise ValueError(f"problem must be one of {', '.join(PROBLEMS)}, not {self.problem!r}")
+        key = PROBLEMS[self.problem].level
         level = getattr(self, key)
         if level is None or not abs(level) <= _MAX_DECIBELS:
             raise ValueError(f"{key} must be in decibels, from -{_MAX_DECIBELS} to {_MAX_DECIBELS}, not {level!r}")
         if (offsets := self.gamma_offsets_db) is not None:
-            if self.problem != "power_min":
-                raise ValueError("gamma_offsets_db applies to power_min only")
+            if self.has_budget:
+                raise ValueError(f"gamma_offsets_db adds to gamma_db, which {self.problem} does not have")
             if len(offsets) != self.n_users:
                 raise ValueError(f"Γ needs one value for each of the {self.n_users} users")
             if not all(abs(offset) <= _MAX_DECIBELS for offset in offsets):
@@ -58,6 +98,12 @@ class Task:
                 f"max_symbol_vectors must be from 1 to {MAX_SYMBOL_VECTORS:,}, not {self.max_symbol_vectors!r}"
             )
         object.__setattr__(self, "modulation", modulation_name(self.modulation))
+        object.__setattr__(self, "user_weights", checked_weights(self.user_weights, self.n_users))
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether the transmit power is given. If not, each user's QoS is given and the power is the result."""
+        return PROBLEMS[self.problem].has_budget
 
     def setting(self, key: str) -> Any:
         """The value of a config key, whether or not it has a field of its own here."""
@@ -65,18 +111,18 @@ class Task:
 
     @cached_property
     def gamma(self) -> np.ndarray:
-        """Each user's linear Γ, (K,), for `power_min`."""
+        """Each user's linear Γ, (K,). A task with a budget has none."""
         if self.gamma_db is None:
-            raise AttributeError("a qos_balance task has budget_watts, and no gamma")
+            raise AttributeError(f"a {self.problem} task has budget_watts, and no gamma")
         gamma = 10 ** ((self.gamma_db + np.array(self.gamma_offsets_db or [0.0] * self.n_users)) / 10)
         gamma.flags.writeable = False
         return gamma
 
     @property
     def budget_watts(self) -> float:
-        """P, for `qos_balance`."""
+        """P, in watts. A task with a QoS target has none."""
         if self.budget_dbm is None:
-            raise AttributeError("a power_min task has gamma, and no budget_watts")
+            raise AttributeError(f"a {self.problem} task has gamma, and no budget_watts")
         return float(10 ** (self.budget_dbm / 10 - 3))
 
     def reflect(self, theta: ArrayLike) -> np.ndarray:
@@ -98,6 +144,7 @@ class Task:
 
     @property
     def scoring_set(self) -> SymbolSet:
+        """The vectors of `symbols`, with the rotations among them."""
         if self.sampled:
             return sample(self.modulation, self.n_users, int(self.max_symbol_vectors), "scoring")
         return every_vector(self.modulation, self.n_users)

@@ -3,15 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from importlib import import_module
 from time import perf_counter
 from typing import Any, TypeVar
 
 from solvers.model.channel import Channel
-from solvers.model.design import Design
-from solvers.model.modulation import MODULATIONS
-from solvers.model.task import Task
-from solvers.registry import SCHEMES
 
 _Result = TypeVar("_Result")
 
@@ -24,27 +19,29 @@ class _Step:
 
 
 class Workspace:
-    """A shared step is a pure function of the channel and its arguments, so company never changes a result.
+    """One channel, and a memory of the steps that have been solved on it.
 
-    Designs from one workspace may share arrays: do not write to them.
+    Many points of a sweep repeat each other's work: every Γ of a symbol-level scheme has the same θ, for example.
+    A scheme hands such a step to `shared`, which runs it once. The step depends only on this workspace and on its
+    arguments, so a result is the same whichever other tasks are solved here. Designs from one workspace may share
+    arrays: do not write to them.
+
+    Args:
+        channel: The channel as the schemes know it.
+        seed: What schemes with random phases draw them from. A sweep passes (seed, trial).
     """
 
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: Channel, seed: tuple[int, ...] = (0, 0)) -> None:
         self.channel = channel
+        self.seed = seed
         self._done: dict[Hashable, _Step] = {}
         self._solves: list[_Step] = []
         self._running = _Step()
 
-    def solve(self, task: Task, scheme: str | Callable[[Channel, Task], Any]) -> Design:
-        """Run a built-in scheme, by name, or a user's function."""
+    def timed(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
+        """`function(self, *arguments)`, with its time recorded for `seconds` even if it raises."""
         self._solves.append(step := _Step())
-        if callable(scheme):
-            return self._run(step, import_module("solvers.schemes.user_scheme").solve, task, scheme)
-        if scheme not in SCHEMES:
-            raise ValueError(f"scheme must be one of {', '.join(SCHEMES)}, not {scheme!r}")
-        if SCHEMES[scheme].psk_only and not MODULATIONS[task.modulation].is_psk:
-            raise ValueError(f"{scheme} is defined for PSK only, not for {task.modulation}: use slp_direct")
-        return self._run(step, import_module(SCHEMES[scheme].module).solve, task)
+        return self._run(step, function, *arguments)
 
     def shared(self, function: Callable[..., _Result], *arguments: Hashable) -> _Result:
         """`function(self, *arguments)`, computed once."""
@@ -57,7 +54,7 @@ class Workspace:
         return step.result
 
     def seconds(self) -> list[float]:
-        """The time of each call of `solve`, with every shared step divided among the calls that used it."""
+        """The time of each call of `timed`, with every shared step divided among the calls that used it."""
         users = Counter(step for solve in self._solves for step in solve.uses)
         return [solve.seconds + sum(step.seconds / users[step] for step in solve.uses) for solve in self._solves]
 

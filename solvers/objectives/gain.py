@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.kernels.jit import inner_kernel
 from solvers.kernels.linalg import squared
-from solvers.objectives.surface import measure
+from solvers.optimizers.objective import measure
 
 
 class WeakestGain(NamedTuple):

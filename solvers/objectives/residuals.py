@@ -11,7 +11,8 @@ import numpy as np
 
 from solvers.kernels.jit import inlined, inner_kernel
 from solvers.model.symbols import SymbolSet
-from solvers.objectives.surface import combine, measure, pull_back, to_planes
+from solvers.objectives.surface import combine, pull_back, to_planes
+from solvers.optimizers.objective import measure
 
 
 class Residuals(NamedTuple):

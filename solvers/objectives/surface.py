@@ -10,15 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernels.jit import generic, inner_kernel
+from solvers.kernels.jit import inner_kernel
 from solvers.model import elements
 from solvers.optimizers.manifold import evaluate
-
-
-@generic
-def measure(objective: tuple, h: np.ndarray, pull: np.ndarray) -> float:
-    """f(H), or infinity if it has no value. Writes `pull`, with df = Re Σ conj(pull) · dH."""
-    raise NotImplementedError(type(objective))
+from solvers.optimizers.objective import measure
 
 
 def to_planes(rows: np.ndarray) -> np.ndarray:

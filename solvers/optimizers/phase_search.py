@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.kernels.jit import inlined, inner_kernel, kernel
 from solvers.kernels.linalg import along, copy, gram, squared
-from solvers.objectives.surface import measure
+from solvers.optimizers.objective import measure
 
 
 class _Problem(NamedTuple):

@@ -10,12 +10,13 @@ import numpy as np
 
 from solvers.model.design import Design, InfeasibleError
 from solvers.model.modulation import MODULATIONS
+from solvers.model.rounding import coarse
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import Surface, measure
+from solvers.objectives.surface import Surface
+from solvers.optimizers.objective import measure
 from solvers.precoders.precoding import ACCURACY, Reflection, log_watts_to_dbm, scaled_surface
 from solvers.precoders.uplink import BlockPower, block_power
-from solvers.schemes.unit_free import coarse
 
 
 def sinr(h: np.ndarray, beamformers: np.ndarray) -> np.ndarray:
@@ -35,9 +36,9 @@ class BlockLevel:
 
     @classmethod
     def of(cls, task: Task) -> Self:
-        if task.problem == "power_min":
-            return cls(tuple(task.gamma.tolist()), 0.0)
-        return cls((1.0,) * task.n_users, task.budget_watts)
+        if task.has_budget:
+            return cls((1.0,) * task.n_users, task.budget_watts)
+        return cls(tuple(task.gamma.tolist()), 0.0)
 
     def surface(self, workspace: Workspace) -> Surface:
         return workspace.shared(scaled_surface, None)

@@ -13,7 +13,8 @@ from solvers.model.design import Design, InfeasibleError
 from solvers.model.symbols import SymbolSet
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import Surface, measure
+from solvers.objectives.surface import Surface
+from solvers.optimizers.objective import measure
 from solvers.precoders import active_set
 from solvers.precoders.active_set import Programs, Scratch
 from solvers.precoders.precoding import ACCURACY, Reflection, log_watts_to_dbm, scaled_surface
@@ -114,7 +115,7 @@ class SymbolLevel:
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
         unit, watts = workspace.shared(_unit_signal, self, reflection)
         values = np.log([watts]) if reflection.values is None else reflection.values
-        if task.problem == "power_min":
+        if not task.has_budget:
             gain = float(task.gamma.max())
             trace = log_watts_to_dbm(values + math.log(gain))
         else:

@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers.kernels.jit import inlined, inner_kernel
 from solvers.kernels.linalg import along, gram, invert, multiply, squared
-from solvers.objectives.surface import measure
+from solvers.optimizers.objective import measure
 
 
 class BlockPower(NamedTuple):

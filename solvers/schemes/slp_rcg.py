@@ -14,7 +14,7 @@ from solvers.schemes.alternation import alternate, on_real_elements
 
 
 def solve(workspace: Workspace, task: Task) -> Design:
-    precoding, balance = SymbolLevel.of(task), task.problem == "qos_balance"
+    precoding, balance = SymbolLevel.of(task), task.has_budget
     arguments = precoding, balance, task.bits, task.solver
     return precoding.design(
         workspace, task, workspace.shared(on_real_elements, task.min_amplitude, _choose, *arguments)

@@ -4,20 +4,9 @@ In an alternation, a change in the last digit can lead to another local optimum,
 size and cut to eight digits, a channel is almost always the same to the bit, whatever units it came in.
 """
 
-from typing import TypeVar
-
-import numpy as np
-
+from solvers.model.rounding import coarse
 from solvers.model.workspace import Workspace
 from solvers.objectives.surface import Surface
-
-_Real = TypeVar("_Real", float, np.ndarray)
-
-
-def coarse(values: _Real) -> _Real:
-    """Rounded to 26 significant bits, by Veltkamp's splitting."""
-    spread = values * (2.0**27 + 1)
-    return spread - (spread - values)
 
 
 def unit_surface(workspace: Workspace, surface: Surface) -> tuple[Surface, float]:

@@ -11,6 +11,7 @@ from solvers.model.design import InvalidDesignError
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.registry import SCHEMES
+from solvers.schemes.dispatch import solve as dispatch
 from tests.solvers.oracles import random_channel, random_links
 
 CHANNEL = random_channel(0)
@@ -19,7 +20,7 @@ CHANNEL = random_channel(0)
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"scheme": "slp"}, "slp_rcg, slp_direct"),
+        ({"scheme": "slp"}, "slp_rcg, .*slp_direct"),
         ({"modulation": "32psk"}, "bpsk, qpsk"),
         ({"modulation": "16qam", "scheme": "slp_rcg"}, "PSK only"),
         ({"bits": 0}, "bits"),
@@ -77,7 +78,7 @@ def test_sharing_work_changes_no_bit_and_divides_its_time():
     ]
     together = Workspace(CHANNEL)
     for request in requests:
-        assert np.array_equal(together.solve(*request).precoders, Workspace(CHANNEL).solve(*request).precoders)
+        assert np.array_equal(dispatch(together, *request).precoders, dispatch(Workspace(CHANNEL), *request).precoders)
     assert len(together.seconds()) == len(requests)
     assert min(together.seconds()) > 0
 
@@ -98,7 +99,7 @@ def test_a_shared_step_runs_once_and_its_time_is_divided(monkeypatch):
             workspace.shared(spend, seconds)
             return np.ones(8)
 
-        workspace.solve(Task(problem="power_min", n_users=3, gamma_db=0), scheme)
+        dispatch(workspace, Task(problem="power_min", n_users=3, gamma_db=0), scheme)
     assert workspace.seconds() == [4, 4, 2]
 
 
@@ -115,7 +116,7 @@ def copying(scheme, part, theta_factor=1, signal_factor=1):
     """A user's scheme that hands in one of ours, spoilt by the factors."""
 
     def solve(channel, task):
-        design = Workspace(channel).solve(task, scheme)
+        design = dispatch(Workspace(channel), task, scheme)
         theta = design.theta * theta_factor
         return theta if part is None else (theta, getattr(design, part) * signal_factor)
 

@@ -1,0 +1,6 @@
+from .api import balance_qos as balance_qos
+from .api import minimize_power as minimize_power
+from .model.channel import Channel as Channel
+from .model.design import Design as Design
+from .model.design import InfeasibleError as InfeasibleError
+from .model.evaluator import evaluate as evaluate

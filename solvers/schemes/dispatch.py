@@ -1,0 +1,38 @@
+"""Run a scheme, built in or a user's."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from solvers.model.channel import Channel
+from solvers.model.design import Design
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
+from solvers.registry import SCHEMES, why_undefined
+from solvers.schemes import user_scheme
+
+
+def solve(workspace: Workspace, task: Task, scheme: str | Callable[[Channel, Task], Any]) -> Design:
+    """The design that a scheme makes for the workspace's channel. Each call adds one entry to `workspace.seconds()`.
+
+    Args:
+        workspace: The channel, and the steps that earlier calls have done on it.
+        task: What to achieve.
+        scheme: A name in `solvers.registry.SCHEMES`, or a user's function of (channel, task).
+
+    Raises:
+        ValueError: There is no such scheme, or it is not defined for the task.
+        InfeasibleError: It found no design that meets the task.
+    """
+    return workspace.timed(_solve, task, scheme)
+
+
+def _solve(workspace: Workspace, task: Task, scheme: str | Callable[[Channel, Task], Any]) -> Design:
+    if callable(scheme):
+        return user_scheme.solve(workspace, task, scheme)
+    if scheme not in SCHEMES:
+        raise ValueError(f"scheme must be one of {', '.join(SCHEMES)}, not {scheme!r}")
+    if reason := why_undefined(scheme, task.problem, task.modulation):
+        raise ValueError(reason)
+    design: Design = import_module(SCHEMES[scheme].module).solve(workspace, task)
+    return design
