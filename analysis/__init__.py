@@ -1,23 +1,16 @@
 """From stored trials to summaries, paired comparisons and figures.
 
-The functions are imported on first use, so that the command line can name this package without loading pandas.
+    load(folder) -> rows          every stored trial, as a DataFrame
+    summarize(rows) -> summary    means and 95% intervals
+    compare(rows) -> gains        paired gains over a reference
+    plot(rows) -> figure          either of them, drawn
+
+`stored/` reads a folder, `stats/` computes from what it read, `plots/` draws and `report/` writes the files. Each name
+is imported on first use, so that the command line can name this package without loading pandas.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from analysis.plots.figures import plot
-    from analysis.stats.paired import compare
-    from analysis.stats.summary import summarize
-    from analysis.stored.parts import load
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = ["compare", "load", "plot", "summarize"]
-
-_MODULES = {"compare": "stats.paired", "load": "stored.parts", "plot": "plots.figures", "summarize": "stats.summary"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

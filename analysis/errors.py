@@ -1,5 +1,9 @@
-"""The one error that reading results raises."""
+"""What reading results raises, and what it warns with."""
 
 
-class ResultsError(Exception):
+class ResultsError(ValueError):
     """The results cannot be used: no results folder, a newer format, or a damaged file. The message has the remedy."""
+
+
+class ResultsWarning(UserWarning):
+    """Some stored values were left out: two rows of a trial disagree, or a metric has several versions."""

@@ -1,31 +1,61 @@
 """The records that launches leave in OUTPUT/runs/: the command, the grid and the figures that each asked for."""
 
 import json
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from analysis.errors import ResultsError
-
-NEWEST_FORMAT = 1
+from analysis.stored.format import LAUNCH_FILE, RUNS, WARNINGS_FILE, check_format
 
 Launch = dict[str, Any]
 
 
 def read_launches(folder: str | Path) -> list[Launch]:
-    """Return every launch's record, oldest first, with the name of its folder under "id".
+    """Return every launch's `launch.json`, oldest first, with its folder's name as "id" and its "warnings".
 
     A launch that was killed before it wrote its record solved nothing, and is left out.
+
+    Raises:
+        ResultsError: A record is damaged, or has a newer format than this release.
     """
-    return [_read_launch(path) for path in sorted(Path(folder).glob("runs/*/launch.json"))]
+    return [_read_launch(path) for path in _record_paths(folder)]
 
 
-def check_format(version: int, path: Path) -> None:
-    """Refuse a file whose columns or keys may mean something that this release does not know."""
-    if version > NEWEST_FORMAT:
-        raise ResultsError(
-            f"{path} has results format {version}, which is newer than this release reads (up to {NEWEST_FORMAT}). "
-            "Upgrade irs-slp."
-        )
+class History:
+    """What a folder's launches tell about its rows. The records are read on first use, and damaged ones are skipped."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    @cached_property
+    def points(self) -> dict[str, dict[str, Any]]:
+        """Each point's settings, as the latest launch that named it had them."""
+        return {point_id: settings for sweep in self._sweeps for point_id, settings in sweep["points"].items()}
+
+    @cached_property
+    def hash_order(self) -> dict[str, int]:
+        """A number for each hash of a scheme, a channel or a metric, which is higher if a later launch used it."""
+        order = {}
+        for number, sweep in enumerate(self._sweeps):
+            for settings in sweep["points"].values():
+                order |= {settings[key]: number for key in ("scheme_hash", "channel_hash") if settings.get(key)}
+            order |= {content_hash: number for hashes in sweep.get("metrics", {}).values() for content_hash in hashes}
+        return order
+
+    @cached_property
+    def _sweeps(self) -> list[dict[str, Any]]:
+        sweeps = []
+        for path in _record_paths(self._folder):
+            try:
+                sweeps += _read_launch(path)["sweeps"]
+            except ResultsError:
+                continue
+        return sweeps
+
+
+def _record_paths(folder: str | Path) -> list[Path]:
+    return sorted(Path(folder).expanduser().glob(f"{RUNS}/*/{LAUNCH_FILE}"))
 
 
 def _read_launch(path: Path) -> Launch:
@@ -34,8 +64,12 @@ def _read_launch(path: Path) -> Launch:
         check_format(record["format"], path)
         if "command" not in record or any({"name", "trials", "points"} - set(sweep) for sweep in record["sweeps"]):
             raise ValueError("it is incomplete")
+        later = path.with_name(WARNINGS_FILE)
+        warnings = [*record.get("warnings", ()), *(json.loads(later.read_bytes()) if later.exists() else ())]
+    except ResultsError:
+        raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise ResultsError(
             f"The launch record {path} cannot be read ({error}). Remove the folder {path.parent}: it holds no rows."
         ) from error
-    return {**record, "id": path.parent.name}
+    return {**record, "id": path.parent.name, "warnings": list(dict.fromkeys(warnings))}

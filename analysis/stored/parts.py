@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from analysis.errors import ResultsError
-from analysis.stored.launches import check_format
+from analysis.stored.format import check_format
 from analysis.stored.settings import attach_labels
 
 _TEXT_COLUMNS = ["point_id", "status"]

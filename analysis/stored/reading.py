@@ -21,7 +21,7 @@ BATCH_ROWS = 32_768
 MESSAGES_PER_POINT = 10
 
 _ROW_COLUMNS = list(ROW.names or ())
-_NOT_PARAMETERS = {*_ROW_COLUMNS, "point_id", "error", "trace"}
+_NOT_PARAMETERS = {*_ROW_COLUMNS, "point_id", "error", "trace", "scored_metrics", "design_hash"}
 _REQUIRED = ("point_id", "trial", "seed", "problem", "scheme", "bits", "status")
 
 

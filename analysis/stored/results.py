@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.stored.format import FAILED, OK, STATUSES  # noqa: F401
 from analysis.stored.settings import Labels, Settings, all_keys, key_of, pooled, value_order
-
-STATUSES = ("ok", "infeasible", "failed")
-OK, INFEASIBLE, FAILED = range(3)
 
 ROW = np.dtype(
     [

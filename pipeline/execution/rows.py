@@ -6,26 +6,46 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipeline.store.schema import SCHEMA
-
-RESULTS = [field for field in SCHEMA if field.metadata[b"role"] == b"result"]
-ROWS = pa.schema([pa.field("point", pa.int32()), SCHEMA.field("trial"), *RESULTS])
+from pipeline.store.schema import ROWS
 
 
 def pack(columns: Mapping[str, Any]) -> bytes:
-    """The columns of ``solve_batch`` as one Arrow buffer, which costs the driver the same whatever its length."""
+    """Return rows as one Arrow buffer, which costs the driver the same whatever its length.
+
+    Args:
+        columns: A sequence for each column of `ROWS`, in which NaN stands for null, with these exceptions. The traces
+            lie end to end in `trace_values`, with their lengths in `trace_length`. `metrics` maps the column of each
+            extra metric to its values. It may be left out, and so may `scored_metrics` (JSON text, from each column
+            that the row was scored for to its hash) and `design_hash`.
+    """
+    count = len(columns["trial"])
     offsets = np.concatenate([[0], np.cumsum(columns["trace_length"])]).astype(np.int32)
-    columns = {**columns, "trace": pa.ListArray.from_arrays(offsets, columns["trace_values"])}
-    arrays = [pa.array(columns[field.name], field.type, from_pandas=True) for field in ROWS]  # NaN becomes null
+    columns = {
+        **dict.fromkeys(("scored_metrics", "design_hash"), pa.nulls(count, pa.string())),
+        **columns,
+        "trace": pa.ListArray.from_arrays(offsets, columns["trace_values"]),
+        "metrics": _as_map(columns.get("metrics") or {}, count),
+    }
+    arrays = [pa.array(columns[field.name], field.type, from_pandas=True) for field in ROWS]
     return bytes(pa.record_batch(arrays, schema=ROWS).serialize())
 
 
 def unpack(packed: bytes) -> pa.RecordBatch:
+    """Return what `pack` was given, in the layout `ROWS`."""
     return pa.ipc.read_record_batch(pa.py_buffer(packed), ROWS)
 
 
 def failed_row(point: int, trial: int, error: str) -> bytes:
-    """A row for a trial that no worker lived to report."""
+    """Return a packed row for a trial that no worker lived to report."""
     known = {"point": point, "trial": trial, "status": "failed", "error": error, "sampled": False, "trace": []}
     row = {**known, "iterations": 0, "solve_seconds": 0.0}
     return bytes(pa.RecordBatch.from_pylist([row], schema=ROWS).serialize())
+
+
+def _as_map(metrics: Mapping[str, Any], count: int) -> pa.Array:
+    if not metrics:
+        return pa.nulls(count, ROWS.field("metrics").type)
+    names = pa.array(list(metrics)).take(np.tile(np.arange(len(metrics)), count))
+    values = np.column_stack([np.asarray(column, float) for column in metrics.values()]).ravel()
+    offsets = np.arange(count + 1, dtype=np.int32) * len(metrics)
+    return pa.MapArray.from_arrays(offsets, names, pa.array(values, from_pandas=True))

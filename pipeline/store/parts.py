@@ -8,9 +8,10 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from analysis.stored.launches import check_format
+from analysis.stored.format import check_format
+from analysis.stored.parts import default_of
 from pipeline.errors import InputError, RunError
-from pipeline.store.schema import DEFAULTS, SCHEMA
+from pipeline.store.schema import SCHEMA
 
 # With all its settings a row takes some 600 bytes in memory, so parts are handled in slices.
 SLICE_ROWS = 20_000
@@ -68,7 +69,7 @@ def read_slices(part: pq.ParquetFile) -> Iterator[pa.Table]:
             columns = [
                 batch[field.name]
                 if field.name in present
-                else pa.repeat(pa.scalar(DEFAULTS.get(field.name), field.type), len(batch))
+                else pa.repeat(pa.scalar(default_of(field), field.type), len(batch))
                 for field in SCHEMA
             ]
             yield pa.table(columns, schema=SCHEMA)

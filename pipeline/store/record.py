@@ -1,76 +1,110 @@
-"""``OUTPUT/runs/<launch>/``: what a launch was asked to do, with which versions, and what it said."""
+"""`OUTPUT/runs/<launch>/`: what a launch was asked to do, with which versions, and what it said."""
 
 import json
+import logging
 import platform
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from analysis.stored.format import FORMAT, LAUNCH_FILE, RUNS, WARNINGS_FILE
 from pipeline.planning.plan import Plan, Sweep
+from pipeline.planning.point import Point
 from pipeline.store.folder import replacing, writing
-from pipeline.store.schema import FORMAT_VERSION
-from pipeline.user_code import UserScheme
 from solvers.version import NUMERICS_VERSION
 
 PACKAGES = ("irs-slp", "numpy", "scipy", "numba", "pyarrow", "pandas", "ray", "hydra-core")
 
+logger = logging.getLogger(__name__)
+
 
 class LaunchRecord:
-    """Written before anything is solved. ``launch.json`` comes last, so a record that has it is whole."""
+    """A launch's own folder, written before anything is solved. `launch.json` comes last, so one that has it is whole.
+
+    Attributes:
+        id: The folder's name, which is the launch's start in UTC.
+        path: The folder.
+    """
 
     def __init__(self, folder: Path, plan: Plan) -> None:
         started = datetime.now(UTC)
         self.id = started.strftime("%Y%m%dT%H%M%S.%fZ")
-        self.path = folder / "runs" / self.id
+        self.path = folder / RUNS / self.id
+        self._folder = folder
+        self._warnings: list[str] = []
         configs = [config for sweep in plan.sweeps for config in sweep.configs]
-        schemes = {point.scheme for sweep in plan.sweeps for point in sweep.points}
         files = {
-            **{
-                f"{scheme.content_hash}-{scheme.file_name}": scheme.source
-                for scheme in schemes
-                if isinstance(scheme, UserScheme)
-            },
-            "config.yaml": yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True),
-            "launch.json": json.dumps(_describe(plan, started)),
+            **_user_files([point for sweep in plan.sweeps for point in sweep.points]),
+            "config.yaml": yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True).encode(),
+            LAUNCH_FILE: json.dumps(_describe(plan, started)).encode(),
         }
-        with writing(folder):
-            self.path.mkdir(parents=True)
-        for name, text in files.items():
-            with replacing(folder, self.path / name) as file:
-                file.write(text.encode())
+        for name, content in files.items():
+            self._keep(name, content)
 
     def log(self, message: str) -> None:
-        """A full disk is reported when rows cannot be stored, so a line of the log may go missing in silence."""
+        """Add a line to `log.txt`. It may go missing in silence: a full disk is reported when rows cannot be stored."""
         with suppress(OSError), (self.path / "log.txt").open("a", encoding="utf-8", errors="backslashreplace") as log:
             log.write(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {message}\n")
+
+    def warn(self, text: str) -> None:
+        """Warn about the results, once: through `logging` now, and in every report that shows this launch."""
+        if text not in self._warnings:
+            logger.warning(text)
+            self._warnings.append(text)
+            self._keep(WARNINGS_FILE, json.dumps(self._warnings).encode())
+
+    def _keep(self, name: str, content: bytes) -> None:
+        path = self.path / name
+        with writing(self._folder):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(self._folder, path) as file:
+            file.write(content)
+
+
+def _user_files(points: Sequence[Point]) -> dict[str, bytes]:
+    """The user's sources and data files, by their names in the launch's folder."""
+    schemes = {point.scheme for point in points if not isinstance(point.scheme, str)}
+    return {f"{scheme.content_hash}-{scheme.file_name}": scheme.source.encode() for scheme in schemes}
 
 
 def _describe(plan: Plan, started: datetime) -> dict[str, Any]:
     return {
-        "format": FORMAT_VERSION,
+        "format": FORMAT,
         "command": plan.command,
         "started": started.isoformat(timespec="seconds"),
-        "versions": {
-            **{package: version(package) for package in PACKAGES},
-            "python": platform.python_version(),
-            "numerics": str(NUMERICS_VERSION),
-        },
+        "versions": {**_installed_versions(), "python": platform.python_version(), "numerics": str(NUMERICS_VERSION)},
         "reference": plan.reference,
         "claims": plan.claims,
+        "warnings": plan.warnings,
         "sweeps": [_describe_sweep(sweep) for sweep in plan.sweeps],
     }
 
 
+def _installed_versions() -> dict[str, str]:
+    versions = {}
+    for package in PACKAGES:
+        with suppress(PackageNotFoundError):
+            versions[package] = version(package)
+    return versions
+
+
 def _describe_sweep(sweep: Sweep) -> dict[str, Any]:
+    metrics: dict[str, set[str]] = defaultdict(set)
+    for point in sweep.points:
+        for column, content_hash in point.metric_hashes.items():
+            metrics[column].add(content_hash)
     return {
         "name": sweep.name,
         "trials": sweep.trials,
         "target_rel_error": sweep.target_rel_error,
         "figure": sweep.figure,
+        "metrics": {column: sorted(hashes) for column, hashes in metrics.items()},
         "configs": sweep.configs,
         "points": {point.point_id: point.settings for point in sweep.points},
     }

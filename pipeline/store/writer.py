@@ -8,7 +8,7 @@ from typing import Self
 
 import pyarrow as pa
 
-from pipeline.execution.rows import ROWS
+from pipeline.store.schema import ROWS
 from pipeline.store.trials import PART_ROWS, TrialStore
 
 # This and the time limit of a batch are the most work that SIGKILL can take away.
@@ -24,6 +24,7 @@ class Writer:
         self._waiting: list[pa.RecordBatch] = []
         self._waiting_rows = 0
         self._closed = False
+        self._finished = threading.Event()
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, name="writer")
 
@@ -32,11 +33,19 @@ class Writer:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with self._changed:
-            self._closed = True
-            self._changed.notify_all()
+        interrupt = None
+        while not self._finished.is_set():
+            try:
+                with self._changed:
+                    self._closed = True
+                    self._changed.notify_all()
+                self._finished.wait()
+            except KeyboardInterrupt as again:  # the folder must stay locked until the last write has ended
+                interrupt = again
         self._thread.join()
         self.check()
+        if interrupt:
+            raise interrupt
 
     def add(self, rows: pa.RecordBatch) -> None:
         """Blocks while a whole part is waiting, so that a slow disk holds the sweep back instead of filling memory."""
@@ -69,3 +78,5 @@ class Writer:
             with self._changed:
                 self._error = error
                 self._changed.notify_all()
+        finally:
+            self._finished.set()

@@ -64,6 +64,8 @@ def rows(settings, trials=40, **results):
         "iterations": 2,
         "trace": [[20.0, 15.0]] * trials,
         "solve_seconds": 0.001,
+        "scored_metrics": None,
+        "design_hash": None,
     }
     columns = {}
     for name, value in (settings | given | results).items():

@@ -45,8 +45,8 @@ class TestRefusals:
             read(tmp_path / "absent")
 
     def test_newer_format(self, tmp_path, read):
-        store(tmp_path, rows(BASE).replace_schema_metadata({"irs_slp_format": "2"}))
-        with pytest.raises(ResultsError, match=r"format 2.*Upgrade"):
+        store(tmp_path, rows(BASE).replace_schema_metadata({"irs_slp_format": "3"}))
+        with pytest.raises(ResultsError, match=r"format 3.*Upgrade"):
             read(tmp_path)
 
     def test_foreign_part(self, tmp_path, read):
@@ -148,7 +148,7 @@ def test_launch_records(tmp_path):
     assert [each["id"] for each in read_launches(tmp_path)] == [first, second]
     path = tmp_path / "runs" / second / "launch.json"
     for content, message in (
-        (json.dumps({"format": 2}), "Upgrade"),
+        (json.dumps({"format": 3}), "Upgrade"),
         ("{", f"{second}.*cannot be read"),
         (json.dumps({"format": 1, "sweeps": []}), "incomplete"),
     ):

@@ -134,7 +134,7 @@ def test_older_parts_get_the_new_columns_at_their_defaults(tmp_path, small_parts
 @pytest.mark.parametrize(
     ("change", "error"),
     [
-        (lambda table: table.replace_schema_metadata({"irs_slp_format": "2"}), ResultsError),
+        (lambda table: table.replace_schema_metadata({"irs_slp_format": "3"}), ResultsError),
         (lambda table: table.append_column("doppler_hz", pa.array([1.0])), InputError),
     ],
     ids=["format", "column"],

@@ -1,0 +1,11 @@
+from . import errors as errors
+from . import plots as plots
+from . import report as report
+from . import stats as stats
+from . import stored as stored
+from .plots.figures import plot
+from .stats.paired import compare
+from .stats.summary import summarize
+from .stored.parts import load
+
+__all__ = ["compare", "load", "plot", "summarize"]
