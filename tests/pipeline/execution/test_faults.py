@@ -162,7 +162,7 @@ def test_a_damaged_part_is_named_set_aside_and_solved_again(bench, undisturbed):
 def test_a_newer_format_is_refused_with_nothing_changed(bench, undisturbed):
     shutil.copytree(undisturbed.output, bench.output)
     (record,) = bench.output.glob("runs/*/launch.json")
-    record.write_text(record.read_text().replace('"format": 1', '"format": 2'))
+    record.write_text(record.read_text().replace('"format": 2', '"format": 3'))
     before = sorted(bench.output.rglob("*"))
     assert "newer" in bench.run(*SERIAL, "trials=61", status=2)
     assert sorted(bench.output.rglob("*")) == before

@@ -162,7 +162,7 @@ def test_the_id_has_a_files_content_and_not_its_path(tmp_path):
 
 
 def test_the_table_describes_itself_and_holds_every_setting():
-    assert SCHEMA.metadata == {b"irs_slp_format": b"1"}
+    assert SCHEMA.metadata == {b"irs_slp_format": b"2"}
     assert all(field.metadata[b"label"] for field in SCHEMA)
     assert SCHEMA.field("budget_dbm").metadata[b"unit"] == b"dBm"
     assert json.loads(SCHEMA.field("min_amplitude").metadata[b"default"]) == 1
