@@ -1,0 +1,190 @@
+"""A figure as plain data: its panels, their curves, every plotted number and each curve's look.
+
+Matplotlib, pgfplots, the CSV file and the report's page all render from a `Chart`, so they cannot disagree. Every text
+here is plain text, which each renderer escapes in its own way.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+DOUBTFUL, INCOMPLETE = "?", "†"
+
+
+class Marker(NamedTuple):
+    """One shape as each renderer names it, and its size relative to a circle's."""
+
+    matplotlib: str
+    pgfplots: str
+    plotly: str
+    size: float = 1.0
+    rotation: int = 0  # in degrees, for pgfplots
+    has_inside: bool = True
+
+
+MARKERS = {
+    "circle": Marker("o", "*", "circle"),
+    "square": Marker("s", "square*", "square", 0.85),
+    "up": Marker("^", "triangle*", "triangle-up", 1.1),
+    "down": Marker("v", "triangle*", "triangle-down", 1.1, 180),
+    "diamond": Marker("D", "square*", "diamond", 0.8, 45),
+    "pentagon": Marker("p", "pentagon*", "pentagon", 1.1),
+    "left": Marker("<", "triangle*", "triangle-left", 1.1, 90),
+    "right": Marker(">", "triangle*", "triangle-right", 1.1, 270),
+    "rhombus": Marker("d", "diamond*", "diamond-tall"),
+    "star": Marker("*", "star", "star", 1.4),
+    "cross": Marker("x", "x", "x-thin", has_inside=False),
+    "plus": Marker("+", "+", "cross-thin", 1.4, has_inside=False),
+    "fork down": Marker("1", "Mercedes star flipped", "y-down", 1.5, has_inside=False),
+    "fork up": Marker("2", "Mercedes star", "y-up", 1.5, has_inside=False),
+}
+
+
+class Look(NamedTuple):
+    """A colour as #rrggbb, a key of MARKERS or None, and dashes as (on, off, …) in line widths; () is solid."""
+
+    colour: str
+    marker: str | None = None
+    dashes: tuple[float, ...] = ()
+    filled: bool = True
+
+
+class Spot(NamedTuple):
+    """One plotted point.
+
+    Attributes:
+        x: Its position. A name, null or infinity has a position too, and then `stored_x` is what it stands for.
+        y: Its height. NaN is not drawn, and breaks the line.
+        low: The lower limit of its 95% interval, or NaN.
+        high: The upper limit.
+        trials: How many trials are behind it.
+        marks: DOUBTFUL if the interval needs more trials, and INCOMPLETE if some trials are left out.
+        stored_x: The value in the table, where that is not `x`.
+    """
+
+    x: float
+    y: float
+    low: float = math.nan
+    high: float = math.nan
+    trials: int | None = None
+    marks: str = ""
+    stored_x: Any = None
+
+
+@dataclass
+class Curve:
+    """Points that belong together. Curves with the same label and look share an entry in the legend.
+
+    Attributes:
+        label: Its name in the legend.
+        look: Its colour, marker and dashes.
+        spots: Its points, in the order in which they are joined.
+        form: `line` joins the points and `markers` does not; both have error bars. `band` is a line with a shaded
+            interval, and `steps` a distribution function.
+        settings: What tells it from the other curves of its chart, for the CSV file.
+    """
+
+    label: str
+    look: Look
+    spots: list[Spot]
+    form: Literal["line", "markers", "band", "steps"] = "line"
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def drawn(self) -> list[Spot]:
+        """The points that can be seen."""
+        return [spot for spot in self.spots if not math.isnan(spot.y)]
+
+    @property
+    def marker_step(self) -> int:
+        """Every so many points of a long line carry a marker."""
+        return 1 if self.form == "markers" or len(self.spots) < 16 else round(len(self.spots) / 8)
+
+
+@dataclass
+class Axis:
+    """`column` names its numbers in the CSV file. Ticks, as position -> text, and limits are automatic if None."""
+
+    column: str
+    label: str
+    logarithmic: bool = False
+    ticks: dict[float, str] | None = None
+    limits: tuple[float, float] | None = None
+    whole_numbers: bool = False
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the tick labels are too long to stand level."""
+        return bool(self.ticks and max(map(len, self.ticks.values())) * len(self.ticks) > 48)
+
+
+@dataclass
+class Panel:
+    """One pair of axes, at a row and column of its chart. Panels with the same `group` share both axes."""
+
+    x: Axis
+    y: Axis
+    curves: list[Curve]
+    title: str = ""
+    row: int = 0
+    column: int = 0
+    group: int | None = None
+    equal_scales: bool = False
+
+
+@dataclass
+class Chart:
+    """One figure.
+
+    Attributes:
+        panels: What is drawn.
+        title: Shown above the panels.
+        notes: What a reader must know to read it rightly, shown below the legend.
+        method: What the points and bars are. A figure for a manuscript leaves this to its caption.
+        signs: The marks that are shown beside the points that have them.
+    """
+
+    panels: list[Panel]
+    title: str | None = None
+    notes: list[str] = field(default_factory=list)
+    method: str = ""
+    signs: str = DOUBTFUL + INCOMPLETE
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns of panels."""
+        return 1 + max(panel.row for panel in self.panels), 1 + max(panel.column for panel in self.panels)
+
+    def legend(self) -> list[Curve]:
+        """Return one curve for each entry of the legend."""
+        entries: dict[tuple[str, Look], Curve] = {}
+        for curve in (curve for panel in self.panels for curve in panel.curves):
+            entries.setdefault((curve.label, curve.look), curve)
+        return list(entries.values())
+
+    def signs_of(self, curve: Curve) -> list[tuple[Spot, str]]:
+        """Return the points of a curve that have a sign beside them. A long line has it once, at its end."""
+        marked = [(spot, "".join(sign for sign in spot.marks if sign in self.signs)) for spot in curve.drawn]
+        marked = [each for each in marked if each[1]]
+        return marked[-1:] if curve.form in ("band", "steps") else marked
+
+    def neighbour(self, panel: Panel, *, down: int = 0, left: int = 0) -> Panel | None:
+        """Return the panel so many rows down and columns to the left, if there is one."""
+        place = panel.row + down, panel.column - left
+        return next((other for other in self.panels if (other.row, other.column) == place), None)
+
+    def repeats(self, panel: Panel) -> "Repeats":
+        """Say what a panel need not show, because the one to its left or below it does."""
+        left, below = self.neighbour(panel, left=1), self.neighbour(panel, down=1)
+        shared = [
+            other is not None and other.group is not None and other.group == panel.group for other in (below, left)
+        ]
+        return Repeats(shared[0], shared[1], left is not None and left.y.label == panel.y.label)
+
+
+class Repeats(NamedTuple):
+    """Whether a neighbour shows a panel's x axis, the numbers on its y axis, and that axis's label."""
+
+    x_axis: bool
+    y_ticks: bool
+    y_label: bool
