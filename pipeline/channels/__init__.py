@@ -14,10 +14,16 @@ from pipeline.channels.authors import AuthorsModel
 from pipeline.channels.file import FileModel
 from pipeline.channels.model import ChannelModel, Scene
 from pipeline.channels.paper import PaperModel
+from pipeline.channels.scenario.model import ScenarioModel
 
 __all__ = ["CHANNEL_MODELS", "ChannelModel", "Scene", "channel_columns"]
 
-CHANNEL_MODELS: dict[str, type[ChannelModel]] = {"paper": PaperModel, "authors": AuthorsModel, "file": FileModel}
+CHANNEL_MODELS: dict[str, type[ChannelModel]] = {
+    "paper": PaperModel,
+    "authors": AuthorsModel,
+    "scenario": ScenarioModel,
+    "file": FileModel,
+}
 
 
 def channel_columns() -> list[tuple[str, type, str, str]]:

@@ -1,7 +1,7 @@
-"""Random numbers that are addressed, not drawn in sequence, and the Rician links made from them.
+"""The random numbers of the channel models, and the Rician links made from them.
 
-Every entry is a hash of (seed, trial, stream, row, column). So a trial needs no other trial, a smaller array is a
-corner of a larger one, and no NumPy release can change a stored result.
+There is no generator with a state: every entry is a hash of (seed, trial, stream, row, column). So a trial needs no
+other trial, a smaller array is a corner of a larger one, and no NumPy release can change a stored result.
 """
 
 import math
@@ -15,8 +15,8 @@ from solvers.kernels.jit import kernel
 # The independent streams of one trial. Renumbering them changes every result.
 GEOMETRY, DIRECT, BS_IRS, IRS_USER, DIRECT_ERROR, CASCADE_ERROR, USER_SCHEME = range(7)
 
-# A link's mean power gain and two sines, which `rician_links` explains.
-Ray = tuple[float, float, float]
+# A link's mean power gain, and the sines of the two angles that `rician_links` explains.
+LineOfSight = tuple[float, float, float]
 
 
 @kernel
@@ -93,28 +93,33 @@ def _fill_row(out: np.ndarray, key: np.uint64, gain: float, scattered: float, fi
 
 
 @kernel
-def _user_link(key: np.int64, stream: int, scattered: float, rays: np.ndarray, columns: int) -> np.ndarray:
-    """One row per ray (gain, sin ψ′, sin ψ), with the line of sight exp(jπ sin ψ′) · a(ψ)ᴴ."""
-    out = np.empty((len(rays), columns), np.complex128)
-    for row in range(len(rays)):
-        first, step = _turn(rays[row, 1]), _turn(-rays[row, 2])
-        _fill_row(out[row], _row_key(key, stream, row), rays[row, 0], scattered, first, step)
+def _user_link(key: np.int64, stream: int, scattered: float, paths: np.ndarray, columns: int) -> np.ndarray:
+    """One row for each (gain, sin ψ′, sin ψ) of ``paths``, with the line of sight exp(jπ sin ψ′) · a(ψ)ᴴ."""
+    out = np.empty((len(paths), columns), np.complex128)
+    for row in range(len(paths)):
+        first, step = _turn(paths[row, 1]), _turn(-paths[row, 2])
+        _fill_row(out[row], _row_key(key, stream, row), paths[row, 0], scattered, first, step)
     return out
 
 
 @kernel
-def _array_link(key: np.int64, stream: int, scattered: float, ray: Ray, rows: int, columns: int) -> np.ndarray:
-    """For the ray (gain, sin ψ, sin ψ′), a link with the line of sight a(ψ) · a(ψ′)ᴴ."""
+def _array_link(key: np.int64, stream: int, scattered: float, path: LineOfSight, rows: int, columns: int) -> np.ndarray:
+    """For the path (gain, sin ψ, sin ψ′), a link with the line of sight a(ψ) · a(ψ′)ᴴ."""
     out = np.empty((rows, columns), np.complex128)
-    first, down, across = 1 + 0j, _turn(ray[1]), _turn(-ray[2])
+    first, down, across = 1 + 0j, _turn(path[1]), _turn(-path[2])
     for row in range(rows):
-        _fill_row(out[row], _row_key(key, stream, row), ray[0], scattered, first, across)
+        _fill_row(out[row], _row_key(key, stream, row), path[0], scattered, first, across)
         first *= down
     return out
 
 
 def rician_links(
-    key: np.int64, scene: Scene, scattered: float, from_bs: Sequence[Ray], between: Ray, from_irs: Sequence[Ray]
+    key: np.int64,
+    scene: Scene,
+    scattered: float,
+    from_bs: Sequence[LineOfSight],
+    between: LineOfSight,
+    from_irs: Sequence[LineOfSight],
 ) -> Links:
     """The three links, with the share ``scattered`` of their power in Rayleigh fading. a_n(ψ) = exp(jπ n sin ψ).
 
@@ -126,6 +131,12 @@ def rician_links(
         "bs_irs": _array_link(key, BS_IRS, scattered, between, scene.n_elements, scene.n_antennas),
         "irs_user": _user_link(key, IRS_USER, scattered, np.array(from_irs), scene.n_elements),
     }
+
+
+def scattering(key: np.int64, scene: Scene) -> Links:
+    """The CN(0, 1) entries that ``rician_links`` scales and adds to each link's line of sight."""
+    unit = (1.0, 0.0, 0.0)
+    return rician_links(key, scene, 1.0, [unit] * scene.n_users, unit, [unit] * scene.n_users)
 
 
 def exercise() -> None:

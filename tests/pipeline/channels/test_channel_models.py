@@ -2,15 +2,15 @@
 
 import itertools
 import math
-from importlib import resources
+from typing import Literal
 
 import numpy as np
 import pydantic
 import pytest
-import yaml
 from scipy import stats
 
-from pipeline.channels import CHANNEL_MODELS, Scene, channel_columns, fading
+from pipeline.channels import CHANNEL_MODELS, ChannelModel, Scene, channel_columns, fading
+from pipeline.channels.constants import Integer, constant
 from pipeline.channels.estimation import estimate
 from pipeline.errors import InputError
 from solvers import Channel, balance_qos, evaluate, minimize_power
@@ -145,7 +145,7 @@ def test_the_generator_is_splitmix64_so_stored_results_stay_reproducible():
     [("paper", 3.32274431008e-4 + 9.12016148029e-5j), ("authors", -7.9156157364e-5 + 2.25418777472e-5j)],
 )
 def test_draws_do_not_change_between_releases(name, expected):
-    """If they must, raise NUMERICS_VERSION."""
+    """If they must, add the reason to the model's ``changes``."""
     drawn = scene(name, seed=7)
     assert Channel(**drawn.model.draw(drawn, 123)).effective(np.ones(8)).sum() == pytest.approx(expected, rel=1e-9)
 
@@ -159,10 +159,42 @@ def test_every_constant_changes_the_draw_and_has_a_column(name):
         assert f"channel_{key}" in changed.model.columns().keys() & {column[0] for column in channel_columns()}
 
 
-@pytest.mark.parametrize("name", CHANNEL_MODELS)
-def test_the_yaml_file_lists_every_key_with_its_default(name):
-    text = resources.files("conf").joinpath("channel", f"{name}.yaml").read_text()
-    assert yaml.safe_load(text) == CHANNEL_MODELS[name]().model_dump()
+def test_legacy_values_are_the_defaults_of_the_first_release():
+    """Stored point_ids depend on them, so they stay even if a default changes."""
+    shared = {"reference_gain_db": -30, "rician_factor_db": 3, "exponent_direct": 3.5}
+    shared |= {"bs_irs_m": 50, "irs_user_m": 3, "moved_user_y_m": 0.5}
+    authors = {"exponent_bs_irs": 2.8, "exponent_irs_user": 2.5, "bs_user_min_m": 53, "bs_user_max_m": 59}
+    assert CHANNEL_MODELS["paper"].legacy() == shared | {"exponent_bs_irs": 2.5, "exponent_irs_user": 2.8}
+    assert CHANNEL_MODELS["authors"].legacy() == shared | authors
+    assert CHANNEL_MODELS["scenario"].legacy() == {}
+
+
+def test_constants_take_their_kind_from_the_annotation_and_their_key_from_the_nesting():
+    class Link(pydantic.BaseModel):
+        index: Integer | None = constant(None, "Index")
+        path: str = ""
+
+    class Toy(ChannelModel):
+        shape: Literal["round", "flat"] = constant("round", "Shape", description="round or flat", legacy="round")
+        blocked: bool = constant(False, "Blocked", legacy=False)
+        corners: tuple[float, ...] = constant((1, 2), "Corners", "m")
+        direct: Link = Link()
+
+    kinds = {key: (known.kind, known.is_list) for key, known in Toy.constants().items()}
+    assert kinds == {
+        "shape": (str, False),
+        "blocked": (bool, False),
+        "corners": (str, True),
+        "direct.index": (int, False),
+    }
+    assert Toy.legacy() == {"shape": "round", "blocked": False}
+    assert Toy(name="toy", direct={"index": 4}).columns() == {
+        "channel": "toy",
+        "channel_shape": "round",
+        "channel_blocked": False,
+        "channel_corners": "[1, 2]",
+        "channel_direct_index": 4,
+    }
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,75 @@
+"""From positions in metres to the three links of one trial."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.channels.model import Links
+from pipeline.channels.rician import path_gain, scattered_share
+from pipeline.channels.scenario import surface
+
+_AXES = "xyz"
+
+
+class Array(NamedTuple):
+    """An array's ``position`` (3,) in metres, and its elements' ``offsets`` (count, 3) from there in wavelengths."""
+
+    position: np.ndarray
+    offsets: np.ndarray
+
+    def toward(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For ``ends`` (count, 3): the distance to each, and one row a(e) = exp(j2π e·p) for each."""
+        paths = ends - self.position
+        distances = np.sqrt((paths * paths).sum(axis=1))
+        directions = paths / np.where(distances > 0, distances, 1)[:, np.newaxis]
+        # Not a matrix product, whose rounding depends on the sizes.
+        cycles = sum(directions[:, axis, np.newaxis] * self.offsets[:, axis] for axis in range(3))
+        return distances, np.exp(math.tau * 1j * cycles)
+
+
+def planar_array(position: Sequence[float], count: int, axes: str, rows: int, spacing: float) -> Array:
+    """An array whose columns advance along the first letter of ``axes``, and rows along the second if there is one."""
+    offsets = np.zeros((count, 3))
+    for letter, steps in zip(axes, surface.grid(count, rows), strict=False):
+        offsets[:, _AXES.index(letter)] = spacing * steps
+    return Array(np.array(position), offsets)
+
+
+def lines_of_sight(bs: Array, irs: Array, users: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each link's distances, one for each row or one for all, and its line of sight, for ``users`` (K, 3)."""
+    between, departure = bs.toward(irs.position[np.newaxis])
+    _, arrival = irs.toward(bs.position[np.newaxis])
+    return {"direct": bs.toward(users), "bs_irs": (between, arrival.T * departure), "irs_user": irs.toward(users)}
+
+
+def correlated(scatter: Links, rows: int, spacing: float) -> Links:
+    """The scattering, with the sinc correlation along N in both links that touch the surface."""
+    factor = surface.correlation_factor(len(scatter["bs_irs"]), rows, spacing)
+    return scatter | {
+        "bs_irs": surface.correlate(factor, scatter["bs_irs"]),
+        "irs_user": surface.correlate(factor, scatter["irs_user"].T).T.copy(),
+    }
+
+
+def rician_link(
+    constants: tuple[float, float, float],
+    distances_m: np.ndarray,
+    line_of_sight: np.ndarray,
+    turns: np.ndarray,
+    scatter: np.ndarray,
+) -> np.ndarray:
+    """√g(d) · (√(κ/(κ+1)) e^{j2π turns} LoS + √(1/(κ+1)) scatter).
+
+    Args:
+        constants: C₀ in dB, α, and κ in dB.
+        distances_m: d, one for each row or one for all.
+        line_of_sight: Entries of modulus 1, in the link's shape.
+        turns: The phase that stands for the path's length, in cycles, one for each row or one for all.
+        scatter: CN(0, 1) entries, in the link's shape.
+    """
+    reference_gain_db, exponent, factor_db = constants
+    gains, share = path_gain(reference_gain_db, exponent, distances_m), scattered_share(factor_db)
+    steady = np.sqrt(gains * (1 - share)) * np.exp(math.tau * 1j * turns)
+    return steady[:, np.newaxis] * line_of_sight + np.sqrt(gains * share)[:, np.newaxis] * scatter

@@ -1,0 +1,68 @@
+"""The grid of a surface's elements, and the correlation of the scattering across it."""
+
+import threading
+
+import numpy as np
+
+# The share of each element's scattered power that stays independent. See `correlation_factor`.
+INDEPENDENT_SHARE = 1e-8
+MAX_KEPT_BYTES = 2**30
+
+_factors: dict[tuple[int, int, float], np.ndarray] = {}
+_lock = threading.Lock()
+
+
+def grid(n_elements: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each element's column and row, both (N,). Columns fill one by one, so a smaller N is a part of a larger."""
+    return np.divmod(np.arange(n_elements), rows)
+
+
+def correlation_factor(n_elements: int, rows: int, spacing: float) -> np.ndarray:
+    """A matrix L that gives independent scattering the correlation of an isotropic field.
+
+    L Lᵀ = (1 − ε) R + ε I, with R[n, m] = sinc(2‖pₙ − pₘ‖) and ε = ``INDEPENDENT_SHARE``.
+
+    R is singular for a dense surface, and its eigenvectors are not unique, so a factor made from them would give
+    other channels on another machine. With ε the Cholesky factor exists and is unique. It is also triangular, so
+    element n depends on elements 0 to n alone, and a smaller surface sees a part of a larger one's channel.
+
+    Each process computes a factor once. Past ``MAX_KEPT_BYTES`` in all, the oldest are dropped.
+
+    Args:
+        n_elements: N.
+        rows: The elements in each column.
+        spacing: Between neighbours, in wavelengths.
+
+    Returns:
+        L: real, lower triangular, (N, N) and read-only.
+
+    Example:
+        >>> factor = correlation_factor(2, 1, 0.25)
+        >>> (factor @ factor.T).round(3).tolist()
+        [[1.0, 0.637], [0.637, 1.0]]
+    """
+    geometry = (n_elements, rows, spacing)
+    with _lock:
+        if geometry not in _factors:
+            factor = _factorise(*geometry)
+            while _factors and factor.nbytes + sum(kept.nbytes for kept in _factors.values()) > MAX_KEPT_BYTES:
+                del _factors[next(iter(_factors))]
+            _factors[geometry] = factor
+        return _factors[geometry]
+
+
+def _factorise(n_elements: int, rows: int, spacing: float) -> np.ndarray:
+    columns_of, rows_of = grid(n_elements, rows)
+    covariance = np.empty((n_elements, n_elements))
+    for element in range(n_elements):  # one line at a time needs no second array of this size
+        steps = np.hypot(columns_of - columns_of[element], rows_of - rows_of[element])
+        covariance[element] = (1 - INDEPENDENT_SHARE) * np.sinc(2 * spacing * steps)
+    np.fill_diagonal(covariance, 1)
+    factor = np.linalg.cholesky(covariance)
+    factor.flags.writeable = False
+    return factor
+
+
+def correlate(factor: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+    """``factor @ scatter`` for complex ``scatter`` (N, columns), without the complex copy of the real factor."""
+    return (factor @ np.ascontiguousarray(scatter).view(float)).view(complex)
