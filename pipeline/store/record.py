@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 
 from analysis.stored.format import FORMAT, LAUNCH_FILE, RUNS, WARNINGS_FILE
+from pipeline.channels.layouts import distinct_layouts
 from pipeline.planning.plan import Plan, Sweep
 from pipeline.planning.point import Point
 from pipeline.store.folder import replacing, writing
@@ -105,6 +106,7 @@ def _describe_sweep(sweep: Sweep) -> dict[str, Any]:
         "target_rel_error": sweep.target_rel_error,
         "figure": sweep.figure,
         "metrics": {column: sorted(hashes) for column, hashes in metrics.items()},
+        "layouts": distinct_layouts(point.scene for point in sweep.points),
         "configs": sweep.configs,
         "points": {point.point_id: point.settings for point in sweep.points},
     }

@@ -179,7 +179,7 @@ class ScenarioModel(ChannelModel):
             "bs": {"position": list(self.bs), "axes": self.bs_axis},
             "irs": {"position": list(self.irs), "axes": self.irs_plane[: 1 + (self.irs_rows > 1)]},
             "fixed_users": [list(position) for position in self.fixed_users],
-            "region": {"outline": _to_millimetres(outline), "filled": region.filled} if drawn else None,
+            "outline": _to_millimetres(outline) if drawn else [],
             "sample": _to_millimetres(sample) if drawn else [],
         }
 

@@ -17,13 +17,11 @@ class Region:
         keys: The ``channel.*`` keys that give its size in metres.
         place: Maps two numbers that are uniform in [0, 1), followed by those sizes, to a user's (x, y).
         outline: Maps those sizes to the corners of a polygon, for the picture of the layout.
-        filled: Users stand inside the outline, not on it.
     """
 
     keys: tuple[str, ...]
     place: Callable[..., Offset]
     outline: Callable[..., list[Offset]]
-    filled: bool
 
 
 def _on_circle(turns: float, _: float, radius: float) -> Offset:
@@ -47,7 +45,7 @@ def _rectangle_outline(size_x: float, size_y: float) -> list[Offset]:
 
 
 REGIONS = {
-    "circle": Region(("users_radius_m",), _on_circle, _circle_outline, filled=False),
-    "disc": Region(("users_radius_m",), _in_disc, _circle_outline, filled=True),
-    "rectangle": Region(("users_size_x_m", "users_size_y_m"), _in_rectangle, _rectangle_outline, filled=True),
+    "circle": Region(("users_radius_m",), _on_circle, _circle_outline),
+    "disc": Region(("users_radius_m",), _in_disc, _circle_outline),
+    "rectangle": Region(("users_size_x_m", "users_size_y_m"), _in_rectangle, _rectangle_outline),
 }

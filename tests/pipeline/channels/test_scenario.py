@@ -308,11 +308,11 @@ def test_the_layout_is_plain_data_with_the_sample_inside_its_region():
     layout = scene(**keys).model.layout(scene(n_users=3, **keys))
     assert json.loads(json.dumps(layout)) == layout
     assert (layout["bs"], layout["irs"]) == ({"position": [*BS], "axes": "y"}, {"position": [*IRS], "axes": "yz"})
-    outline, sample = np.array(layout["region"]["outline"]), np.array(layout["sample"])
+    outline, sample = np.array(layout["outline"]), np.array(layout["sample"])
     assert [outline.min(axis=0).tolist(), outline.max(axis=0).tolist()] == [[47, -10, 1.5], [53, 10, 1.5]]
     assert (sample >= outline.min(axis=0)).all() and (sample <= outline.max(axis=0)).all()
     all_fixed = scene(**keys).model.layout(scene(**keys))
-    assert (all_fixed["region"], all_fixed["sample"], len(all_fixed["fixed_users"])) == (None, [], 2)
+    assert (all_fixed["outline"], all_fixed["sample"], len(all_fixed["fixed_users"])) == ([], [], 2)
 
 
 def test_checking_a_scene_and_laying_it_out_load_no_numba():

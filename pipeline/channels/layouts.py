@@ -1,0 +1,33 @@
+"""The layouts of a sweep that its launch records, so that the report can draw them from the folder alone."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+from pipeline.channels.model import Scene
+
+T = TypeVar("T")
+
+MAX_KEPT = 12  # more would hide one another in the picture
+MAX_EXAMINED = 1000
+
+
+def distinct_layouts(scenes: Iterable[Scene]) -> dict[str, Any] | None:
+    """The different layouts among the scenes as JSON data, or None if no scene's model has one.
+
+    Returns:
+        ``kept``, a list of what ``ChannelModel.layout`` gives, spread from the first scene to the last; and
+        ``complete``, which is false if the sweep may have others.
+    """
+    candidates = list({(id(scene.model), scene.n_users): scene for scene in scenes}.values())
+    layouts = (scene.model.layout(scene) for scene in _spread(candidates, MAX_EXAMINED))
+    distinct = list({json.dumps(layout): layout for layout in layouts if layout}.values())
+    complete = len(candidates) <= MAX_EXAMINED and len(distinct) <= MAX_KEPT
+    return {"kept": _spread(distinct, MAX_KEPT), "complete": complete} if distinct else None
+
+
+def _spread(items: Sequence[T], most: int) -> list[T]:
+    """At most this many items, evenly spaced, with the first and the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[step * (len(items) - 1) // (most - 1)] for step in range(most)]

@@ -1,0 +1,57 @@
+"""The picture of a scenario, from the scenes of a sweep to the plotted numbers."""
+
+import json
+import math
+
+import pytest
+
+from analysis.plots.geometry import layout_chart
+from pipeline.channels import CHANNEL_MODELS, Scene
+from pipeline.channels.layouts import MAX_KEPT, distinct_layouts
+
+
+def chart_of(*variants, name="scenario"):
+    scenes = [Scene(CHANNEL_MODELS[name](**keys), 0, 4, 2, 3, None, (-80.0,) * 3) for keys in variants]
+    return layout_chart([json.loads(json.dumps({"layouts": distinct_layouts(scenes)}))])
+
+
+def shown(panel):
+    return {curve.label: [(spot.x, spot.y) for spot in curve.drawn] for curve in panel.curves}
+
+
+def test_both_views_show_each_thing_at_its_coordinates():
+    keys = {"bs_x_m": 100, "bs_y_m": -100, "bs_z_m": 25, "irs_y_m": 7, "irs_z_m": 10, "users_z_m": -20}
+    chart = chart_of(keys | {"user_positions_m": [[1, 2, 3]], "bs_axis": "z", "irs_rows": 2, "irs_plane": "xy"})
+    above, side = map(shown, chart.panels)
+    assert [above[label] for label in ("BS", "IRS", "Users, fixed")] == [[(100, -100)], [(50, 7)], [(1, 2)]]
+    assert [side[label] for label in ("BS", "IRS", "Users, fixed")] == [[(100, 25)], [(50, 10)], [(1, 3)]]
+    for label in ("User region", "Users, a sample"):
+        assert [math.dist(spot, (50, 0)) for spot in above[label]] == pytest.approx([3] * len(above[label]), abs=1e-3)
+        assert {z for _, z in side[label]} == {-20}
+    for view, expected in ((above, ["", "x", "up"]), (side, ["up", "x", ""])):
+        ends = view["Array directions"]
+        bars = zip(ends[::2], ends[1::2], strict=True)
+        assert ["x" * (one[0] != other[0]) + "up" * (one[1] != other[1]) for one, other in bars] == expected
+    for panel in chart.panels:
+        (left, right), (bottom, top) = panel.x.limits, panel.y.limits
+        assert all(left < x < right and bottom < y < top for spots in shown(panel).values() for x, y in spots)
+    assert chart.notes == []
+
+
+def test_a_sweep_of_positions_is_one_picture_and_other_keys_add_nothing():
+    chart = chart_of(*({"irs_x_m": x, "exponent_direct": exponent} for x in (20, 30) for exponent in (3, 4)))
+    assert shown(chart.panels[0])["IRS"] == [(20, 0), (30, 0)]
+    assert shown(chart.panels[0])["BS"] == [(0, 0)]
+    assert chart.notes == ["2 layouts are drawn over one another."]
+
+
+def test_a_long_sweep_keeps_some_layouts_with_both_ends_and_says_so():
+    chart = chart_of(*({"irs_x_m": x} for x in range(1, 101)))
+    places = shown(chart.panels[0])["IRS"]
+    assert (len(places), places[0], places[-1]) == (MAX_KEPT, (1, 0), (100, 0))
+    assert "Only some" in chart.notes[0]
+
+
+def test_other_models_and_older_records_have_no_picture():
+    assert chart_of({}, name="paper") is None
+    assert layout_chart([{"name": "sweep"}]) is None
