@@ -166,7 +166,9 @@ def _stored_row(parts: list[Path], point_id: str, trial: int) -> dict[str, Any] 
 
 
 def _results(outcome: Outcome) -> dict[str, Any]:
-    return {key: getattr(outcome, key) for key in ("status", "error", *METRICS)}
+    return {"status": outcome.status, "error": outcome.error} | {
+        key: outcome.scores.get(key, math.nan) for key in METRICS
+    }
 
 
 def _describe(row: dict[str, Any]) -> str:

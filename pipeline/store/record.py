@@ -15,6 +15,7 @@ import yaml
 
 from analysis.stored.format import FORMAT, LAUNCH_FILE, RUNS, WARNINGS_FILE
 from pipeline.channels.layouts import distinct_layouts
+from pipeline.planning.own_functions import functions_of
 from pipeline.planning.plan import Plan, Sweep
 from pipeline.planning.point import Point
 from pipeline.store.folder import replacing, writing
@@ -70,8 +71,8 @@ class LaunchRecord:
 
 def _user_files(points: Sequence[Point]) -> dict[str, bytes]:
     """The user's sources and data files, by their names in the launch's folder."""
-    schemes = {point.scheme for point in points if not isinstance(point.scheme, str)}
-    return {f"{scheme.content_hash}-{scheme.file_name}": scheme.source.encode() for scheme in schemes}
+    functions = {function for point in points for function in functions_of(point)}
+    return {name: content for function in functions for name, content in function.files_to_keep().items()}
 
 
 def _describe(plan: Plan, started: datetime) -> dict[str, Any]:

@@ -1,85 +1,136 @@
 """Turn what a user's function returns into a design, after checking it against the task.
 
-The function takes a `Channel` and a `Task`. It returns θ (N,), or θ with X (M, S) for `task.symbols`, or θ with
-W (M, K). Lossy elements apply their amplitude to θ's phases; θ may have it already.
+The function takes a `Channel` and a `Task`. It returns θ (N,) alone or with `"block_level"`, for us to add the optimal
+precoder; or θ with X (M, S) for `task.symbols`; or θ with W (M, K). A generator yields such an answer in each round.
+Lossy elements apply their amplitude to θ's phases; θ may have it already. A θ of zeros means no surface.
 """
 
 import copy
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from solvers.model import elements
 from solvers.model.channel import Channel
-from solvers.model.design import Design, InvalidDesignError
+from solvers.model.design import Design, InfeasibleError, InvalidDesignError
 from solvers.model.evaluator import evaluate
 from solvers.model.modulation import MODULATIONS
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.precoders.block_level import sinr
+from solvers.precoders.choice import precoding_for
 from solvers.precoders.precoding import Reflection
-from solvers.precoders.symbol_level import SymbolLevel
+from solvers.problems import PROBLEMS
 
 TOLERANCE = 1e-4  # relative; wide enough for a general-purpose convex solver, and worth under 0.001 dB
+BLOCK_LEVEL = "block_level"
+_FORMS = f'return θ, (θ, "{BLOCK_LEVEL}"), (θ, X) or (θ, W)'
+_REMEDIES = (
+    f'The tolerance is {TOLERANCE:g}, and nothing is repaired. Return (θ, "{BLOCK_LEVEL}") or θ alone to get our '
+    "optimal precoder; or scale yours to meet the constraint; or tighten your solver (in CVXPY, take CLARABEL, or give "
+    "SCS a smaller eps)"
+)
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """A copy of what the function gave, with the right shapes. Without a signal, `block_level` is what it asks for."""
+
+    theta: np.ndarray
+    signal: np.ndarray | None
+    block_level: bool | None
 
 
 def solve(workspace: Workspace, task: Task, function: Callable[[Channel, Task], Any]) -> Design:
-    channel = workspace.channel
-    answer = function(copy.deepcopy(channel), task)
-    is_pair = isinstance(answer, tuple | list) and len(answer) == 2 and np.ndim(answer[0]) > 0
-    theta = _checked_theta(_numbers("θ", answer[0] if is_pair else answer), channel, task)
-    if not is_pair or answer[1] is None:
-        return SymbolLevel.of(task).design(workspace, task, Reflection(theta))
+    """The design that the function makes for the workspace's channel, with the objective of each round as its trace.
 
-    signal, h = _numbers("the precoder", answer[1]), channel.effective(theta) / channel.sigma[:, None]
+    Raises:
+        InvalidDesignError: Its answer, or a generator's last one, has the wrong form or breaks a constraint.
+        InfeasibleError: It says so, or no precoder meets the task for its θ.
+    """
+    channel = workspace.channel
+    given = function(copy.deepcopy(channel), task)
+    answer, trace = None, []
+    with closing(given if isinstance(given, Generator) else (one for one in [given])) as rounds:
+        for result in rounds:
+            if answer is not None:
+                trace.append(_early_objective(workspace, task, answer))
+            answer = _parsed(result, channel, task)
+    if answer is None:
+        raise InvalidDesignError("the generator yielded nothing: its last yield is its design, not what it returns")
+    design = _design(workspace, task, replace(answer, theta=_checked_theta(answer.theta, task)))
+    if answer.signal is not None:
+        _check_signal(channel, task, design)
+    return replace(design, trace=np.array([*trace, _objective(channel, task, design)]))
+
+
+def _objective(channel: Channel, task: Task, design: Design) -> float:
+    return getattr(evaluate(channel, design), PROBLEMS[task.problem].objective)
+
+
+def _early_objective(workspace: Workspace, task: Task, answer: _Answer) -> float:
+    """A round before the last need not meet the constraints yet, and is scored as it stands. NaN if it has no score."""
+    if abs(abs(answer.theta) - 1).max() <= TOLERANCE:
+        answer = replace(answer, theta=task.reflect(answer.theta))
+    try:
+        scratch = Workspace(workspace.channel, workspace.seed)  # so that the rounds do not pile up in memory
+        return _objective(workspace.channel, task, _design(scratch, task, answer))
+    except (InfeasibleError, InvalidDesignError, FloatingPointError):
+        return math.nan
+
+
+def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
+    is_pair = isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]) > 0
+    theta, second = _numbers("θ", result[0] if is_pair else result), result[1] if is_pair else None
+    if theta.shape not in ((channel.n_elements,), (channel.n_elements, 1)):
+        raise InvalidDesignError(f"θ must have the shape ({channel.n_elements},), not {theta.shape}")
+    if second is None:
+        return _Answer(theta.ravel(), None, None)
+    if isinstance(second, str):
+        if second != BLOCK_LEVEL:
+            raise InvalidDesignError(f"{second!r} is no kind of precoder: {_FORMS}")
+        return _Answer(theta.ravel(), None, True)
+
+    signal = _numbers("the precoder", second)
     symbol_shape, block_shape = (channel.n_antennas, task.symbols.shape[1]), (channel.n_antennas, channel.n_users)
-    if signal.shape not in (symbol_shape, block_shape):
+    if PROBLEMS[task.problem].symbol_level is None:
+        if signal.shape != block_shape:
+            raise InvalidDesignError(
+                f"{task.problem} is for block-level designs: the precoder must be W {block_shape}, not {signal.shape}"
+            )
+    elif signal.shape not in (symbol_shape, block_shape):
         raise InvalidDesignError(f"the precoder must be X {symbol_shape} or W {block_shape}, not {signal.shape}")
-    if symbol_shape == block_shape:
+    elif symbol_shape == block_shape:
         raise InvalidDesignError("X and W have the same shape here: set max_symbol_vectors above n_users")
-    if not signal.any():
-        raise InvalidDesignError("the precoder is all zeros, so it meets no QoS target")
-    design = Design(
-        theta=theta,
-        symbols=task.symbols,
-        precoders=signal,
-        modulation=task.modulation,
-        trace=np.empty(0),
-        sampled=task.sampled,
-    )
-    design = _block_level(design, h, task) if signal.shape == block_shape else _symbol_level(design, h, channel, task)
-    metrics = evaluate(channel, design)
-    if task.problem == "power_min":
-        return replace(design, trace=np.array([metrics.power_dbm]))
-    if 10 ** (metrics.power_dbm / 10 - 3) > task.budget_watts * (1 + TOLERANCE):
-        raise InvalidDesignError(f"breaks the budget: it spends {metrics.power_dbm:.4f} dBm of {task.budget_dbm:g} dBm")
-    return replace(design, trace=np.array([metrics.min_qos]))
+    return _Answer(theta.ravel(), signal, signal.shape == block_shape)
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:
     try:
-        numbers = np.array(value, dtype=complex)
+        numbers = np.array(value, dtype=complex, order="C")
     except (TypeError, ValueError):
         numbers = None
     if numbers is None or value is None:
-        raise InvalidDesignError(f"{name} must be an array, not {type(value).__name__}: return θ, (θ, X) or (θ, W)")
+        raise InvalidDesignError(f"{name} must be an array, not {type(value).__name__}: {_FORMS}")
     if not np.isfinite(numbers).all():
         raise InvalidDesignError(f"{name} is not finite: it holds NaN or infinity")
     return numbers
 
 
-def _checked_theta(theta: np.ndarray, channel: Channel, task: Task) -> np.ndarray:
+def _checked_theta(theta: np.ndarray, task: Task) -> np.ndarray:
     """θ as the elements give it, exactly on the phase grid."""
-    if theta.shape not in ((channel.n_elements,), (channel.n_elements, 1)):
-        raise InvalidDesignError(f"θ must have the shape ({channel.n_elements},), not {theta.shape}")
-    theta = theta.ravel()
+    if not theta.any():
+        return theta
     phases = elements.to_phases(np.angle(theta))
     error = abs(abs(theta) - 1)
     if error.max() > TOLERANCE and abs(theta - task.reflect(theta)).max() > TOLERANCE:
-        raise InvalidDesignError(f"breaks unit modulus: |θ[{error.argmax()}]| is {abs(theta[error.argmax()]):.6g}")
+        raise InvalidDesignError(
+            f"breaks unit modulus: |θ[{error.argmax()}]| is {abs(theta[error.argmax()]):.6g}. Divide θ by its modulus"
+        )
     rounded = elements.quantize(phases, task.bits)
     error = np.hypot(*(rounded - phases))
     if error.max() > TOLERANCE:
@@ -90,29 +141,61 @@ def _checked_theta(theta: np.ndarray, channel: Channel, task: Task) -> np.ndarra
     return elements.coefficients(rounded, task.min_amplitude)
 
 
-def _block_level(design: Design, h: np.ndarray, task: Task) -> Design:
-    """Each column of W is turned to make h_kᴴw_k real and positive, which changes no SINR."""
-    beamformers = design.precoders * np.exp(-1j * np.angle((h @ design.precoders).diagonal()))
-    if task.problem == "power_min":
-        _check_target(task, "SINR", sinr(h, beamformers), task.gamma)
-    return replace(design, precoders=beamformers @ task.symbols, beamformers=beamformers)
+def _design(workspace: Workspace, task: Task, answer: _Answer) -> Design:
+    if answer.signal is None:
+        return precoding_for(task, answer.block_level).design(workspace, task, Reflection(answer.theta))
+    if not answer.signal.any():
+        raise InvalidDesignError("the precoder is all zeros, so it meets no QoS target")
+    channel = workspace.channel
+    h = _in_noise_units(channel, answer.theta)
+    design = Design(
+        theta=answer.theta,
+        symbols=task.symbols,
+        precoders=answer.signal,
+        modulation=task.modulation,
+        trace=np.empty(0),
+        sampled=task.sampled,
+    )
+    if answer.block_level:
+        # Each column of W is turned to make h_kᴴw_k real and positive, which changes no SINR.
+        beamformers = answer.signal * np.exp(-1j * np.angle((h @ answer.signal).diagonal()))
+        return replace(design, precoders=beamformers @ task.symbols, beamformers=beamformers)
+    # QAM receivers expect the scale √Γ; under a budget, the one that best fits the inner levels.
+    if not task.has_budget:
+        return replace(design, receiver_scale=np.sqrt(task.gamma) * channel.sigma)
+    reach, levels, pinned = _reach(h, answer.signal, task)
+    weights = levels * pinned if pinned.any() else levels
+    return replace(design, receiver_scale=abs(np.vdot(weights, reach) / np.vdot(weights, weights)) * channel.sigma)
 
 
-def _symbol_level(design: Design, h: np.ndarray, channel: Channel, task: Task) -> Design:
-    """QAM receivers expect the scale √Γ; under a budget, the one that fits the inner levels best."""
-    modulation, received = MODULATIONS[task.modulation], h @ design.precoders
-    indices = task.scoring_set.all_indices.T
-    reach = (modulation.normals[indices].conj() * received[:, :, None]).real
-    levels, pinned = modulation.levels[indices], modulation.pinned[indices]
-    if task.problem == "power_min":
+def _in_noise_units(channel: Channel, theta: np.ndarray) -> np.ndarray:
+    return channel.effective(theta) / channel.sigma[:, None]
+
+
+def _reach(h: np.ndarray, signal: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """How far each received point lies along its two normals, how far the symbol does, and whether it must match."""
+    modulation, indices = MODULATIONS[task.modulation], task.scoring_set.all_indices.T
+    reach = (modulation.normals[indices].conj() * (h @ signal)[:, :, None]).real
+    return reach, modulation.levels[indices], modulation.pinned[indices]
+
+
+def _check_signal(channel: Channel, task: Task, design: Design) -> None:
+    h = _in_noise_units(channel, design.theta)
+    if task.has_budget:
+        power_dbm = evaluate(channel, design).power_dbm
+        if 10 ** (power_dbm / 10 - 3) > task.budget_watts * (1 + TOLERANCE):
+            raise InvalidDesignError(
+                f"breaks the budget: it spends {power_dbm:.4f} dBm of {task.budget_dbm:g} dBm. {_REMEDIES}"
+            )
+    elif design.beamformers is not None:
+        _check_target(task, "SINR", sinr(h, design.beamformers), task.gamma)
+    else:
+        reach, levels, pinned = _reach(h, design.precoders, task)
         scale = np.sqrt(task.gamma)
         excess = reach - scale[:, None, None] * levels
         excess = np.where(pinned, -abs(excess), excess).min(axis=(1, 2))
-        _check_target(task, "margin", scale * modulation.margin + excess, scale * modulation.margin)
-    else:
-        weights = levels * pinned if pinned.any() else levels
-        scale = np.full(task.n_users, math.fabs(np.vdot(weights, reach) / np.vdot(weights, weights)))
-    return replace(design, receiver_scale=scale * channel.sigma)
+        margin = scale * MODULATIONS[task.modulation].margin
+        _check_target(task, "margin", margin + excess, margin)
 
 
 def _check_target(task: Task, name: str, reached: np.ndarray, target: np.ndarray) -> None:
@@ -120,5 +203,6 @@ def _check_target(task: Task, name: str, reached: np.ndarray, target: np.ndarray
     if reached[user] < target[user] * (1 - TOLERANCE):
         loss = ", on lossy elements that reflect task.reflect(θ)" if task.min_amplitude < 1 else ""
         raise InvalidDesignError(
-            f"breaks the QoS target: user {user} has {name} {reached[user]:.6g} of {target[user]:.6g}{loss}"
+            f"breaks the QoS target: user {user} has {name} {reached[user]:.6g} of {target[user]:.6g}{loss}. "
+            f"{_REMEDIES}"
         )

@@ -10,7 +10,10 @@ RESULTS = ["status", "error", "power_dbm", "min_qos", "ser", "iterations"]
 
 
 def frame(points, columns):
-    rows = pd.DataFrame({name: values for name, values in columns.items() if name != "trace_values"})
+    rows = pd.DataFrame(
+        {name: values for name, values in columns.items() if name not in ("trace_values", "metrics")}
+        | columns["metrics"]
+    )
     return rows.join(pd.DataFrame([point.settings | {"point_id": point.point_id} for point in points]), on="point")
 
 

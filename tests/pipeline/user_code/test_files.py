@@ -6,14 +6,15 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.planning.grid import points_of
-from pipeline.user_code import MAX_SOURCE_BYTES, UserScheme
+from pipeline.user_code import UserFunction
+from pipeline.user_code.sources import MAX_SOURCE_BYTES
 
 SOURCE = 'def solve(channel, task):\n    return "café"\n'
 
 
 def read(folder, source, function="solve"):
     (folder / "mine.py").write_bytes(source if isinstance(source, bytes) else source.encode())
-    return UserScheme.read(f"{folder / 'mine.py'}:{function}")
+    return UserFunction.read(f"{folder / 'mine.py'}:{function}")
 
 
 def test_reading_runs_nothing_and_the_source_outlives_the_file(tmp_path):
@@ -30,7 +31,7 @@ def test_reading_runs_nothing_and_the_source_outlives_the_file(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_encoding_and_line_ends_change_neither_the_text_nor_the_hash(tmp_path, encoding):
     scheme = read(tmp_path, SOURCE.replace("\n", "\r\n").encode(encoding))
-    assert (scheme.source, scheme.content_hash) == (SOURCE, read(tmp_path, SOURCE).content_hash)
+    assert (scheme.code.sources.files["mine.py"], scheme.content_hash) == (SOURCE, read(tmp_path, SOURCE).content_hash)
 
 
 def test_a_declared_encoding_is_honoured(tmp_path):
@@ -89,7 +90,7 @@ def test_a_file_that_cannot_work_is_refused(tmp_path, source, function, message)
 
 def test_a_missing_file_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"no file .*gone\.py"):
-        UserScheme.read(f"{tmp_path}/gone.py:solve")
+        UserFunction.read(f"{tmp_path}/gone.py:solve")
 
 
 def test_a_constant_drawn_at_the_top_level_is_the_same_wherever_the_file_runs(tmp_path):

@@ -1,0 +1,76 @@
+"""The file that a ``Path`` argument names: read once on the driver, and written out wherever the function runs."""
+
+import secrets
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+from weakref import WeakValueDictionary
+
+from pipeline.bounded_read import read_bounded
+from pipeline.user_code.sources import short_hash
+
+MAX_DATA_BYTES = 256 * 2**20
+
+_PROCESS = secrets.token_hex(8)
+_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A file's name, without its folder, and its content."""
+
+    name: str
+    content_hash: str
+    content: bytes = field(compare=False, repr=False)
+
+    @classmethod
+    def read(cls, path: Path, name: str | None = None) -> Self:
+        """Read the file. The points of a grid that name one file share one copy of it."""
+        content = read_bounded(path, MAX_DATA_BYTES, "data file")
+        file = cls(name or path.name, short_hash(content), content)
+        return _read.setdefault(file.kept_name, file)
+
+    @property
+    def kept_name(self) -> str:
+        """The name of the copy that a launch keeps."""
+        return f"{self.content_hash}-{self.name}"
+
+    @property
+    def label(self) -> str:
+        """What its column holds: an edited file must not pass for the old one."""
+        return f"{self.name}#{self.content_hash[:8]}"
+
+    def path(self) -> Path:
+        """A real file with this name and content, which lasts until the outermost ``local_copies`` block ends."""
+        # The path is the same each time, so that a function can cache what it loads from it.
+        folder = Path(tempfile.gettempdir(), f"irs-slp-data-{_PROCESS}-{threading.get_ident()}")
+        if getattr(_thread, "folder", None) is None:
+            folder.mkdir(mode=0o700, exist_ok=getattr(_thread, "left_behind", False))
+            _thread.folder = folder
+        path = folder / self.content_hash / self.name
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            path.with_name(f".{self.name}").write_bytes(self.content)
+            path.with_name(f".{self.name}").replace(path)
+        return path
+
+
+_read: WeakValueDictionary = WeakValueDictionary()
+
+
+@contextmanager
+def local_copies() -> Iterator[None]:
+    """Remove the files that were written out in this block, since a worker is killed with no chance to."""
+    _thread.depth = getattr(_thread, "depth", 0) + 1
+    try:
+        yield
+    finally:
+        _thread.depth -= 1
+        if not _thread.depth and (folder := getattr(_thread, "folder", None)):
+            shutil.rmtree(folder, ignore_errors=True)
+            _thread.folder, _thread.left_behind = None, folder.exists()  # Windows keeps a file that is still open

@@ -1,0 +1,111 @@
+"""The keyword-only arguments of a user's function, which ``param.NAME`` sets."""
+
+import ast
+import inspect
+import numbers
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+Scalar: TypeAlias = bool | int | float | str | None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One keyword-only argument.
+
+    Attributes:
+        name: As in the function.
+        required: Whether it has no default.
+        default: Its default, or None if a column cannot hold that.
+        opaque: Whether its default is something that a column cannot hold, such as an array.
+        is_path: Whether it is annotated ``Path``, and so names a data file.
+        is_float: Whether it is annotated ``float`` or has such a default, and so gets 2.0 where the user wrote 2.
+    """
+
+    name: str
+    required: bool
+    default: Scalar
+    opaque: bool
+    is_path: bool
+    is_float: bool
+
+    def typed(self, value: Scalar) -> Scalar:
+        """2 and 2.0 are one point, so the function must get the same for both."""
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 2**53:
+            return value
+        return float(value) + 0.0 if self.is_float or value != int(value) else int(value)
+
+    def is_default(self, value: Scalar) -> bool:
+        """Whether giving this value is the same as giving none."""
+        same = value == self.default and isinstance(value, bool) == isinstance(self.default, bool)
+        return same and not self.required and not self.opaque
+
+
+def of_function(function: Callable[..., Any]) -> tuple[Parameter, ...]:
+    """The parameters of a function object."""
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return ()
+    return tuple(
+        _parameter(argument.name, argument.default, str(argument.annotation))
+        for argument in arguments
+        if argument.kind is argument.KEYWORD_ONLY
+    )
+
+
+def of_source(tree: ast.Module, name: str) -> tuple[tuple[Parameter, ...], bool]:
+    """The parameters as far as a file's text shows them, and whether running the file could show no more."""
+    definitions = [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.name == name]
+    if not definitions:
+        return (), False
+    definition = definitions[-1]
+    is_certain = not definition.decorator_list and sum(_binds(node, name) for node in ast.walk(tree)) == 1
+    parameters = []
+    for argument, node in zip(definition.args.kwonlyargs, definition.args.kw_defaults, strict=True):
+        annotation = ast.unparse(argument.annotation) if argument.annotation else ""
+        is_certain &= set(re.findall(r"\w+", annotation)) <= _PLAIN_WORDS  # any other may be a name for Path
+        try:
+            default = inspect.Parameter.empty if node is None else ast.literal_eval(node)
+        except (ValueError, TypeError):
+            default, is_certain = object(), False
+        parameters.append(_parameter(argument.arg, default, annotation))
+    return tuple(parameters), is_certain
+
+
+_PLAIN_WORDS = {"bool", "int", "float", "str", "None", "Optional", "pathlib", "Path"}
+
+
+def to_scalar(value: Any) -> Scalar:
+    """A NumPy number or a path as the plain value that a column holds. Raises TypeError for anything else."""
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if value is None or isinstance(value, bool):
+        return value
+    for kind, plain in ((str, str.__str__), (numbers.Integral, int), (numbers.Real, float)):
+        if isinstance(value, kind):
+            return plain(value)  # type: ignore[operator]
+    raise TypeError(type(value).__name__)
+
+
+def _parameter(name: str, default: Any, annotation: str) -> Parameter:
+    required, words = default is inspect.Parameter.empty, re.findall(r"\w+", annotation)
+    try:
+        plain, opaque = None if required else to_scalar(default), False
+    except TypeError:
+        plain, opaque = None, True
+    return Parameter(name, required, plain, opaque, "Path" in words, "float" in words or isinstance(plain, float))
+
+
+def _binds(node: ast.AST, name: str) -> bool:
+    match node:
+        case ast.FunctionDef(name=bound) | ast.ClassDef(name=bound) | ast.Name(id=bound, ctx=ast.Store()):
+            return bound == name
+        case ast.alias(name=imported, asname=alias):
+            return (alias or imported) == name
+    return False

@@ -1,0 +1,45 @@
+"""Pickle a function by value, with all of the user's own that it reaches. The one file that knows cloudpickle."""
+
+import functools
+import io
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import cloudpickle
+
+from pipeline.user_code.surroundings import ONE_AT_A_TIME
+
+
+def take(function: Callable[..., Any], modules: Iterable[str]) -> bytes:
+    """``modules`` are the user's own, which a worker cannot import."""
+    with ONE_AT_A_TIME:
+        names = set(modules) - cloudpickle.list_registry_pickle_by_value()
+        registered = [sys.modules[name] for name in names if getattr(sys.modules.get(name), "__name__", "") == name]
+        for module in registered:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            with io.BytesIO() as file:
+                _Pickler(file).dump(function)
+                return file.getvalue()
+        finally:
+            for module in registered:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if hasattr(type(value), "cache_info"):  # pickle would store the name of a cached function, not its code
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, functools.cached_property):  # it holds a lock
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented and "skeleton" in reduced[0].__name__:
+            # With its tracking id, a class that is loaded in this process would overwrite the methods of the original.
+            *arguments, _, extra = reduced[1]
+            return reduced[0], (*arguments, None, extra), *reduced[2:]
+        return reduced
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**options)(function)
