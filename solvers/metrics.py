@@ -36,6 +36,8 @@ class Metric:
     undefined: str | None = None
 
 
+_NO_SINR = "a symbol-level design has no SINR, and so no rate"
+
 METRICS = {
     "power_dbm": Metric(
         label="Transmit power",
@@ -55,6 +57,27 @@ METRICS = {
         description="Exact, and averaged over users and symbol vectors.",
         scale="probability",
         higher_is_better=False,
+    ),
+    "sum_rate": Metric(
+        label="Sum rate",
+        unit="bit/s/Hz",
+        description="The sum over users of log₂(1 + SINR), weighted by `user_weights`.",
+        function="solvers.model.evaluator:sum_rate",
+        undefined=_NO_SINR,
+    ),
+    "min_rate": Metric(
+        label="Minimum rate",
+        unit="bit/s/Hz",
+        description="The smallest log₂(1 + SINR) of any user.",
+        function="solvers.model.evaluator:min_rate",
+        undefined=_NO_SINR,
+    ),
+    "ber": Metric(
+        label="Bit error rate",
+        description="Exact under Gray labels, and averaged over users and symbol vectors.",
+        scale="probability",
+        higher_is_better=False,
+        function="solvers.model.evaluator:ber",
     ),
 }
 

@@ -19,6 +19,7 @@ class Problem:
         plotted: The metrics that are drawn unless `figure.y` names others.
         metrics: Metrics that every row gets, besides those that all problems have.
         default_schemes: What runs unless `scheme` is set; None takes the config's default.
+        block_level_trace: What a block-level scheme's `trace` holds, if that is not quite the objective.
         solver_keys: The `solver.*` constants that only the problems which list them use.
         symbol_level: MODULE:CLASS of its best symbol-level precoder for a given θ, or None if it can have none.
         block_level: The same for block-level precoding. Both classes are a `solvers.precoders.precoding.Precoding`.
@@ -32,6 +33,7 @@ class Problem:
     plotted: tuple[str, ...]
     metrics: tuple[str, ...] = ()
     default_schemes: tuple[str, ...] | None = None
+    block_level_trace: str | None = None
     solver_keys: tuple[str, ...] = ()
     symbol_level: str | None = "solvers.precoders.symbol_level:SymbolLevel"
     block_level: str = "solvers.precoders.block_level:BlockLevel"
@@ -62,5 +64,18 @@ PROBLEMS = {
         objective="min_qos",
         judged="ser",
         plotted=("min_qos", "ser"),
+        block_level_trace="For BLP, the margin if interference were noise.",
+    ),
+    "rate_max": Problem(
+        description="The largest weighted sum rate with the transmit power `budget_dbm`.",
+        level="budget_dbm",
+        objective="sum_rate",
+        judged="sum_rate",
+        plotted=("sum_rate",),
+        metrics=("sum_rate",),
+        default_schemes=("blp_wmmse", "blp_direct", "blp_no_irs"),
+        solver_keys=("rate_starts",),
+        symbol_level=None,
+        block_level="solvers.precoders.sum_rate:SumRate",
     ),
 }

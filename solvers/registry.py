@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from solvers.metrics import METRICS
 from solvers.model.modulation import MODULATIONS
+from solvers.problems import PROBLEMS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +19,8 @@ class Scheme:
         uses_irs: If not, it has one point that stands for every phase resolution.
         psk_only: Whether it is undefined for QAM.
         block_level: Whether it sends x = W·s. A symbol-level design only scales with Γ and P, so one solve serves all.
+        objectives: The metrics that its method can optimise, or None if it serves any problem that has its precoder.
+        trace_ignores_loss: Whether it chooses phases as if the elements were ideal, which its `trace` then shows.
         reference_rank: Gains are measured against the scheme of the lowest rank present, unless `reference` is set.
         changes: Why each version after the first gives other results. Rows of two versions never pool.
     """
@@ -28,6 +32,8 @@ class Scheme:
     uses_irs: bool = True
     psk_only: bool = False
     block_level: bool = False
+    objectives: tuple[str, ...] | None = None
+    trace_ignores_loss: bool = False
     reference_rank: int = 100
     changes: tuple[str, ...] = ()
 
@@ -43,6 +49,8 @@ SCHEMES = {
         label="SLP, RCG",
         description="Liu et al. (2021): the symbol-level precoder, alternated with Riemannian conjugate gradient.",
         psk_only=True,
+        objectives=("power_dbm", "min_qos"),
+        trace_ignores_loss=True,
         reference_rank=1,
     ),
     "slp_no_irs": Scheme(
@@ -56,7 +64,18 @@ SCHEMES = {
         label="BLP, SDR",
         description="Wu and Zhang (2019): the linear precoder, alternated with a semidefinite relaxation.",
         block_level=True,
+        objectives=("power_dbm", "min_qos"),
+        trace_ignores_loss=True,
         reference_rank=3,
+    ),
+    "blp_wmmse": Scheme(
+        module="solvers.schemes.blp_wmmse",
+        label="BLP, WMMSE",
+        description="Guo et al. (2020): weighted-MMSE precoding, alternated with Riemannian conjugate gradient.",
+        block_level=True,
+        objectives=("sum_rate",),
+        trace_ignores_loss=True,
+        reference_rank=4,
     ),
     "blp_no_irs": Scheme(
         module="solvers.schemes.blp_no_irs",
@@ -80,12 +99,37 @@ SCHEMES = {
         block_level=True,
         reference_rank=5,
     ),
+    "slp_random": Scheme(
+        module="solvers.schemes.slp_random",
+        label="SLP, random phases",
+        description="Random phases, and the optimal symbol-level precoder for them.",
+    ),
+    "blp_random": Scheme(
+        module="solvers.schemes.blp_random",
+        label="BLP, random phases",
+        description="The same random phases, and the best linear precoder for them.",
+        block_level=True,
+    ),
 }
 """In the order in which tables and legends list them."""
 
 
 def why_undefined(scheme: str, problem: str, modulation: str) -> str | None:
     """Why a built-in scheme cannot run on this problem and modulation, with the remedy, or None if it can."""
+    if reason := _why_unsuited(scheme, problem):
+        suited = ", ".join(name for name in SCHEMES if not _why_unsuited(name, problem))
+        return f"{reason}. The schemes for {problem} are {suited}"
     if SCHEMES[scheme].psk_only and not MODULATIONS[modulation].is_psk:
         return f"{scheme} is defined for PSK only, not for {modulation}. Take slp_direct, or a PSK modulation"
+    return None
+
+
+def _why_unsuited(scheme: str, problem: str) -> str | None:
+    objective, objectives = PROBLEMS[problem].objective, SCHEMES[scheme].objectives
+    if not SCHEMES[scheme].block_level and PROBLEMS[problem].symbol_level is None:
+        cause = METRICS[objective].undefined or "it has no symbol-level precoder"
+        return f"{scheme} is a symbol-level scheme, and {problem} takes block-level schemes only: {cause}"
+    if objectives is not None and objective not in objectives:
+        own = " and ".join(name for name, other in PROBLEMS.items() if other.objective in objectives)
+        return f"{scheme} is defined for {own} only: its method does not optimise {objective}"
     return None

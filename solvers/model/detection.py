@@ -14,12 +14,12 @@ from solvers.model.modulation import Modulation
 def detect(modulation: Modulation, received: np.ndarray, symbols: np.ndarray, scale: np.ndarray) -> tuple[float, float]:
     """The smallest distance and the mean SER, over (K, S) points. `scale` (K,) is where QAM receivers expect them."""
     if modulation.is_psk:
-        z = _distinct(received * symbols.conj(), modulation.symmetry)
+        z = distinct_columns(received * symbols.conj(), modulation.symmetry)
         return _detect_psk(modulation.order, z)
     return _detect_qam(modulation, received, symbols, scale)
 
 
-def _distinct(z: np.ndarray, symmetry: int) -> np.ndarray:
+def distinct_columns(z: np.ndarray, symmetry: int) -> np.ndarray:
     """The first of `symmetry` blocks of columns, if the others are found to repeat it: Owen's function is slow."""
     if symmetry <= 4 or z.shape[1] % symmetry:
         return z

@@ -4,10 +4,19 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
+from solvers.problems import PROBLEMS
 
-def _setting(default: float, minimum: float, maximum: float, label: str, help: str) -> Any:
+
+def _setting(default: float, minimum: float, maximum: float, label: str, help: str, *, released: bool = True) -> Any:
     """`words` are names that stand for a stored number. `legacy` is the value of rows that lack the column."""
-    metadata = {"minimum": minimum, "maximum": maximum, "label": label, "help": help, "words": {}, "legacy": default}
+    metadata = {
+        "minimum": minimum,
+        "maximum": maximum,
+        "label": label,
+        "help": help,
+        "words": {},
+        "legacy": default if released else None,
+    }
     return field(default=default, metadata=metadata)
 
 
@@ -31,10 +40,14 @@ class SolverSettings:
     design_vectors: int = _setting(
         256, 16, 65_536, "Design vectors", "symbol vectors that θ is designed on, if sampled"
     )
+    rate_starts: int = _setting(
+        8, 1, 1000, "Rate starts", "starts of the precoder or the whole design under rate_max", released=False
+    )
 
     def columns(self, problem: str, scheme: str) -> dict[str, Any]:
         """Each constant as a point of this problem and scheme stores it: null if the point does not use it."""
-        return {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        unused = {key for other in PROBLEMS.values() for key in other.solver_keys} - {*PROBLEMS[problem].solver_keys}
+        return {key: None if key in unused else value for key, value in vars(self).items()}
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -119,6 +119,11 @@ class Task:
         return gamma
 
     @property
+    def weights(self) -> np.ndarray:
+        """`user_weights` as an array, (K,)."""
+        return np.array(self.user_weights)
+
+    @property
     def budget_watts(self) -> float:
         """P, in watts. A task with a QoS target has none."""
         if self.budget_dbm is None:

@@ -10,21 +10,14 @@ import numpy as np
 
 from solvers.model.design import Design, InfeasibleError
 from solvers.model.modulation import MODULATIONS
+from solvers.model.rates import sinr
 from solvers.model.rounding import coarse
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.objectives.surface import Surface
 from solvers.optimizers.objective import measure
-from solvers.precoders.precoding import ACCURACY, Reflection, log_watts_to_dbm, scaled_surface
+from solvers.precoders.precoding import ACCURACY, Reflection, block_level_design, log_watts_to_dbm, scaled_surface
 from solvers.precoders.uplink import BlockPower, block_power
-
-
-def sinr(h: np.ndarray, beamformers: np.ndarray) -> np.ndarray:
-    """Each user's SINR, for a channel that is divided by the noise."""
-    gains = abs(h @ beamformers) ** 2
-    signal = gains.diagonal().copy()
-    np.fill_diagonal(gains, 1)
-    return signal / gains.sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -56,15 +49,8 @@ class BlockLevel:
         beamformers, value = workspace.shared(_beamformers, self, reflection)
         values = np.array([value]) if reflection.values is None else reflection.values
         margin = MODULATIONS[task.modulation].margin
-        return Design(
-            theta=reflection.theta,
-            symbols=task.symbols,
-            precoders=beamformers @ task.symbols,
-            modulation=task.modulation,
-            trace=margin * np.exp(-values / 2) if self.budget else log_watts_to_dbm(values),
-            beamformers=beamformers,
-            sampled=task.sampled,
-        )
+        trace = margin * np.exp(-values / 2) if self.budget else log_watts_to_dbm(values)
+        return block_level_design(task, reflection.theta, beamformers, trace)
 
 
 def _attempts(h: np.ndarray, beamformers: np.ndarray, targets: np.ndarray) -> Iterator[np.ndarray]:

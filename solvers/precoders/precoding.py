@@ -19,10 +19,15 @@ ACCURACY = 1e-6
 class Reflection:
     theta: np.ndarray  # (N,)
     values: np.ndarray | None = None  # the precoding's objective after each round; None if θ was not optimised
+    shares: np.ndarray | None = None  # (K,): the uplink powers that θ was optimised with, where several are possible
 
 
 class Precoding(Hashable, Protocol):
     """Hashable, and equal for all tasks that have the same best θ, which lets a workspace share their solves."""
+
+    @classmethod
+    def of(cls, task: Task) -> Self:
+        """The precoding for this task."""
 
     def surface(self, workspace: Workspace) -> Surface:
         """The channel in the units that `objective` expects."""
@@ -49,6 +54,19 @@ def scaled_surface(workspace: Workspace, amplitudes: tuple[float, ...] | None) -
 
 def no_reflection(workspace: Workspace) -> Reflection:
     return Reflection(np.zeros(workspace.channel.n_elements, complex))
+
+
+def block_level_design(task: Task, theta: np.ndarray, beamformers: np.ndarray, trace: np.ndarray) -> Design:
+    """The design that sends x = W s, for `beamformers` W, (M, K)."""
+    return Design(
+        theta=theta,
+        symbols=task.symbols,
+        precoders=beamformers @ task.symbols,
+        modulation=task.modulation,
+        trace=trace,
+        beamformers=beamformers,
+        sampled=task.sampled,
+    )
 
 
 def log_watts_to_dbm(values: np.ndarray) -> np.ndarray:

@@ -4,8 +4,11 @@ import cvxpy as cp
 import numpy as np
 
 from solvers import Channel
+from solvers.registry import SCHEMES, why_undefined
 
 PSK_ORDERS = {"bpsk": 2, "qpsk": 4, "8psk": 8, "16psk": 16}
+QOS_SCHEMES = [name for name in SCHEMES if not why_undefined(name, "power_min", "qpsk")]
+RATE_SCHEMES = [name for name in SCHEMES if not why_undefined(name, "rate_max", "qpsk")]
 
 
 def normal(rng, *shape):

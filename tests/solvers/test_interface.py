@@ -12,7 +12,7 @@ from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.registry import SCHEMES
 from solvers.schemes.dispatch import solve as dispatch
-from tests.solvers.oracles import random_channel, random_links
+from tests.solvers.oracles import QOS_SCHEMES, random_channel, random_links
 
 CHANNEL = random_channel(0)
 
@@ -58,7 +58,7 @@ def test_a_cascade_is_the_same_channel():
     assert minimize_power(other).theta == pytest.approx(minimize_power(CHANNEL).theta)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", QOS_SCHEMES)
 def test_the_trace_holds_the_result(scheme):
     design = minimize_power(CHANNEL, scheme=scheme, bits=2)
     assert design.iterations == len(design.trace)
@@ -73,7 +73,7 @@ def test_sharing_work_changes_no_bit_and_divides_its_time():
     requests = [
         (Task(problem=problem, n_users=3, bits=bits, modulation=modulation, min_amplitude=a, **{key: level}), scheme)
         for (problem, key, level), bits, modulation, a, scheme in itertools.product(
-            levels, [1, math.inf], ["qpsk", "8psk"], [0.5, 1], SCHEMES
+            levels, [1, math.inf], ["qpsk", "8psk"], [0.5, 1], QOS_SCHEMES
         )
     ]
     together = Workspace(CHANNEL)

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import solvers
-from solvers.registry import SCHEMES
 from solvers.warmup import exercise
+from tests.solvers.oracles import QOS_SCHEMES
 
 FINGERPRINTS = """
 import hashlib, sys
@@ -43,9 +43,9 @@ def test_no_bit_depends_on_the_order_in_which_kernels_are_loaded():
     exercise()
     forward, backward = (
         subprocess.check_output([sys.executable, "-c", FINGERPRINTS, *order], text=True).splitlines()
-        for order in (SCHEMES, reversed(SCHEMES))
+        for order in (QOS_SCHEMES, reversed(QOS_SCHEMES))
     )
-    assert len(forward) == len(SCHEMES)
+    assert len(forward) == len(QOS_SCHEMES)
     assert forward == backward[::-1]
 
 

@@ -10,9 +10,9 @@ from solvers import InfeasibleError, balance_qos, evaluate, minimize_power
 from solvers.model.modulation import MODULATIONS
 from solvers.registry import SCHEMES
 from tests.solvers import oracles
-from tests.solvers.oracles import assert_meets_target, dbm, optimal_watts, random_channel
+from tests.solvers.oracles import QOS_SCHEMES, assert_meets_target, dbm, optimal_watts, random_channel
 
-CASES = [(s, m) for s in SCHEMES for m in MODULATIONS if MODULATIONS[m].is_psk or not SCHEMES[s].psk_only]
+CASES = [(s, m) for s in QOS_SCHEMES for m in MODULATIONS if MODULATIONS[m].is_psk or not SCHEMES[s].psk_only]
 
 
 @pytest.mark.parametrize(("scheme", "modulation"), CASES)
@@ -36,7 +36,7 @@ def test_a_design_covers_every_symbol_vector_once(modulation):
 
 
 @pytest.mark.parametrize("min_amplitude", [1, 0.2])
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", QOS_SCHEMES)
 def test_qos_balancing_spends_the_budget_and_cannot_do_better(scheme, min_amplitude):
     channel = random_channel(2, noise_dbm=[0, 2, -1])
     design = balance_qos(channel, budget_dbm=42, modulation="8psk", scheme=scheme, min_amplitude=min_amplitude)

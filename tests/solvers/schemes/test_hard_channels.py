@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from solvers import Channel, InfeasibleError, balance_qos, evaluate, minimize_power
 from solvers.registry import SCHEMES
 from tests.solvers import oracles
-from tests.solvers.oracles import assert_meets_target, dbm, normal, optimal_watts, random_links
+from tests.solvers.oracles import QOS_SCHEMES, assert_meets_target, dbm, normal, optimal_watts, random_links
 
-every_scheme = pytest.mark.parametrize("scheme", SCHEMES)
+every_scheme = pytest.mark.parametrize("scheme", QOS_SCHEMES)
 
 
 def power(links, scheme, noise_dbm=0, **settings):
@@ -138,7 +138,7 @@ def test_one_user_and_one_element_have_a_closed_form(scheme):
     users=st.integers(1, 4),
     antennas=st.integers(1, 4),
     elements=st.integers(1, 9),
-    scheme=st.sampled_from(list(SCHEMES)),
+    scheme=st.sampled_from(list(QOS_SCHEMES)),
     modulation=st.sampled_from(["bpsk", "qpsk", "8psk", "16qam"]),
     bits=st.sampled_from([math.inf, 1, 3, 8]),
     min_amplitude=st.sampled_from([1, 0.5, 0]),

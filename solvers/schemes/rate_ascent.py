@@ -1,0 +1,78 @@
+"""The direct method for the sum rate: L-BFGS on the phases, with the precoder brought to its maximum at each step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.model import elements
+from solvers.model.randomness import uniform
+from solvers.model.settings import SolverSettings
+from solvers.model.workspace import Workspace
+from solvers.objectives.surface import Surface
+from solvers.optimizers.lbfgs import lbfgs
+from solvers.optimizers.phase_search import phase_search
+from solvers.precoders.precoding import Reflection
+from solvers.precoders.sum_rate import SumRate
+from solvers.schemes.starts import random_starts
+
+_HELD_STEPS = 4  # taken before the powers may move, so that θ turns toward the users whom the start favours
+_FINALISTS = 3  # the best continuous designs, which B bits are searched from
+_MOVES_PER_ROUND = 32
+_ESCAPE_BITS = 4
+
+
+class _Candidate(NamedTuple):
+    phases: np.ndarray  # (2, N)
+    values: np.ndarray  # the objective after each step
+    shares: np.ndarray  # (K,): the uplink powers
+
+
+def _final_value(candidate: _Candidate) -> float:
+    return float(candidate.values[-1])
+
+
+def optimise(
+    workspace: Workspace, precoding: SumRate, bits: float, min_amplitude: float, settings: SolverSettings
+) -> Reflection:
+    """The θ with the highest sum rate of all starts, with the rate's objective after each step of that start."""
+    candidates = workspace.shared(_continuous, precoding, min_amplitude, settings)
+    if bits != math.inf:
+        surface, rounds = precoding.surface(workspace), settings.search_rounds
+        candidates = [_search(surface, precoding, start, bits, min_amplitude, rounds) for start in candidates]
+    phases, values, shares = min(candidates, key=_final_value)
+    return Reflection(elements.coefficients(phases, min_amplitude), values, shares)
+
+
+def _continuous(
+    workspace: Workspace, precoding: SumRate, min_amplitude: float, settings: SolverSettings
+) -> list[_Candidate]:
+    surface = precoding.surface(workspace)
+
+    def ascend(start: _Candidate) -> _Candidate:
+        objective = precoding.objective(start.shares)
+        lifted = surface.lift(objective, min_amplitude)
+        values = lbfgs(lifted, start.phases, settings.direct_steps, settings.direct_tolerance)
+        return _Candidate(start.phases, np.append(start.values[:-1], values), objective.kept)
+
+    found = []
+    for phases, shares in zip(random_starts(surface, precoding.starts), precoding.joint_starts(surface), strict=True):
+        held = surface.lift(precoding.objective(shares, tolerance=math.inf), min_amplitude)
+        candidate = ascend(_Candidate(phases, lbfgs(held, phases, _HELD_STEPS, settings.direct_tolerance), shares))
+        if min_amplitude < 1:
+            # An element near its weakest phase has almost no gradient. A search of the whole circle frees it.
+            freed = ascend(_search(surface, precoding, candidate, _ESCAPE_BITS, min_amplitude, rounds=0))
+            if _final_value(freed) < _final_value(candidate):
+                candidate = freed._replace(values=np.append(candidate.values, _final_value(freed)))
+        found.append(candidate)
+    return sorted(found, key=_final_value)[:_FINALISTS]
+
+
+def _search(
+    surface: Surface, precoding: SumRate, start: _Candidate, bits: float, min_amplitude: float, rounds: int
+) -> _Candidate:
+    grid, levels = elements.grid(bits), elements.nearest_levels(start.phases, bits)
+    choices, dice = elements.coefficients(grid, min_amplitude), uniform("search", (rounds, _MOVES_PER_ROUND, 2))
+    objective = precoding.objective(start.shares)
+    values = phase_search(objective, surface.direct, surface.cascade, choices, levels, dice)
+    return _Candidate(grid.take(levels, axis=1), values, objective.kept)
