@@ -103,6 +103,7 @@ def _rank(function: UserFunction, point: Point, row: Row) -> tuple[Any, ...] | N
         row["status"] != STATUSES[OK],
         function.kind == "metric" and row.get(column) is None,
         built_in is not None and not built_in.uses_irs,
+        built_in is not None and not built_in.ours,  # the alternating baselines amplify another processor's rounding
         sum(other.kind != "metric" for other in functions_of(point)),
         point.task.bits < math.inf,  # rounded phases hide a small change
         point.scene.n_elements,
