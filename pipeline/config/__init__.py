@@ -1,5 +1,8 @@
-"""From command-line words and YAML files to a checked plan. Nothing here loads Ray, Numba or Matplotlib.
+"""From command-line words, YAML files and Python values to checked configs. It loads no Ray, Numba or Matplotlib.
 
-``overrides`` and ``yaml_file`` read text, ``compose`` merges it with Hydra, ``schema`` checks each job's values, and
-``planning`` checks the launch as a whole.
+    overrides.parse(words, multirun)    -> what was typed, key by key
+    compose.compose(typed, folders)     -> a Job for each combination, merged with the files by Hydra
+    schema.validate(job.values)         -> a Config for each of the job's channels, or a SettingError
+
+The keys themselves are declared in `pipeline/settings.py`.
 """

@@ -1,54 +1,60 @@
-"""Compose jobs: the root config, the chosen groups, the experiment, and last the command line.
+"""Compose jobs: the root config, the chosen groups, the experiment, and last what the user typed.
 
-Hydra composes the files once for each choice of groups. Values from the command line are then set in plain dicts,
-because composing is slow and a multirun may have thousands of jobs.
+Hydra composes the files once for each choice of groups. Typed values are then set in plain dicts, because composing
+is slow and a multirun may have thousands of jobs.
 """
 
 import copy
 import dataclasses
+import functools
 import itertools
 import logging
 import math
 import os
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from hydra import version
-from hydra._internal.config_repository import CachingConfigRepository, ConfigRepository
-from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
-from hydra._internal.defaults_list import create_defaults_list
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Quote, QuotedString
-from hydra.core.plugins import Plugins
+from hydra.core.override_parser.types import Glob
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from pipeline.channels import CHANNEL_MODELS
 from pipeline.config import source
-from pipeline.config.overrides import DELETE, Setting
-from pipeline.config.source import BUILT_IN, GROUPS, ORIGINS, ROOT, SUFFIXES
-from pipeline.config.values import choices, spell
+from pipeline.config.hydra_access import merge_files
+from pipeline.config.overrides import DELETE, Override
+from pipeline.config.schema import is_key
+from pipeline.config.source import BUILT_IN, CHOSEN_CHANNEL, GROUPS, ORIGINS, ROOT, SUFFIXES
+from pipeline.config.tree import flatten, put, split
 from pipeline.errors import InputError
-from solvers.model.settings import SolverSettings
+from pipeline.values import choices, names_a_function, spell
+from solvers.problems import PROBLEMS
 
 MAX_JOBS = 10_000
+
+# ${now:FORMAT}, at one time for all jobs. It has a name of our own, as a user's Hydra application has its own `now`.
+OmegaConf.register_new_resolver(
+    "irs_slp.now", lambda stamp, pattern: datetime.fromtimestamp(stamp).strftime(pattern), replace=True
+)
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Job:
-    """A composed config, not yet checked.
+    """A composed config with one channel model, not yet checked.
 
-    ``origins`` has each dotted key that was set, and so is no mere default: with its file, or None if it was typed.
+    `origins` has each dotted key that was set, and so is no mere default: with its file, or None if it was typed.
     """
 
     experiment: str | None
     values: dict[str, Any]
     origins: dict[str, Path | None]
+    started: float
 
     def is_users(self, key: str) -> bool:
         """Whether the user set the key, and not a default or a built-in experiment."""
@@ -61,33 +67,135 @@ class Job:
         return f"{files[-1]}: {message}" if files and files[-1] else message
 
 
-def compose(settings: Sequence[Setting], config_dirs: Sequence[str] = ()) -> list[Job]:
-    """One job for each combination of the settings' options."""
+def compose(overrides: Sequence[Override], config_dirs: Sequence[str] = ()) -> list[Job]:
+    """One job for each combination of the overrides' options, and for each channel of a list."""
     folders = [*map(_config_folder, config_dirs), BUILT_IN]
-    options = {setting.key: _expand_glob(setting, folders) for setting in settings}
+    options = {override.key: _expand_glob(override, folders) for override in overrides}
     if (count := math.prod(map(len, options.values()))) > MAX_JOBS:
         swept = ", ".join(key for key in options if len(options[key]) > 1)
         raise InputError(
             f"-m over {swept} makes {count:,} jobs, and the limit is {MAX_JOBS:,}. "
             "Sweep fewer values, or split the launch: launches can share one output folder."
         )
-    OmegaConf.register_new_resolver("now", datetime.now().strftime, replace=True)  # one time for all jobs
-
-    jobs, bases = [], {}
-    for chosen in itertools.product(*options.values()):
-        typed = dict(zip(options, chosen, strict=True))
-        groups = {key: typed.pop(key) for key in GROUPS if key in typed and _is_choice(key, typed[key])}
-        if "problem" in groups:
-            typed["problem"] = groups["problem"]  # the group alone would lose to an experiment's own line
-        if (choice := repr(groups)) not in bases:
-            bases[choice] = _compose_files(groups, folders)
-        jobs.append(_override(bases[choice], typed))
-    return jobs
+    files = _Files(folders)
+    combinations = (dict(zip(options, chosen, strict=True)) for chosen in itertools.product(*options.values()))
+    return [job for typed in combinations for job in _jobs(files, typed)]
 
 
-def _is_choice(group: str, value: Any) -> bool:
-    """``problem`` may also be a list, which is a value like any other."""
-    return group != "problem" or (isinstance(value, str) and "${" not in value)
+def resolve(job: Job) -> Job:
+    """Replace each ${...} by its value."""
+    if "${" not in repr(job.values):
+        return job
+    try:
+        config = OmegaConf.create(_at_time(job.values, job.started), flags={"allow_objects": True})
+        values: Any = OmegaConf.to_container(config, resolve=True)
+    except OmegaConfBaseException as error:
+        key = str(error.full_key).partition("[")[0]
+        reason = str(error).splitlines()[0].rstrip(".")
+        message = f"{key} has a ${{...}} that cannot be resolved: {reason}. For the text itself, write \\${{."
+        raise InputError(job.cite(key, message)) from None
+    return dataclasses.replace(job, values=values)
+
+
+def _at_time(value: Any, stamp: float) -> Any:
+    if isinstance(value, dict):
+        return {key: _at_time(item, stamp) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_at_time(item, stamp) for item in value]
+    return value.replace("${now:", f"${{irs_slp.now:{stamp},") if isinstance(value, str) else value
+
+
+class _Files:
+    """The config files of one launch, merged once for each choice of groups."""
+
+    def __init__(self, folders: list[Path]) -> None:
+        self.folders = folders
+        self.merged = functools.cache(self._merge)
+        self._started = time.time()
+
+    def has(self, group: str, option: Any, experiment: str | None) -> bool:
+        """Whether the group has such a file. Those beside an experiment's own file count too."""
+        folders = self._locate(experiment)[1]
+        return isinstance(option, str) and any(source.find(folder, f"{group}/{option}") for folder in folders)
+
+    def _locate(self, experiment: str | None) -> tuple[str | None, list[Path]]:
+        if experiment and (file := _absolute(experiment)).suffix.lower() in SUFFIXES and os.path.isfile(file):  # noqa: PTH113
+            return file.name, [file.parent, *self.folders]
+        return experiment, self.folders
+
+    def _merge(self, named: str | None, channel: str | None, runner: str | None) -> Job:
+        experiment, folders = self._locate(named)
+        if experiment is not None and not self.has("experiment", experiment, named):
+            raise _no_such_option("experiment", experiment, folders)
+        groups = {"experiment": experiment, "channel": channel, "runner": runner}
+        try:
+            values = merge_files(source.FolderSource, folders, ROOT, {g: name for g, name in groups.items() if name})
+        except InputError:
+            raise
+        except (HydraException, OmegaConfBaseException, RecursionError, ValueError, TypeError, AssertionError) as error:
+            culprit = next(filter(None, (source.find(folder, f"experiment/{experiment}") for folder in folders)), None)
+            raise InputError(f"{culprit or 'The config'}: {_reason(error, folders)}") from None
+        if experiment is not None:
+            name = Path(experiment)
+            experiment = name.stem if name.suffix.lower() in SUFFIXES else name.name
+        return Job(experiment, values, values.pop(ORIGINS), self._started)
+
+
+def _jobs(files: _Files, typed: dict[str, Any]) -> Iterator[Job]:
+    experiment = typed.pop("experiment", None)
+    if isinstance(experiment, list):
+        raise InputError(f"experiment takes one name. To run several: -m experiment={spell(experiment)[1:-1]}")
+    experiment = None if experiment in (None, DELETE) else str(experiment)
+    if "runner" in typed and not files.has("runner", typed["runner"], experiment):
+        raise _no_such_option("runner", typed["runner"], files.folders)
+    runner = typed.pop("runner", None)
+
+    first = files.merged(experiment, None, runner)
+    cited = "" if "channel" in typed else CHOSEN_CHANNEL
+    if "channel" not in typed and CHOSEN_CHANNEL not in first.values:
+        yield _apply(first, typed, files)
+        return
+    chosen = typed.pop("channel", first.values.get(CHOSEN_CHANNEL))
+    if chosen == []:
+        raise InputError(first.cite(cited, "channel=[] is an empty list. Give at least one value."))
+    for channel in chosen if isinstance(chosen, list) else [chosen]:
+        own = flatten(channel, "channel.") if isinstance(channel, dict) else {"channel.name": channel}
+        name = own.get("channel.name")
+        if not names_a_function(name) and files.has("channel", name, experiment):
+            del own["channel.name"]
+            yield _apply(files.merged(experiment, name, runner), typed | own, files)
+        elif names_a_function(name) or "channel.name" not in own or (isinstance(name, str) and name in CHANNEL_MODELS):
+            yield _apply(first, typed | own, files)
+        else:
+            raise InputError(first.cite(cited, str(_no_such_option("channel", name, files.folders))))
+
+
+def _apply(base: Job, typed: dict[str, Any], files: _Files) -> Job:
+    values, origins = copy.deepcopy(base.values), dict(base.origins)
+    values.pop(CHOSEN_CHANNEL, None)
+    for key, value in typed.items():
+        origins.pop(key, None)
+        if value is not DELETE:
+            put(values, key, value)
+            origins[key] = None
+            continue
+        _delete(values, key)
+        for name, default in flatten(files.merged(None, None, None).values).items():
+            if key in (name, name.partition(".")[0]):
+                put(values, name, default)
+    return dataclasses.replace(base, values=values, origins=origins)
+
+
+def _delete(values: dict[str, Any], key: str) -> None:
+    """Keys that only take their default from a declaration stand in no file."""
+    *sections, name = split(key)
+    try:
+        for section in sections:
+            values = values[section]
+        del values[name]
+    except (KeyError, TypeError):
+        if not is_key(key):
+            raise InputError(f"~{key} removes nothing: no such key is set.") from None
 
 
 def _config_folder(text: str) -> Path:
@@ -104,65 +212,25 @@ def _absolute(text: str) -> Path:
 
 
 def _options(group: str, folders: Sequence[Path]) -> list[str]:
-    return sorted({name for folder in folders for name in source.options(folder, group)})
+    declared = {"channel": CHANNEL_MODELS, "problem": PROBLEMS}.get(group, ())
+    return sorted({*declared, *(name for folder in folders for name in source.options(folder, group))})
 
 
-def _expand_glob(setting: Setting, folders: Sequence[Path]) -> list[Any]:
-    if not isinstance(setting.options, Glob):
-        return setting.options
-    if not (names := setting.options.filter(_options(setting.key, folders))):
-        raise InputError(f"{setting.key}=glob(...) matches nothing. It chooses among the files of {', '.join(GROUPS)}.")
+def _expand_glob(override: Override, folders: Sequence[Path]) -> list[Any]:
+    if not isinstance(override.options, Glob):
+        return override.options
+    if not (names := override.options.filter(_options(override.key, folders))):
+        raise InputError(f"{override.key}=glob(...) matches nothing. It serves problem, {', '.join(GROUPS)}.")
     return names
 
 
-def _compose_files(groups: dict[str, Any], folders: list[Path]) -> Job:
-    if groups.get("experiment") in (None, DELETE):
-        groups.pop("experiment", None)
-    elif (file := _absolute(str(groups["experiment"]))).suffix.lower() in SUFFIXES and os.path.isfile(file):  # noqa: PTH113
-        groups["experiment"], folders = file.name, [file.parent, *folders]
-    for group, option in groups.items():
-        if not isinstance(option, str) or not any(source.find(folder, f"{group}/{option}") for folder in folders):
-            raise _no_such_option(group, "null" if option is DELETE else spell(option), folders)
-
-    experiment = groups.get("experiment")
-    overrides = [f"{group}={QuotedString(option, Quote.single).with_quotes()}" for group, option in groups.items()]
-    try:
-        values = _merge(folders, overrides)
-    except (HydraException, OmegaConfBaseException, RecursionError, ValueError, TypeError, AssertionError) as error:
-        culprit = next(filter(None, (source.find(folder, f"experiment/{experiment}") for folder in folders)), None)
-        raise InputError(f"{culprit or 'The config'}: {_reason(error, folders)}") from None
-    values["solver"] = dataclasses.asdict(SolverSettings()) | values.get("solver", {})
-    if experiment is not None:
-        name = Path(experiment)
-        experiment = name.stem if name.suffix.lower() in SUFFIXES else name.name
-    return Job(experiment, values, values.pop(ORIGINS))
-
-
-def _merge(folders: Sequence[Path], overrides: list[str]) -> Any:
-    """Let Hydra work out the defaults list, and merge its files in order.
-
-    hydra.compose() would put its primary folder first, where a user's file must come before a built-in one, and it
-    spends most of its time on Hydra's own config, which nothing here uses.
-    """
-    version.setbase("1.3")
-    Plugins.instance().register(source.FolderSource)
-    search_path = ConfigSearchPathImpl()
-    for folder in folders:
-        search_path.append("main", f"{source.FolderSource.scheme()}://{folder}")
-    search_path.append("schema", "structured://")
-    repository = CachingConfigRepository(ConfigRepository(search_path))
-    parsed = OverridesParser.create().parse_overrides(overrides)
-    defaults = create_defaults_list(repository, ROOT, parsed, prepend_hydra=False, skip_missing=False).defaults
-    files = [repository.load_config(str(default.config_path)) for default in defaults]
-    return OmegaConf.to_container(OmegaConf.merge(*(file.config for file in files if file)))
-
-
-def _no_such_option(group: str, option: str, folders: Sequence[Path]) -> InputError:
+def _no_such_option(group: str, option: Any, folders: Sequence[Path]) -> InputError:
     advice = {
         "experiment": ", or give the path of a YAML file, suffix included, or its folder with --config-dir",
-        "channel": ". Your own file is channel=file channel.path=FILE",
+        "channel": ". Your own file is channel=file channel.path=FILE, and your own model channel=FILE.py:FUNCTION",
     }.get(group, "")
-    return InputError(f"{group}={option} is not known. {choices(option, _options(group, folders))}{advice}.")
+    name = spell(None if option is DELETE else option)
+    return InputError(f"{group}={name} is not known. {choices(name, _options(group, folders))}{advice}.")
 
 
 def _reason(error: Exception, folders: Sequence[Path]) -> str:
@@ -174,39 +242,3 @@ def _reason(error: Exception, folders: Sequence[Path]) -> str:
         return "its defaults lead back to itself. Experiments must not build on one another in a circle."
     detail = str(error).partition("Config search path")[0].strip() or str(error.__cause__)
     return f"cannot be composed. {detail}"
-
-
-def _override(base: Job, typed: dict[str, Any]) -> Job:
-    values, origins = copy.deepcopy(base.values), dict(base.origins)
-    for key, value in typed.items():
-        origins.pop(key, None)
-        if value is DELETE:
-            _delete(values, key)
-        else:
-            source.put(values, key, value)
-            origins[key] = None
-    return Job(base.experiment, values, origins)
-
-
-def _delete(values: dict[str, Any], key: str) -> None:
-    *sections, name = key.split(".")
-    try:
-        for section in sections:
-            values = values[section]
-        del values[name]
-    except (KeyError, TypeError):
-        raise InputError(f"~{key} removes nothing: no such key is set.") from None
-
-
-def resolve(job: Job) -> Job:
-    """Replace each ${...} by its value."""
-    if "${" not in repr(job.values):
-        return job
-    try:
-        values: Any = OmegaConf.to_container(OmegaConf.create(job.values), resolve=True)
-    except OmegaConfBaseException as error:
-        key = str(error.full_key).partition("[")[0]
-        reason = str(error).splitlines()[0].rstrip(".")
-        message = f"{key} has a ${{...}} that cannot be resolved: {reason}. For the text itself, write \\${{."
-        raise InputError(job.cite(key, message)) from None
-    return dataclasses.replace(job, values=values)

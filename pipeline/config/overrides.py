@@ -1,46 +1,67 @@
-"""The KEY=VALUE words of a command line, in Hydra's grammar, and with paths that need no quotes."""
+"""What the user typed: KEY=VALUE words in Hydra's grammar, with paths that need no quotes, or Python keywords."""
 
+import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, RangeSweep
-from hydra.errors import HydraException
+from hydra.core.override_parser.types import Glob
 
-from pipeline.config.schema import AXES, SECTIONS
+from pipeline.config.hydra_access import Choice, read_value
 from pipeline.config.source import SUFFIXES
-from pipeline.config.values import THOUSANDS, expand_range, is_text, spell
+from pipeline.config.tree import flatten
 from pipeline.errors import InputError
+from pipeline.settings import LABELS, SECTIONS, forms_grid, is_text, takes_list
+from pipeline.values import FUNCTION_CALL, THOUSANDS, spell
 
 DELETE = object()  # the value of ~key
 
 _WORD = re.compile(r"(~|\+{0,2})([^=]+)(?:=(.*))?", re.DOTALL)
 _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|((?:\\.|[^,])*?))\s*,""")
+_QUOTED = r"""'[^']*'|"[^"]*\""""
+_LABEL = re.compile(rf"\s*({_QUOTED}|[^,:]*\.py\\?:\w+(?=\s*:)|[^,:]+?)\s*:\s*({_QUOTED}|[^,]+?)\s*,")
 _UNREADABLE = object()
 
 
 @dataclass(frozen=True)
-class Setting:
-    """``options`` has one value, or under -m one for each job. Hydra's ``glob(...)`` waits for the group's names."""
+class Override:
+    """`options` has one value, or under -m one for each job. Hydra's `glob(...)` waits for the group's names."""
 
     key: str
     options: list[Any] | Glob
 
 
-def parse(words: Sequence[str], multirun: bool) -> list[Setting]:
-    """Of two words with one key, the last counts, as in Hydra."""
-    settings: dict[str, Setting] = {}
-    for word in words:
-        for setting in _parse_word(word, multirun):
-            settings.pop(setting.key, None)
-            settings[setting.key] = setting
-    return list(settings.values())
+def parse(words: Sequence[str], multirun: bool, keywords: Mapping[str, Any] | None = None) -> list[Override]:
+    """The words, and then the keywords of `sweep`. Of two with one key, the last counts, as in Hydra."""
+    found = [override for word in words for override in _parse_word(word, multirun)]
+    found += [override for key, value in (keywords or {}).items() for override in _spread(key, [_plain(value)])]
+    overrides: dict[str, Override] = {}
+    for override in found:
+        overrides.pop(override.key, None)
+        overrides[override.key] = override
+    return list(overrides.values())
 
 
-def _parse_word(word: str, multirun: bool) -> Iterator[Setting]:
-    match = _WORD.fullmatch(word)
+def _plain(value: Any) -> Any:
+    """A Python value as YAML would give it: arrays, tuples and ranges as lists, and paths as text."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist") and not callable(value):
+        narrow = str(getattr(value, "dtype", "")) in ("float16", "float32")  # whose 0.1 would become 0.10000000149
+        return _plain((value.astype(str).astype(float) if narrow else value).tolist())
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+def _parse_word(word: str, multirun: bool) -> Iterator[Override]:
+    if word == "\r":
+        raise InputError(
+            "The command holds a lone carriage return, so its script has Windows line ends, and any lines after a \\ "
+            "were cut off. Save the script with LF line ends."
+        )
+    match = _WORD.fullmatch(word := word.replace("\r", ""))
     if not match or (match[3] is None and match[1] != "~"):
         remedy = "Leave out spaces around = and in lists, or put the whole setting in quotes"
         if word.lower().endswith(SUFFIXES):
@@ -49,63 +70,87 @@ def _parse_word(word: str, multirun: bool) -> Iterator[Setting]:
     key, text = match[2].strip(), match[3]
     if re.match(r"hydra[./]", key):
         raise InputError(f"{key} has no effect here: no Hydra folder is made. Set the results folder with output=DIR.")
-    options = [DELETE] if match[1] == "~" else _options(key, text, multirun)
-    yield from _flatten(key, options)
+    yield from _spread(key, [DELETE] if match[1] == "~" else _options(key, text, multirun))
 
 
-def _flatten(key: str, options: list[Any] | Glob) -> Iterator[Setting]:
-    """``channel={name:authors,bs_irs_m:40}`` is two settings, and a group's name is the choice of that group."""
+def _spread(key: str, options: list[Any] | Glob) -> Iterator[Override]:
+    """`channel={name:authors,bs_irs_m:40}` is two overrides, and a group's name is the choice of that group."""
     if isinstance(options, list) and len(options) == 1 and isinstance(options[0], dict) and key.startswith(SECTIONS):
-        for name, value in options[0].items():
-            yield from _flatten(f"{key}.{name}", [value])
+        for name, value in flatten(options[0], f"{key}.").items():
+            yield from _spread(name, [value])
+    elif key.startswith(f"{LABELS}.") and isinstance(options, list) and isinstance(options[0], str):
+        yield Override(key, [re.sub(r"(\\*)\$\{", r"\1\1\\${", options[0])])  # in a label, ${ is TeX or text
     else:
-        yield Setting(key.removesuffix(".name") if key in ("channel.name", "runner.name") else key, options)
+        yield Override(key.removesuffix(".name") if key in ("channel.name", "runner.name") else key, options)
 
 
 def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
-    value = _hydra_value(text)
+    if key.startswith(f"{LABELS}."):
+        return [_unquoted(text)]
+    if key == LABELS and text.startswith("{") and text.endswith("}"):
+        return [_labels(text)]
+    try:
+        value = read_value(text, order_counts=takes_list(key) and not forms_grid(key))
+    except ValueError as error:
+        if FUNCTION_CALL.fullmatch(text) and not is_text(key):
+            reason = str(error) if re.match("(is|has|must|would) ", str(error)) else f"cannot be worked out: {error}"
+            raise InputError(f"{key}={spell(text)} {reason}.") from None
+        value = _UNREADABLE
     if isinstance(value, Glob):
         if multirun:
             return value
     elif is_text(key):
         return _text_options(key, text, value, multirun)
-    elif isinstance(value, RangeSweep):
-        try:
-            values = expand_range(value.start, value.stop, value.step)
-        except ValueError as error:
-            raise InputError(f"{key}={text} {error}.") from None
-        if multirun or key in AXES:
-            return values if multirun else [values]
-    elif not isinstance(value, ChoiceSweep):
+    elif not isinstance(value, Choice):
         # What the grammar cannot read goes on as text, for the schema to read or to refuse in the key's own terms.
-        return [value] if value is not _UNREADABLE else [_split(text) if _is_list(text) else text]
+        return [value] if value is not _UNREADABLE else [_split_unreadable(key, text)]
     elif multirun:
-        return [Override._convert_value(option) for option in value.list]
+        return value.options
+    elif forms_grid(key) and "range(" in text:
+        return [value.options]
     raise _needs_multirun(key, text)
 
 
 def _text_options(key: str, text: str, value: Any, multirun: bool) -> list[Any]:
-    if value is None or isinstance(value, str):
+    is_call = FUNCTION_CALL.fullmatch(text)
+    if value is None or isinstance(value, str) or (key == "channel" and "{" in text and isinstance(value, dict | list)):
         return [value]
-    if isinstance(value, ChoiceSweep) and multirun and (key == "scheme" or not value.simple_form):
-        return [Override._convert_value(option) for option in value.list]
-    if key == "scheme" and _is_list(text):
+    if isinstance(value, Choice) and multirun and (is_call or key in ("scheme", "channel")):
+        return value.options
+    if takes_list(key) and is_call and isinstance(value, list):
+        return [value]
+    if takes_list(key) and _is_list(text) and not os.path.exists(text):  # noqa: PTH110 (Path raises on a long name)
         return [_split(text)]
     if multirun and "," in text:
         return _split(f"[{text}]")
-    if isinstance(value, ChoiceSweep) and key in ("scheme", "experiment"):
+    if isinstance(value, Choice) and key in ("scheme", "experiment", "channel", "metrics"):
         raise _needs_multirun(key, text)
     return [text]
 
 
-def _hydra_value(text: str) -> Any:
-    try:
-        override = OverridesParser.create().parse_override(f"key={text}")
-    except (HydraException, RecursionError, ValueError):
-        return _UNREADABLE
-    if not override.is_sweep_override():
-        return override.value()
-    return override._value if isinstance(override._value, ChoiceSweep | RangeSweep | Glob) else _UNREADABLE
+def _split_unreadable(key: str, text: str) -> Any:
+    """A list of which some item, such as a path, is beyond the grammar. Its other items are read as usual."""
+    if not _is_list(text):
+        return text
+    items = _split(text)
+    if any(re.match(r"(range|sort|shuffle|choice|interval|tag|glob)\(", item) for item in items):
+        raise InputError(f"{key}={spell(text)} has a sweep inside a list. Write the values out.")
+    return [_options(key, item, multirun=False)[0] if "," not in item else item for item in items]  # type: ignore[index]
+
+
+def _labels(text: str) -> dict[str, str]:
+    """{NAME: LABEL, …}, in which `mine.py:solve` is one name. Hydra would cut it at the colon."""
+    body = f"{text[1:-1]}," if text[1:-1].strip() else ""
+    if _LABEL.sub("", body).strip():
+        raise InputError(
+            f"{LABELS}={spell(text)} cannot be read. Write {{NAME: LABEL, NAME: 'LABEL, with a comma'}}, "
+            f"or one at a time as {LABELS}.NAME=LABEL."
+        )
+    return {_unquoted(name).replace("\\:", ":"): _unquoted(label) for name, label in _LABEL.findall(body)}
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if re.fullmatch(_QUOTED, text) else text
 
 
 def _is_list(text: str) -> bool:
@@ -122,7 +167,7 @@ def _split(text: str) -> list[str]:
 
 def _needs_multirun(key: str, text: str) -> InputError:
     remedies = ["To run each value, add -m to `irs-slp sweep`"]
-    if key in AXES or key.endswith("_offsets_db") or key == "figure.y":
+    if takes_list(key) and not FUNCTION_CALL.fullmatch(text):
         remedies.append(f"For a list, write {key}=[{text}]")
     if THOUSANDS.fullmatch(text):
         remedies.append(f"For one number, write {key}={text.replace(',', '')}")

@@ -1,223 +1,203 @@
-"""Every key of a config, with its default and its valid values."""
+"""Check a job's values against the declarations in `pipeline/settings.py`."""
 
-import dataclasses
-import math
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+import os
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
-
+from pipeline import values
 from pipeline.channels import CHANNEL_MODELS, ChannelModel
-from pipeline.config import values
-from pipeline.config.values import between, count, decibels, one_of, optional, several
+from pipeline.channels.user_channel import UserChannel
+from pipeline.config import channel_keys
+from pipeline.config.channel_keys import SettingError
+from pipeline.config.tree import flatten, nest
 from pipeline.errors import InputError
-from pipeline.settings import PARAMETERS
-from solvers.model import limits
-from solvers.model.settings import SolverSettings
+from pipeline.settings import GRID_KEYS, SECTIONS, SETTINGS, forms_grid, takes_list
+from pipeline.user_code import UserFunction
+from solvers.problems import PROBLEMS
 
-MAX_TRIALS = 10_000_000
-MAX_WORKERS = 4096
-
-# The keys that have keys of their own.
-SECTIONS = ("channel", "runner", "solver", "figure")
-
-# The keys that belong to one problem alone.
-PROBLEM_KEYS = {"power_min": ("gamma_db", "gamma_offsets_db"), "qos_balance": ("budget_dbm",)}
-
-_SYMBOLS = {"n": "n_elements", "m": "n_antennas", "k": "n_users", "b": "bits", "p": "budget_dbm"}
-
-# The keys that take a value or a list. Their lists form the grid.
-AXES: dict[str, Callable[[Any], Any]] = {
-    "problem": one_of(*PROBLEM_KEYS),
-    "n_elements": count(1, limits.MAX_ELEMENTS),
-    "n_antennas": count(1, limits.MAX_ANTENNAS),
-    "n_users": count(1, limits.MAX_USERS),
-    "d_m": optional(between(-1e6, 1e6, " m")),
-    "noise_dbm": values.noise_power,
-    "csi_nmse_db": optional(values.estimation_error),
-    "modulation": values.modulation,
-    "min_amplitude": between(0, 1, ": it is an amplitude, not in dB"),
-    "scheme": values.scheme,
-    "bits": values.bits,
-    "gamma_db": decibels(-100, 100),
-    "budget_dbm": decibels(-200, 200, "dBm"),
-}
+PARAM = "param."
 
 
-class SettingError(InputError):
-    """Bad values, by dotted key, so that the caller can add which file set each."""
+@dataclass(frozen=True)
+class Config:
+    """One job's checked values, for one channel.
 
-    def __init__(self, problems: dict[str, str]) -> None:
-        super().__init__("\n".join(problems.values()))
-        self.problems = problems
+    Attributes:
+        values: By dotted key, `param.NAME` included. Each key of the grid has a list.
+        channel: The model, with one value for each `channel.*` key.
+        given: The keys that were set, and so are no mere defaults.
+    """
+
+    values: dict[str, Any]
+    channel: ChannelModel
+    given: frozenset[str]
+
+    def __getitem__(self, key: str) -> Any:
+        return self.values[key]
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """The same config with these checked values."""
+        return replace(self, values=self.values | dict(changes))
+
+    def section(self, name: str) -> dict[str, Any]:
+        """The keys under a heading such as `figure`, without it."""
+        prefix = f"{name}."
+        return {key.removeprefix(prefix): value for key, value in self.values.items() if key.startswith(prefix)}
+
+    def schemes(self, problem: str) -> list[str | UserFunction]:
+        """The schemes that were set, or else those that the problem runs by default."""
+        own = None if "scheme" in self.given else PROBLEMS[problem].default_schemes
+        return list(own or self["scheme"])
+
+    def functions(self) -> list[UserFunction]:
+        """The user's own schemes, channel and metrics."""
+        channel = [self.channel.function] if isinstance(self.channel, UserChannel) else []
+        return [each for each in (*self["scheme"], *channel, *self["metrics"]) if isinstance(each, UserFunction)]
+
+    def plain(self) -> dict[str, Any]:
+        """Plain data that `validate` reads back, with a one-value list written as the value."""
+        data = {key: _plain(value) for key, value in self.values.items()}
+        data |= {key: data[key][0] for key in data if forms_grid(key) and len(data[key]) == 1}
+        if isinstance(self.channel, UserChannel):
+            return nest(data) | {"channel": {"name": self.channel.function.spec}}
+        return nest(data) | {"channel": _plain(self.channel.model_dump())}
 
 
-def _axis(key: str) -> BeforeValidator:
-    return BeforeValidator(several(AXES[key]))
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.spec if isinstance(value, UserFunction) else value
 
 
-def _x_axis(value: Any) -> str:
-    """``channel.x`` and ``solver.x`` may be written as keys or as columns."""
-    columns = [column.name for column in PARAMETERS if column.kind is not str]
-    return one_of("iteration", *columns)(values.text(value).replace(".", "_"))
+def is_key(key: str) -> bool:
+    """Whether we, or any channel model, declare this dotted key."""
+    return key in SETTINGS or bool(channel_keys.owners(key))
+
+
+def dotted(tree: Mapping[str, Any]) -> dict[str, Any]:
+    """A config's values by dotted key. Only the sections are opened, and `figure.labels` stays one value."""
+    flat: dict[str, Any] = {}
+    for name, value in tree.items():
+        if name == "channel" and isinstance(value, Mapping):
+            flat |= flatten(value, "channel.")
+        elif name in SECTIONS and isinstance(value, Mapping):
+            flat |= {f"{name}.{key}": item for key, item in value.items()}
+        else:
+            flat[name] = value
+    return flat
+
+
+def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> list[Config]:
+    """A config for each combination of the `channel.*` lists. Keys that are left out take their declared defaults.
+
+    Args:
+        tree: The values, nested as in a YAML file.
+        given: The dotted keys that count as set; by default all that `tree` has.
+
+    Raises:
+        SettingError: With every mistake.
+    """
+    flat = dotted(tree)
+    given = frozenset(flat if given is None else given)
+    problems: dict[str, str] = {}
+    try:
+        models = channel_keys.models({key: flat.pop(key) for key in list(flat) if key.startswith("channel.")})
+    except SettingError as error:
+        problems = error.problems
+    try:
+        checked = read_keys({key: setting.default for key, setting in SETTINGS.items()} | flat)
+    except SettingError as error:
+        problems = problems | error.problems
+    if problems:
+        raise SettingError(problems)
+    configs = [Config(checked, model, given) for model in models]
+    for name in {each.name for function in configs[0].functions() for each in function.signature if each.is_path}:
+        if PARAM + name in checked:
+            checked[PARAM + name] = list(map(_absolute_if_there, checked[PARAM + name]))
+    return configs
+
+
+def _absolute_if_there(value: Any) -> Any:
+    """So that a stored config finds a data file again from any working directory."""
+    path = os.path.abspath(os.path.expanduser(str(value)))  # noqa: PTH100, PTH111 (Path raises on an unknown ~user)
+    return path if value is not None and os.path.isfile(path) else value  # noqa: PTH113
+
+
+def read_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """The canonical value of each dotted key, with a list for those of the grid. Raises SettingError."""
+    checked, problems = {}, {}
+    for key, value in flat.items():
+        if (read := _reader(key)) is None:
+            problems[key] = _not_a_key(key)
+            continue
+        try:
+            checked[key] = read(value)
+        except InputError as error:
+            problems[key] = str(error)
+        except ValueError as error:
+            reason = str(error)
+            if isinstance(value, list) and not takes_list(key):
+                reason = f"is a list, and this key takes one value. To sweep it: -m {key}={values.spell(value)[1:-1]}"
+            problems[key] = f"{reason}." if reason.startswith(key) else f"{key}={values.spell(value)} {reason}."
+    if problems:
+        raise SettingError(problems)
+    return checked
+
+
+def _reader(key: str) -> Callable[[Any], Any] | None:
+    if key == "skip":
+        return _skip_rules
+    if key.startswith(PARAM):
+        return values.several(values.argument)
+    if key not in SETTINGS:
+        return None
+    return values.several(SETTINGS[key].read) if key in GRID_KEYS else SETTINGS[key].read
 
 
 def _skip_rules(rules: Any) -> list[dict[str, list[Any]]]:
     rules = [] if rules is None else [rules] if isinstance(rules, dict) else rules
     if not isinstance(rules, list) or not all(isinstance(rule, dict) and rule for rule in rules):
         raise ValueError("must be a list of settings, such as [{scheme:blp_sdr,bits:[1,2,3]}]")
-    checked: list[dict[str, list[Any]]] = []
-    for rule in rules:
-        checked.append({})
-        for key, value in rule.items():
-            if key not in AXES:
-                raise ValueError(f"names {key}, which is not a key of the grid. {values.choices(key, AXES)}")
-            try:
-                checked[-1][key] = several(AXES[key])(value)
-            except ValueError as error:
-                raise ValueError(f"has a {key} that {error}") from None
-    return checked
+    return [{key: _skip_values(key, value) for key, value in flatten(rule).items()} for rule in rules]
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class Figure(Section):
-    x: Annotated[str | None, BeforeValidator(optional(_x_axis))] = None
-    y: Annotated[list[str] | None, BeforeValidator(optional(several(one_of("power_dbm", "min_qos", "ser"))))] = None
-    title: Annotated[str | None, BeforeValidator(optional(values.text))] = None
-
-
-class Runner(Section):
-    name: Annotated[str, BeforeValidator(one_of("local", "cluster", "serial"))] = "local"
-    workers: Annotated[int | None, BeforeValidator(optional(count(1, MAX_WORKERS)))] = None
-    address: Annotated[str | None, BeforeValidator(optional(values.text))] = None
-
-
-def _solver_key(setting: dataclasses.Field[Any]) -> Any:
-    kind = type(setting.default)
-    read = (count if kind is int else between)(setting.metadata["minimum"], setting.metadata["maximum"])
-    return Annotated[kind, BeforeValidator(read)], setting.default
-
-
-Solver = create_model(
-    "Solver", __base__=Section, **{setting.name: _solver_key(setting) for setting in dataclasses.fields(SolverSettings)}
-)
-
-
-class Config(Section):
-    """One job. The defaults repeat those in conf/, so that a config stored before a key existed still reads."""
-
-    problem: Annotated[list[str], _axis("problem")] = ["power_min"]
-    gamma_db: Annotated[list[float], _axis("gamma_db")] = [10.0]
-    budget_dbm: Annotated[list[float], _axis("budget_dbm")] = [20.0]
-    n_elements: Annotated[list[int], _axis("n_elements")] = [64]
-    d_m: Annotated[list[float | None], _axis("d_m")] = [None]
-    bits: Annotated[list[float], _axis("bits")] = [math.inf]
-    n_antennas: Annotated[list[int], _axis("n_antennas")] = [6]
-    n_users: Annotated[list[int], _axis("n_users")] = [3]
-    modulation: Annotated[list[str], _axis("modulation")] = ["qpsk"]
-    noise_dbm: Annotated[list[float], _axis("noise_dbm")] = [-80.0]
-    gamma_offsets_db: Annotated[list[float] | None, BeforeValidator(optional(values.offsets))] = None
-    noise_offsets_db: Annotated[list[float] | None, BeforeValidator(optional(values.offsets))] = None
-    scheme: Annotated[list[str], _axis("scheme")] = ["slp_rcg", "slp_direct", "slp_no_irs"]
-    csi_nmse_db: Annotated[list[float | None], _axis("csi_nmse_db")] = [None]
-    min_amplitude: Annotated[list[float], _axis("min_amplitude")] = [1.0]
-    skip: Annotated[list[dict[str, list[Any]]], BeforeValidator(_skip_rules)] = []
-    trials: Annotated[int, BeforeValidator(count(1, MAX_TRIALS))] = 100
-    seed: Annotated[int, BeforeValidator(count(0, 2**63 - 1))] = 0
-    target_rel_error: Annotated[float | None, BeforeValidator(optional(values.relative_error))] = None
-    max_symbol_vectors: Annotated[int, BeforeValidator(count(1, limits.MAX_SYMBOL_VECTORS))] = 4096
-    channel: ChannelModel = Field(default_factory=lambda: CHANNEL_MODELS["paper"].model_validate({}))
-    solver: Solver = Solver()  # type: ignore[valid-type]
-    runner: Runner = Runner()
-    figure: Figure = Figure()
-    reference: Annotated[str | None, BeforeValidator(optional(values.scheme))] = None
-    output: Annotated[str | None, BeforeValidator(optional(values.text))] = None
-
-    def plain(self) -> dict[str, Any]:
-        """Plain data that ``validate`` reads back, with a one-value list written as the value."""
-        data: dict[str, Any] = self.model_dump() | {"channel": self.channel.model_dump()}
-        return data | {key: data[key][0] for key in AXES if len(data[key]) == 1}
-
-
-def validate(data: Mapping[str, Any]) -> Config:
-    """Raise SettingError with every mistake. Keys that are left out take their defaults."""
-    data, problems = dict(data), {}
-    if "channel" in data:
-        try:
-            data["channel"] = _channel(data["channel"])
-        except SettingError as error:
-            problems = error.problems
-            del data["channel"]
+def _skip_values(key: str, value: Any) -> list[Any]:
+    in_channel = key == "channel" or bool(channel_keys.owners(key))
+    if not (in_channel or key in GRID_KEYS or key.startswith(PARAM)):
+        raise ValueError(f"names {key}, which is not a key of the grid. {values.choices(key, [*GRID_KEYS, 'channel'])}")
     try:
-        config = Config.model_validate(data)
-    except ValidationError as error:
-        problems |= _explain(error, Config, "")
-    if problems:
-        raise SettingError(problems)
-    return config
+        if key == "channel":
+            return values.several(_channel_name)(value)
+        return values.several(SETTINGS[key].read if key in SETTINGS else _number_or_argument)(value)
+    except ValueError as error:
+        raise ValueError(f"has a {key} that {error}") from None
 
 
-def _channel(data: Any) -> ChannelModel:
-    name = data.get("name", "paper") if isinstance(data, dict) else data
-    if not isinstance(data, dict) or not isinstance(name, str) or name not in CHANNEL_MODELS:
-        choices = values.choices(name, CHANNEL_MODELS)
-        raise SettingError({"channel": f"channel={values.spell(name)} is not one channel model. {choices}."})
-    model, data = CHANNEL_MODELS[name], dict(data)
-    for key in data.keys() & model.constants().keys():
-        try:
-            data[key] = values.number(data[key])
-        except ValueError as error:
-            raise SettingError({f"channel.{key}": _sentence(f"channel.{key}", data[key], str(error))}) from None
-    try:
-        return model.model_validate(data)
-    except ValidationError as error:
-        problems = _explain(error, model, "channel.")
-    for key in data.keys() - model.model_fields.keys():
-        if owners := [other for other, kind in CHANNEL_MODELS.items() if key in kind.model_fields]:
-            problems[f"channel.{key}"] = f"channel.{key} needs channel={owners[0]}."
-    raise SettingError(problems)
+def _channel_name(value: Any) -> str:
+    return values.scheme_name(value) if values.names_a_function(value) else values.one_of(*CHANNEL_MODELS)(value)
 
 
-def _explain(failure: ValidationError, root: type[BaseModel], prefix: str) -> dict[str, str]:
-    """Turn pydantic's findings into sentences that name the key, the value and the valid choices."""
-    problems = {}
-    for error in failure.errors():
-        path = [str(part) for part in error["loc"]]
-        key, value = (prefix + ".".join(path)).rstrip("."), error["input"]
-        reason = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        if error["type"] == "extra_forbidden":
-            section = key.removesuffix(path[-1])
-            valid = _keys(root, path[:-1]) + ([] if section else ["experiment"])
-            problems[key] = f"{key} is not a key. {values.choices(path[-1], valid, section, _meant(key))}."
-        elif error["type"] == "model_type":
-            valid = [f"{key}.{name}" for name in _keys(root, path)]
-            problems[key] = f"{key} takes no value of its own. Set its keys: {', '.join(valid)}."
-        elif reason.startswith(key):  # a check across keys, which names them itself
-            problems[key] = f"{reason}."
-        else:
-            problems[key] = _sentence(key, value, reason)
-    return problems
+def _number_or_argument(value: Any) -> Any:
+    return values.number(value) if str(value).lstrip("-.").lower() == "inf" else values.argument(value)
+
+
+def _not_a_key(key: str) -> str:
+    if below := [other for other in SETTINGS if other.startswith(f"{key}.") and other != "runner.name"]:
+        return f"{key} takes no value of its own. Set its keys: {', '.join(below)}."
+    if key in ("channel", "param"):
+        return f"{key} takes no value of its own. Set its keys, as {key}.NAME=VALUE."
+    section, _, name = key.rpartition(".")
+    siblings = [other.rpartition(".")[2] for other in SETTINGS if other.rpartition(".")[0] == section]
+    valid = [each for each in siblings if each != "name"] + ([] if section else [*SECTIONS, "experiment"])
+    return f"{key} is not a key. {values.choices(name, valid, section and f'{section}.', _meant(key))}."
 
 
 def _meant(key: str) -> str | None:
     """The key for one of the paper's symbols, or for a key that lacks its section."""
-    sections = [("runner", Runner), ("solver", Solver), ("figure", Figure)]
-    sections += [("channel", model) for model in CHANNEL_MODELS.values()]
-    nested = {name: f"{section}.{name}" for section, model in sections for name in _keys(model, [])}
-    return (nested | _SYMBOLS).get(key.lower())
-
-
-def _sentence(key: str, value: Any, reason: str) -> str:
-    takes_list = key in AXES or key in ("skip", "figure.y") or key.endswith("_offsets_db")
-    if isinstance(value, list) and not takes_list:
-        reason = f"is a list, and this key takes one value. To sweep it: -m {key}={values.spell(value)[1:-1]}"
-    return f"{key}={values.spell(value)} {reason}."
-
-
-def _keys(model: Any, path: list[str]) -> list[str]:
-    for part in path:
-        model = model.model_fields[part].annotation
-    return [name for name in model.model_fields if name != "name"]
+    nested = [*SETTINGS, *(other for name in CHANNEL_MODELS for other in channel_keys.defaults_of(name))]
+    by_end = {other.partition(".")[2]: other for other in nested}
+    by_symbol = {setting.symbol.lower(): other for other, setting in SETTINGS.items()}
+    return (by_end | by_symbol).get(key.lower()) if key else None

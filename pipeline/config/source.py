@@ -15,19 +15,23 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.config import yaml_file
-from pipeline.config.schema import AXES, SECTIONS
-from pipeline.config.values import spell
+from pipeline.config.tree import put, split
 from pipeline.errors import InputError
+from pipeline.settings import SECTIONS, SETTINGS
+from pipeline.values import spell
 
 # Found from this file and not by import, so that a conf/ of the user's on the module path cannot stand in for it.
 BUILT_IN = Path(__file__).resolve().parents[2] / "conf"
 ROOT = "config"
-GROUPS = ("experiment", "problem", "channel", "runner")
+GROUPS = ("experiment", "channel", "runner")
 SUFFIXES = (".yaml", ".yml")
 
 # Each file carries a table of its own keys under this name. Hydra merges the tables along with the settings,
 # which leaves, for every key, the file that had the last word.
 ORIGINS = "_origins_"
+
+# The channel that an experiment chose. It need not be one of the group's files, so Hydra is told in a second pass.
+CHOSEN_CHANNEL = "_channel_"
 
 _SHADOWED = "built-in/"
 
@@ -48,20 +52,13 @@ def find(folder: Path, config_path: str) -> Path | None:
 
 
 def options(folder: Path, group: str) -> list[str]:
+    """The names of a group's files in one folder."""
     return sorted(path.stem for path in (folder / group).glob("*") if path.suffix in SUFFIXES)
 
 
-def put(tree: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key in nested dicts."""
-    *sections, name = key.split(".")
-    for depth, section in enumerate(sections, 1):
-        tree = tree.setdefault(section, {})
-        if not isinstance(tree, dict):
-            raise InputError(f"{key} is not a key: {'.'.join(sections[:depth])} takes a value, and has no keys.")
-    tree[name] = value
-
-
 class FolderSource(ConfigSource):
+    """Hydra's interface to a folder of config files."""
+
     @staticmethod
     def scheme() -> str:
         return "irs-slp"
@@ -97,7 +94,7 @@ def _load(path: Path, group: str) -> dict[str, Any]:
     if not isinstance(defaults, list):
         raise InputError(f"{path}: defaults must be a list, such as [power_vs_gamma].")
     is_default = path.is_relative_to(BUILT_IN) and group != "experiment"
-    if group not in ("problem", *SECTIONS) and not is_default:
+    if group not in SECTIONS and not is_default:
         defaults = _choose_groups(settings, [_base(entry, path) for entry in defaults], path)
 
     origins = {} if is_default else dict.fromkeys(settings, path)
@@ -107,7 +104,7 @@ def _load(path: Path, group: str) -> dict[str, Any]:
 def _nest(settings: dict[str, Any], path: Path) -> dict[str, Any]:
     """Dotted keys as nested dicts, less the shapes that Hydra would drop in silence or fail to merge."""
     tree: dict[str, Any] = {}
-    headings = {key[:dot] for key in settings for dot, letter in enumerate(key) if letter == "."}
+    headings = {".".join(names[:depth]) for names in map(split, settings) for depth in range(1, len(names))}
     for key, value in settings.items():
         head = key.partition(".")[0]
         if head == "hydra":
@@ -118,7 +115,7 @@ def _nest(settings: dict[str, Any], path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: experiment is not a key of a file. To build on one, write defaults: [{value}].")
         if key in headings or key in SECTIONS:
             raise InputError(f"{path}: {key} cannot have the value {spell(value)}. Set its keys, as {key}.KEY: VALUE.")
-        if head != key and (head in AXES or head == "skip"):
+        if head != key and head in SETTINGS:
             raise InputError(f"{path}: {key} is not a key: {head} takes a value or a list, and has no keys.")
         put(tree, key, None if value == "???" else value)  # merged as it is, Hydra's "required" would keep the default
     return tree
@@ -134,18 +131,22 @@ def _base(entry: Any, path: Path) -> Any:
 
 
 def _choose_groups(settings: dict[str, Any], defaults: list[Any], path: Path) -> list[Any]:
-    """Make ``channel: authors`` and Hydra's ``override /channel: authors`` mean the same."""
-    overrides = {key: option for entry in defaults if isinstance(entry, dict) for key, option in entry.items()}
-    for group in GROUPS[1:]:
-        named = [settings.pop(key) for key in (group, f"{group}.name") if settings.get(key) is not None]
-        override = overrides.get(f"override /{group}")
-        choice = named[0] if named else override
-        if any(other not in (choice, None) for other in (*named, override)):
-            raise InputError(f"{path}: {group} is chosen twice. Keep one.")
-        if isinstance(choice, str) and override is None:
-            defaults = [*defaults, {f"override /{group}": choice}]
-        if group == "problem" and choice is not None:
-            settings[group] = choice  # it may be a list, and the group alone would lose to a list in a file built upon
-        elif not isinstance(choice, str | None):
-            raise InputError(f"{path}: {group} takes one name. To run several, add -m {group}=A,B to the command.")
+    """Make ``channel: authors`` and Hydra's ``override /channel: authors`` mean the same, and so for the others."""
+    headings = {f"override /{key}": key for key in ("problem", "channel", "runner")}
+    entries = [entry for entry in defaults if isinstance(entry, dict) and entry.keys() & headings.keys()]
+    overrides = {headings.get(heading): option for entry in entries for heading, option in entry.items()}
+    defaults = [entry for entry in defaults if entry not in entries]
+    for key in headings.values():
+        named = [settings.pop(name) for name in (key, f"{key}.name") if settings.get(name) is not None]
+        choice, *others = [*named, overrides.get(key)]
+        if any(other not in (choice, None) for other in others):
+            raise InputError(f"{path}: {key} is chosen twice. Keep one.")
+        if choice is None:
+            continue
+        if key != "runner":
+            settings[CHOSEN_CHANNEL if key == "channel" else key] = choice
+        elif isinstance(choice, str):
+            defaults.append({"override /runner": choice})
+        else:
+            raise InputError(f"{path}: runner takes one name.")
     return defaults

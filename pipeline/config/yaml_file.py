@@ -14,8 +14,8 @@ from typing import Any
 import yaml
 
 from pipeline.bounded_read import read_bounded
-from pipeline.config.values import is_text
 from pipeline.errors import InputError
+from pipeline.settings import is_text
 
 MAX_FILE_BYTES = 2**20
 MAX_FILE_VALUES = 20_000
@@ -28,6 +28,7 @@ _FLOAT = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.inf)", re.IGNORECASE
 
 
 def read_text(path: Path) -> str:
+    """The file's text, in whichever of the usual encodings it was saved."""
     raw = read_bounded(path, MAX_FILE_BYTES, "config file")
     for encoding in _encodings(raw):
         try:

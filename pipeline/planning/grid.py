@@ -7,40 +7,62 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pipeline.channels import Scene
-from pipeline.config.schema import AXES, PROBLEM_KEYS, Config, SettingError, validate
+from pipeline.channels import ChannelModel, Scene
+from pipeline.channels.user_channel import UserChannel
+from pipeline.config.channel_keys import SettingError
+from pipeline.config.schema import PARAM, Config, validate
+from pipeline.config.tree import flatten
 from pipeline.errors import InputError
-from pipeline.planning.point import Point, identify
-from pipeline.settings import DEFAULTS, PARAMETERS
-from pipeline.user_code import UserScheme
+from pipeline.planning.identity import earlier_ids, identify
+from pipeline.planning.point import Point
+from pipeline.settings import GRID_KEYS, PARAMETERS, SETTINGS, column_name
+from pipeline.user_code import UserFunction
+from solvers.metrics import CORE_METRICS
 from solvers.model.limits import check_size
-from solvers.model.modulation import MODULATIONS
 from solvers.model.settings import SolverSettings
 from solvers.model.task import Task
-from solvers.registry import SCHEMES
+from solvers.problems import PROBLEMS
+from solvers.registry import SCHEMES, why_undefined
 from solvers.version import NUMERICS_VERSION
 
 MAX_POINTS = 50_000  # in one launch
 
+Combination = dict[str, Any]
+"""One value for each dotted key of the grid."""
+
+_SOLVER = "solver."
+_PER_USER = [key for key, setting in SETTINGS.items() if setting.neutral is not None]
+_TASK_FIELDS = [field.name for field in dataclasses.fields(Task) if field.name in SETTINGS]
+_SCENE_FIELDS = [field.name for field in dataclasses.fields(Scene) if field.name in SETTINGS]
+_EXTRAS = [
+    key
+    for key, setting in SETTINGS.items()
+    if setting.kind and "." not in key and key not in (*_TASK_FIELDS, *_SCENE_FIELDS, "scheme", "noise_offsets_db")
+]
+_BLANK = dict.fromkeys(column.name for column in PARAMETERS)
+_LEGACY = {column.name: column.legacy for column in PARAMETERS}
+
 
 def points_of(config: Mapping[str, Any]) -> list[Point]:
     """The points of a config given as plain data, such as the one that a launch stored."""
-    return expand(open_channel(validate(config)))
+    return [point for checked in validate(config) for point in expand(open_channel(checked))]
 
 
 def open_channel(config: Config) -> Config:
-    """Open the channel source. If it is a file, N, M, K and the trials that the config leaves out follow from it."""
+    """Open the channel source. If it is a file, N, M, K and the trials that were not set follow from it."""
     channel = config.channel.open()
     sizes = {
-        key: min(size, config.trials) if key == "trials" else [size]
+        key: min(size, config["trials"]) if key == "trials" else [size]
         for key, size in channel.sizes().items()
-        if key not in config.model_fields_set
+        if key not in config.given
     }
-    return config.model_copy(update={"channel": channel, **sizes})
+    return dataclasses.replace(config.updated(sizes), channel=channel)
 
 
 def unused_keys(problem: str) -> list[str]:
-    return [key for other, keys in PROBLEM_KEYS.items() if other != problem for key in keys]
+    """The keys that belong to other problems alone."""
+    keys = dict.fromkeys(key for other in PROBLEMS.values() for key in other.keys)
+    return [key for key in keys if key not in PROBLEMS[problem].keys]
 
 
 def size(config: Config) -> int:
@@ -48,88 +70,154 @@ def size(config: Config) -> int:
     return sum(math.prod(map(len, axes.values())) for axes in _blocks(config))
 
 
-def combinations(config: Config) -> Iterator[dict[str, Any]]:
-    """Each combination of the lists' values that no ``skip`` rule matches."""
+def combinations(config: Config) -> Iterator[Combination]:
+    """Each combination of the lists' values that no `skip` rule matches."""
+    channel = {"channel": config.channel.columns()["channel"]}
+    if config["skip"] and not isinstance(config.channel, UserChannel):
+        channel |= flatten(config.channel.model_dump(), "channel.")
     for axes in _blocks(config):
-        for chosen in itertools.product(*axes.values()):
-            combination = dict(zip(axes, chosen, strict=True))
-            if not any(all(combination[key] in rule[key] for key in rule) for rule in config.skip):
-                yield combination
+        for values in itertools.product(*axes.values()):
+            chosen = dict(zip(axes, values, strict=True))
+            known = chosen | channel if config["skip"] else chosen
+            if not any(all(key in known and known[key] in rule[key] for key in rule) for rule in config["skip"]):
+                yield chosen
 
 
-def is_defined(combination: Mapping[str, Any]) -> bool:
-    """False for a PSK-only scheme with QAM, which the grid leaves out."""
-    scheme = SCHEMES.get(combination["scheme"])
-    return scheme is None or not scheme.psk_only or MODULATIONS[combination["modulation"]].is_psk
+def why_left_out(chosen: Combination) -> str | None:
+    """Why the grid leaves a combination out, such as a PSK-only scheme with QAM, or None if it does not."""
+    scheme = chosen["scheme"]
+    return why_undefined(scheme, chosen["problem"], chosen["modulation"]) if isinstance(scheme, str) else None
 
 
 def expand(config: Config) -> list[Point]:
-    """The config's channel source must be open."""
-    solver = SolverSettings(**dict(config.solver))
-    shared = (
-        dict.fromkeys(column.name for column in PARAMETERS)
-        | {"seed": config.seed, "max_symbol_vectors": config.max_symbol_vectors, "numerics_version": NUMERICS_VERSION}
-        | {f"solver_{key}": value for key, value in dataclasses.asdict(solver).items()}
-        | config.channel.columns()
-    )
-    channel_fields = type(config.channel).model_fields
-    defaults = DEFAULTS | {f"channel_{key}": channel_fields[key].default for key in config.channel.constants()}
-    user_schemes = {name: UserScheme.read(name) for name in config.scheme if name not in SCHEMES}
-
-    points, scenes = [], {}
-    for chosen in filter(is_defined, combinations(config)):
-        _check_size(chosen, config.max_symbol_vectors)
-        n_users = chosen["n_users"]
-        noise_offsets = _offsets(config, "noise_offsets_db", chosen)
-        gamma_offsets = _offsets(config, "gamma_offsets_db", chosen)
-        noise_dbm = tuple(chosen["noise_dbm"] + offset for offset in noise_offsets or [0.0] * n_users)
-        geometry = (chosen["n_elements"], chosen["n_antennas"], n_users, chosen["d_m"], noise_dbm)
-        if geometry not in scenes:
-            scenes[geometry] = Scene(config.channel, config.seed, *geometry)
-            config.channel.check(scenes[geometry], config.trials)
-        task = Task(
-            **{key: chosen[key] for key in ("problem", "gamma_db", "budget_dbm", "modulation", "bits")},
-            n_users=n_users,
-            gamma_offsets_db=gamma_offsets,
-            min_amplitude=chosen["min_amplitude"],
-            max_symbol_vectors=config.max_symbol_vectors,
-            solver=solver,
-        )
-        settings = shared | chosen
-        settings["noise_offsets_db"] = noise_offsets and json.dumps(noise_offsets)
-        settings["gamma_offsets_db"] = gamma_offsets and json.dumps(gamma_offsets)
-        if own := user_schemes.get(chosen["scheme"]):
-            settings |= {"scheme": own.name, "scheme_hash": own.content_hash}
-        scheme = own or chosen["scheme"]
-        points.append(
-            Point(identify(settings, defaults), settings, scenes[geometry], scheme, task, chosen["csi_nmse_db"])
-        )
+    """The config's distinct points. Its channel source must be open."""
+    maker = _PointMaker(config)
+    points = (maker.make(chosen) for chosen in combinations(config) if not why_left_out(chosen))
     return list({point.point_id: point for point in points}.values())
 
 
 def _blocks(config: Config) -> Iterator[dict[str, list[Any]]]:
     """The lists for each problem and scheme, since those two decide which other keys count."""
-    for problem, scheme in itertools.product(config.problem, config.scheme):
-        axes = {key: [None] if key in unused_keys(problem) else getattr(config, key) for key in AXES}
-        if scheme in SCHEMES and not SCHEMES[scheme].uses_irs:
-            axes["bits"] = [math.inf]
-        yield axes | {"problem": [problem], "scheme": [scheme]}
+    channel = config.channel.function if isinstance(config.channel, UserChannel) else None
+    for problem in config["problem"]:
+        for scheme in config.schemes(problem):
+            axes = {key: [None] if key in unused_keys(problem) else config[key] for key in GRID_KEYS}
+            if isinstance(scheme, str) and not SCHEMES[scheme].uses_irs:
+                axes["bits"] = [math.inf]
+            taken = {name for each in (scheme, channel) if isinstance(each, UserFunction) for name in each.parameters}
+            axes |= {PARAM + name: values for name, values in config.section("param").items() if name in taken}
+            yield axes | {"problem": [problem], "scheme": [scheme]}
 
 
-def _offsets(config: Config, key: str, chosen: Mapping[str, Any]) -> tuple[float, ...] | None:
-    """None for offsets that change nothing, so that [0,0,0] is the same point as no offsets."""
-    offsets = getattr(config, key)
-    if offsets is None or key in unused_keys(chosen["problem"]):
-        return None
-    if len(offsets) != chosen["n_users"]:
-        message = f"{key} has {len(offsets)} values for n_users={chosen['n_users']}. Give one value for each user."
-        raise SettingError({key: message})
-    return tuple(offsets) if any(offsets) else None
+class _PointMaker:
+    """Makes one config's points. Scenes and bound functions are shared between them."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._legacy = _LEGACY | {column_name(f"channel.{key}"): old for key, old in config.channel.legacy().items()}
+        self._scenes: dict[tuple[Any, ...], tuple[Scene, dict[str, Any]]] = {}
+        self._solvers: dict[tuple[Any, ...], SolverSettings] = {}
+        self._bound: dict[tuple[UserFunction, str], UserFunction] = {}
+        single = {PARAM + name: values[0] for name, values in config.section("param").items()}
+        self._metrics = [
+            metric if isinstance(metric, str) else self._bind(metric, single) for metric in config["metrics"]
+        ]
+
+    def make(self, chosen: Combination) -> Point:
+        _check_size(chosen)
+        problem, scheme = chosen["problem"], chosen["scheme"]
+        per_user = {key: self._per_user(key, chosen) for key in _PER_USER}
+        values = chosen | per_user
+        scene, channel_columns = self._scene(values)
+        solver = self._solver(chosen)
+        extras = tuple((key, values[key]) for key in _EXTRAS)
+        task = Task(**{key: values[key] for key in _TASK_FIELDS}, extras=extras, solver=solver)
+
+        if isinstance(scheme, UserFunction):
+            scheme = self._bind(scheme, chosen)
+            about, changes = {"scheme": scheme.name, "scheme_hash": scheme.content_hash}, ()
+        else:
+            about, changes = {"scheme": scheme}, SCHEMES[scheme].changes
+        settings = (
+            _BLANK
+            | {key: value for key, value in chosen.items() if "." not in key}
+            | {key: value and json.dumps(value) for key, value in per_user.items()}
+            | {f"solver_{key}": value for key, value in solver.columns(problem, about["scheme"]).items()}
+            | channel_columns
+            | about
+            | {"scheme_version": 1 + len(changes), "channel_version": 1 + len(scene.model.changes)}
+            | {"numerics_version": NUMERICS_VERSION}
+        )
+        shown, hashed = _arguments(scheme, scene.model)
+        identity = {name: value for name, value in settings.items() if name not in shown} | hashed
+        metrics = dict.fromkeys([*PROBLEMS[problem].metrics, *self._metrics])
+        return Point(
+            point_id=identify(identity, self._legacy),
+            settings=settings | shown,
+            scene=scene,
+            scheme=scheme,
+            task=task,
+            csi_nmse_db=chosen["csi_nmse_db"],
+            metrics=tuple(metric for metric in metrics if metric not in CORE_METRICS),
+            earlier=earlier_ids(identity, self._legacy, changes, scene.model.changes),
+        )
+
+    def _per_user(self, key: str, chosen: Combination) -> tuple[float, ...] | None:
+        """None for a list that changes nothing, so that offsets of [0,0,0] are the same point as none."""
+        numbers = self._config[key]
+        if numbers is None or key in unused_keys(chosen["problem"]):
+            return None
+        if len(numbers) != chosen["n_users"]:
+            message = f"{key} has {len(numbers)} values for n_users={chosen['n_users']}. Give one value for each user."
+            raise SettingError({key: message})
+        return None if set(numbers) == {SETTINGS[key].neutral} else tuple(numbers)
+
+    def _scene(self, values: Combination) -> tuple[Scene, dict[str, Any]]:
+        offsets = values["noise_offsets_db"] or [0.0] * values["n_users"]
+        fields = {key: values[key] for key in _SCENE_FIELDS}
+        fields["noise_dbm"] = tuple(values["noise_dbm"] + offset for offset in offsets)
+        model = self._config.channel
+        function = self._bind(model.function, values) if isinstance(model, UserChannel) else None
+        if (key := (function, *fields.values())) not in self._scenes:
+            scene = Scene(model=UserChannel(function=function) if function else model, **fields)
+            scene.model.check(scene, self._config["trials"])
+            self._scenes[key] = scene, scene.columns()
+        return self._scenes[key]
+
+    def _solver(self, chosen: Combination) -> SolverSettings:
+        own = {key.removeprefix(_SOLVER): value for key, value in chosen.items() if key.startswith(_SOLVER)}
+        if (key := tuple(own.values())) not in self._solvers:
+            self._solvers[key] = SolverSettings(**own)
+        return self._solvers[key]
+
+    def _bind(self, function: UserFunction, chosen: Combination) -> UserFunction:
+        arguments = {name: chosen[PARAM + name] for name in function.parameters if PARAM + name in chosen}
+        if (key := (function, repr(arguments))) not in self._bound:
+            self._bound[key] = function.bind(arguments)
+        return self._bound[key]
 
 
-def _check_size(chosen: Mapping[str, Any], max_symbol_vectors: int) -> None:
-    sizes = {key: chosen[key] for key in ("n_elements", "n_antennas", "n_users", "modulation")}
+def _arguments(scheme: str | UserFunction, channel: ChannelModel) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The `param_NAME` columns of a point's own functions, and what of them goes into its id."""
+    functions = [scheme] if isinstance(scheme, UserFunction) else []
+    functions += [channel.function] if isinstance(channel, UserChannel) else []
+    shown: dict[str, Any] = {}
+    hashed: dict[str, Any] = {}
+    for function in functions:
+        for column, value in function.columns.items():
+            if shown.setdefault(column, value) != value:
+                name = column.removeprefix("param_")
+                raise InputError(
+                    f"{' and '.join(each.name for each in functions)} both take {name}, with different defaults, and "
+                    f"a row has one column for it. Set param.{name} for both, or rename it in one."
+                )
+        hashed |= function.hashed_columns
+    return shown, hashed
+
+
+def _check_size(chosen: Combination) -> None:
+    keys = ("n_elements", "n_antennas", "n_users", "modulation", "max_symbol_vectors")
     try:
-        check_size(**sizes, max_symbol_vectors=max_symbol_vectors)
+        check_size(**{key: chosen[key] for key in keys})
     except ValueError as error:
         raise InputError(f"{error}.") from None

@@ -5,23 +5,25 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.planning.point import Point
+from pipeline.settings import SETTINGS
 
 
 @dataclass(frozen=True)
 class RunnerConfig:
-    """``name`` is local, cluster or serial. ``workers`` belongs to local (None: every core), ``address`` to cluster."""
+    """The `runner.*` keys: `workers` belongs to local (None: every core), `address` and the wait to cluster."""
 
     name: str
     workers: int | None = None
     address: str | None = None
+    worker_wait_s: float = SETTINGS["runner.worker_wait_s"].default
 
 
 @dataclass(frozen=True)
 class Sweep:
     """Distinct points of one problem that are drawn together. Several sweeps may share a point.
 
-    ``figure`` has x, y and title, each None for automatic. ``configs`` are the resolved configs that the points came
-    from, as plain data with absolute paths: ``pipeline.planning.grid.points_of`` rebuilds the points from them.
+    `figure` has the `figure.*` keys, each None for automatic. `configs` are the resolved configs that the points came
+    from, as plain data with absolute paths: `grid.points_of` rebuilds the points from them.
     """
 
     name: str

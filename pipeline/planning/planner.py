@@ -1,27 +1,33 @@
-"""From a command line to a plan: the checks that need to see every job of a launch."""
+"""From what the user typed to a plan."""
 
 import contextlib
+import dataclasses
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
 
-from pipeline.config import overrides
+from analysis.plots.options import ITERATION
+from pipeline.config import channel_keys, overrides
+from pipeline.config.channel_keys import SettingError
 from pipeline.config.compose import Job, compose, resolve
-from pipeline.config.schema import AXES, PROBLEM_KEYS, Config, SettingError, validate
-from pipeline.config.values import choices, spell
+from pipeline.config.schema import Config, dotted, read_keys, validate
+from pipeline.config.tree import nest, put
 from pipeline.errors import InputError
-from pipeline.planning import grid
+from pipeline.planning import checks, grid
+from pipeline.planning.command_line import words_for
 from pipeline.planning.plan import Plan, RunnerConfig, Sweep
-from pipeline.planning.point import Point
+from pipeline.planning.point import Point, metric_column
+from pipeline.settings import SETTINGS
+from pipeline.values import choices, spell
+from solvers.metrics import METRICS, gain_column
+from solvers.problems import PROBLEMS
 
 T = TypeVar("T")
-
-MAX_ROWS = 10**9
 
 PAPER_EXPERIMENTS = (
     "power_vs_iteration",
@@ -41,58 +47,111 @@ _FROM_FILE = ("n_elements", "n_antennas", "n_users", "trials")
 log = logging.getLogger(__name__)
 
 
-def sweep_jobs(words: Sequence[str], multirun: bool = False, config_dirs: Sequence[str] = ()) -> list[Job]:
-    return compose(overrides.parse(words, multirun), config_dirs)
+def sweep_jobs(
+    words: Sequence[str], multirun: bool = False, config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None
+) -> list[Job]:
+    """The composed jobs of `irs-slp sweep`. See `plan_sweep` for the arguments."""
+    return _without_others_keys(compose(overrides.parse(words, multirun, values), config_dirs))
 
 
-def paper_jobs(words: Sequence[str], config_dirs: Sequence[str] = ()) -> list[Job]:
-    settings = overrides.parse(words, multirun=False)
-    for setting in settings:
-        if setting.key in ("experiment", "problem"):
+def paper_jobs(
+    words: Sequence[str], config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None
+) -> list[Job]:
+    """The composed jobs of `irs-slp paper`: one for each figure."""
+    typed = overrides.parse(words, False, values)
+    for override in typed:
+        if override.key in ("experiment", "problem"):
             raise InputError(
-                f"`irs-slp paper` sets {setting.key} for each figure itself. For one figure, run "
+                f"`irs-slp paper` sets {override.key} for each figure itself. For one figure, run "
                 f"`irs-slp sweep experiment=NAME`, with one of: {', '.join(PAPER_EXPERIMENTS)}."
             )
-    return compose([overrides.Setting("experiment", list(PAPER_EXPERIMENTS)), *settings], config_dirs)
+    experiments = overrides.Override("experiment", list(PAPER_EXPERIMENTS))
+    return _without_others_keys(compose([experiments, *typed], config_dirs))
 
 
-def plan_sweep(words: Sequence[str], multirun: bool = False, config_dirs: Sequence[str] = ()) -> Plan:
-    command = ["irs-slp", "sweep", *(["-m"] if multirun else []), *_flags(config_dirs), *words]
-    return _plan(sweep_jobs(words, multirun, config_dirs), command, is_paper=False)
+def plan_sweep(
+    words: Sequence[str], multirun: bool = False, config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None
+) -> Plan:
+    """Check a sweep in full and work out its points. Raises InputError, and runs none of the user's code.
+
+    Args:
+        words: KEY=VALUE, as on the command line.
+        multirun: Whether KEY=A,B makes a job for each value.
+        config_dirs: Folders with the user's own experiments and groups.
+        values: Keys with Python values, which win over the words.
+    """
+    plan = _plan(sweep_jobs(words, multirun, config_dirs, values), is_paper=False)
+    flags = [*(["-m"] if multirun else []), *_flags(config_dirs)]
+    return dataclasses.replace(plan, command=["irs-slp", "sweep", *flags, *words, *words_for(values)])
 
 
-def plan_paper(words: Sequence[str], config_dirs: Sequence[str] = ()) -> Plan:
-    return _plan(paper_jobs(words, config_dirs), ["irs-slp", "paper", *_flags(config_dirs), *words], is_paper=True)
+def plan_paper(words: Sequence[str], config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None) -> Plan:
+    """The plan for all the paper's figures. See `plan_sweep` for the arguments."""
+    plan = _plan(paper_jobs(words, config_dirs, values), is_paper=True)
+    return dataclasses.replace(plan, command=["irs-slp", "paper", *_flags(config_dirs), *words, *words_for(values)])
 
 
-def check(job: Job) -> Config:
-    """The job's values, checked one by one."""
-    values = _values(resolve(job), _FROM_FILE)
+def figure_options(words: Sequence[str]) -> dict[str, Any]:
+    """The `figure.KEY=VALUE` words of `irs-slp report`, checked, by KEY."""
+    tree: dict[str, Any] = {}
+    for override in overrides.parse(words, multirun=False):
+        if not override.key.startswith("figure."):
+            raise InputError(f"`irs-slp report` solves nothing, so it takes figure.KEY=VALUE and not {override.key}.")
+        (value,) = override.options  # type: ignore[misc]
+        put(tree, override.key, None if value is overrides.DELETE else value)
+    checked = read_keys(dotted(resolve(Job(None, tree, {}, 0.0)).values))
+    return {key.removeprefix("figure."): value for key, value in checked.items()}
+
+
+def check(job: Job) -> list[Config]:
+    """The job's values, checked one by one: a config for each combination of its `channel.*` lists."""
     with _citing(job):
-        config = validate(values)
-    x = config.figure.x
-    if x is not None and job.is_users(x) and not job.is_users("skip"):
+        configs = validate(resolve(job).values, given=job.origins)
+    first = configs[0]
+    changes = {}
+    if (x := first["figure.x"]) is not None and job.is_users(x) and not job.is_users("skip"):
         # A built-in experiment trims its own x axis for each panel. The user's axis is taken whole.
-        return config.model_copy(update={"skip": [rule for rule in config.skip if x not in rule]})
-    return config
+        changes["skip"] = [rule for rule in first["skip"] if x not in rule]
+    drawn = [name for name in METRICS if {name, gain_column(name)} & {*(first["figure.y"] or ())}]
+    changes["metrics"] = list(dict.fromkeys([*first["metrics"], *(name for name in drawn if METRICS[name].function)]))
+    return [config.updated(changes) for config in configs]
 
 
 def show(jobs: Sequence[Job], resolved: bool) -> str:
-    """One YAML document for each job, which also serves as an experiment file."""
+    """One YAML document for each job, with every key. It also serves as an experiment file."""
     documents = []
     for job in jobs:
-        has_files = check(job).channel.files()
-        documents.append(_values(resolve(job) if resolved else job, _FROM_FILE if has_files else ()))
+        config = check(job)[0]
+        flat = dotted((resolve(job) if resolved else job).values)
+        defaults = {key: setting.default for key, setting in SETTINGS.items()}
+        channel = {channel_keys.NAME: None} | channel_keys.defaults_of(flat.get(channel_keys.NAME))
+        flat = defaults | channel | flat
+        if config.channel.files():
+            flat = {key: value for key, value in flat.items() if key in job.origins or key not in _FROM_FILE}
+        if "scheme" not in job.origins and any(PROBLEMS[name].default_schemes for name in config["problem"]):
+            flat["scheme"] = config.schemes(config["problem"][0])
+            if len(config["problem"]) > 1:
+                del flat["scheme"]  # each problem runs its own
+        documents.append(nest(flat))
     return yaml.safe_dump_all(documents, sort_keys=False, allow_unicode=True)
-
-
-def _values(job: Job, unless_set: Sequence[str]) -> dict[str, Any]:
-    """The job's values, without those of ``unless_set`` that are mere defaults."""
-    return {key: value for key, value in job.values.items() if key in job.origins or key not in unless_set}
 
 
 def _flags(config_dirs: Sequence[str]) -> list[str]:
     return [word for folder in config_dirs for word in ("--config-dir", folder)]
+
+
+def _without_others_keys(jobs: list[Job]) -> list[Job]:
+    """Of several channel models, each takes the `channel.*` keys that it has. One that none has stays, to be refused."""
+    names = [dotted(job.values).get(channel_keys.NAME) for job in jobs]
+    keys = {name: channel_keys.defaults_of(name).keys() for name in names if isinstance(name, str)}
+    used = {key for own in keys.values() for key in own}
+    trimmed = []
+    for job, name in zip(jobs, names, strict=True):
+        own, flat = keys.get(name, ()) if isinstance(name, str) else (), dotted(job.values)
+        if others := [key for key in flat if key in used and key not in own]:
+            job = dataclasses.replace(job, values=nest({key: flat[key] for key in flat if key not in others}))
+        trimmed.append(job)
+    return trimmed
 
 
 @contextlib.contextmanager
@@ -103,18 +162,26 @@ def _citing(job: Job) -> Iterator[None]:
         raise InputError("\n".join(job.cite(key, message) for key, message in error.problems.items())) from None
 
 
-def _plan(jobs: list[Job], command: list[str], is_paper: bool) -> Plan:
-    configs = [check(job) for job in jobs]
-    _check_unused_keys(jobs, configs)
-    _check_grid_size(configs)
+def _plan(jobs: list[Job], is_paper: bool) -> Plan:
+    checked = [(job, config) for job in jobs for config in check(job)]
+    configs = [config for _, config in checked]
+    checks.problem_keys(checked)
+    checks.parameters(checked)
+    checks.grid_size(configs)
     experiments = {job.experiment for job in jobs}
     name = "paper" if is_paper else (len(experiments) == 1 and jobs[0].experiment) or "sweep"
-    output = _shared("output", configs, lambda config: config.output) or f"results/{name}"
-    runner = _shared("runner", configs, lambda config: RunnerConfig(**dict(config.runner)))
+    output = _shared("output", configs, lambda config: config["output"]) or f"results/{name}"
+    runner = _shared("runner", configs, lambda config: RunnerConfig(**config.section("runner")))
     _check_runner(runner)
-    sweeps = _sweeps(jobs, [grid.open_channel(config) for config in configs])
-    reference = _reference(_shared("reference", configs, lambda config: config.reference), sweeps)
-    return Plan(command, Path(os.path.expanduser(output)), runner, sweeps, reference, claims=is_paper)  # noqa: PTH111
+    timeout = _shared("trial_timeout_s", configs, lambda config: config["trial_timeout_s"])
+
+    sweeps = _sweeps([(job, grid.open_channel(config)) for job, config in checked])
+    points = [point for sweep in sweeps for point in sweep.points]
+    checks.section_keys(checked, points)
+    checks.figure_axes(checked, points)
+    reference = _reference(_shared("reference", configs, lambda config: config["reference"]), points)
+    folder = Path(os.path.expanduser(output))  # noqa: PTH111 (Path raises on an unknown ~user)
+    return Plan([], folder, runner, sweeps, reference, is_paper, timeout, _channel_warnings(sweeps))
 
 
 def _shared(key: str, configs: list[Config], get: Callable[[Config], T]) -> T:
@@ -135,67 +202,41 @@ def _check_runner(runner: RunnerConfig) -> None:
         log.warning("runner.workers has no effect with runner=%s.", runner.name)
 
 
-def _check_unused_keys(jobs: list[Job], configs: list[Config]) -> None:
-    """A key is in order if any job's problem uses it: that is how `paper` hands each key to its own figures."""
-    problems = {problem for config in configs for problem in config.problem}
-    if len(problems) > 1:
-        return
-    (problem,) = problems
-    for key in grid.unused_keys(problem):
-        (owner,) = (name for name, keys in PROBLEM_KEYS.items() if key in keys)
-        setters = [
-            (job, getattr(config, key))
-            for job, config in zip(jobs, configs, strict=True)
-            if getattr(config, key) is not None and (job.is_users(key) or config.figure.x == key)
-        ]
-        if not setters:
-            continue
-        message = setters[0][0].cite(key, f"{key} is not used by problem={problem}")
-        if key not in AXES or len({value for _, values in setters for value in values}) > 1:
-            remedy = f"Leave it out, sweep {PROBLEM_KEYS[problem][0]} instead" if key in AXES else "Leave it out"
-            raise InputError(f"{message}, so it would change nothing. {remedy}, or set problem={owner}.")
-        log.warning("%s, and is ignored.", message)
-
-
-def _check_grid_size(configs: list[Config]) -> None:
-    sizes = [grid.size(config) for config in configs]
-    if sum(sizes) > grid.MAX_POINTS:
-        swept = ", ".join(key for key in AXES if len({value for one in configs for value in getattr(one, key)}) > 1)
-        raise InputError(
-            f"The grid over {swept} has {sum(sizes):,} points, and the limit is {grid.MAX_POINTS:,}. "
-            "Sweep fewer values, or split the launch: launches can share one output folder."
-        )
-    if (rows := sum(size * config.trials for size, config in zip(sizes, configs, strict=True))) > MAX_ROWS:
-        raise InputError(f"Grid points × trials is {rows:,} rows, and the limit is {MAX_ROWS:,}. Lower trials.")
-
-
 def _points(job: Job, config: Config) -> list[Point]:
-    for combination in grid.combinations(config):
-        if not grid.is_defined(combination):
-            reason = "{scheme} is defined for PSK only, not for modulation={modulation}".format(**combination)
-            if job.is_users("scheme"):
-                raise InputError(job.cite("scheme", f"scheme={reason}. Take slp_direct, or a PSK modulation."))
-            log.warning("%s, so it is left out there.", reason)
-    if any(level is not None and level > 0 for level in config.csi_nmse_db):
+    for reason in dict.fromkeys(filter(None, map(grid.why_left_out, grid.combinations(config)))):
+        if job.is_users("scheme"):
+            raise InputError(job.cite("scheme", f"scheme={reason}."))
+        log.warning("%s, so it is left out there.", reason.partition(". ")[0])
+    if any(level is not None and level > 0 for level in config["csi_nmse_db"]):
         log.warning("csi_nmse_db above 0 makes the error stronger than the channel. An error of 1% is -20 dB.")
     with _citing(job):
         return grid.expand(config)
 
 
-def _sweeps(jobs: list[Job], configs: list[Config]) -> list[Sweep]:
+def _sweeps(checked: list[tuple[Job, Config]]) -> list[Sweep]:
     """Jobs are drawn together unless they differ in experiment, problem, figure or number of trials."""
+    expanded = [(job, config, _points(job, config)) for job, config in checked]
+    checks.metric_names([point for *_, points in expanded for point in points])
+    distinct: dict[str, Point] = {}
+    for point in (point for *_, points in expanded for point in points):
+        # A point that several jobs share is solved once, and scored for all their metrics.
+        if (earlier := distinct.setdefault(point.point_id, point)).metrics != point.metrics:
+            metrics = {metric_column(metric): metric for metric in (*earlier.metrics, *point.metrics)}
+            distinct[point.point_id] = dataclasses.replace(earlier, metrics=tuple(metrics.values()))
+
     groups: dict[tuple[Any, ...], tuple[dict[str, Point], list[Config]]] = {}
-    for job, config in zip(jobs, configs, strict=True):
-        points = _points(job, config)
-        for problem in config.problem:
-            if own := {point.point_id: point for point in points if point.task.problem == problem}:
-                key = (job.experiment or "sweep", problem, config.trials, config.target_rel_error, repr(config.figure))
-                merged, members = groups.setdefault(key, ({}, []))
+    for job, config, points in expanded:
+        for problem in config["problem"]:
+            if own := {point.point_id: distinct[point.point_id] for point in points if point.task.problem == problem}:
+                alike = config["trials"], config["target_rel_error"], repr(config.section("figure"))
+                merged, members = groups.setdefault((job.experiment or "sweep", problem, *alike), ({}, []))
                 merged |= own
-                members.append(config.model_copy(update={"problem": [problem]}))
+                members.append(config.updated({"problem": [problem], "scheme": config.schemes(problem)}))
     if not groups:
+        if reason := next((why for _, config in checked for why in map(grid.why_left_out, grid.combinations(config))), None):
+            raise InputError(f"No scheme is left to run: {reason}. Set scheme.")
         raise InputError("skip leaves no point to solve. Change the lists, or turn the rules off with skip=[].")
-    for name in {job.experiment or "sweep" for job in jobs} - {key[0] for key in groups}:
+    for name in {job.experiment or "sweep" for job, _ in checked} - {key[0] for key in groups}:
         log.warning("%s is left out, because its skip rules leave no point.", name)
 
     sweeps, seen = [], Counter[str]()
@@ -204,20 +245,25 @@ def _sweeps(jobs: list[Job], configs: list[Config]) -> list[Sweep]:
             name = f"{name}_{problem}"
         seen[name] += 1
         points, first = list(merged.values()), members[0]
-        figure = first.figure.model_dump()
-        if figure["x"] != "iteration" and all(point.settings.get(figure["x"]) is None for point in points):
+        figure = first.section("figure")
+        if figure["x"] != ITERATION and all(point.settings.get(figure["x"]) is None for point in points):
             figure["x"] = None
         name = name if seen[name] == 1 else f"{name}_{seen[name]}"
-        sweeps.append(Sweep(name, points, first.trials, first.target_rel_error, figure, [m.plain() for m in members]))
+        configs = [member.plain() for member in members]
+        sweeps.append(Sweep(name, points, first["trials"], first["target_rel_error"], figure, configs))
     return sweeps
 
 
-def _reference(reference: str | None, sweeps: list[Sweep]) -> str | None:
-    """The name as the table has it, which for a user's scheme leaves out the folder."""
-    if reference is None:
-        return None
-    name = Path(reference).name
-    schemes = dict.fromkeys(point.settings["scheme"] for sweep in sweeps for point in sweep.points)
-    if name not in schemes:
-        raise InputError(f"reference={spell(name)} is not a scheme of this launch. {choices(name, schemes)}.")
-    return name
+def _reference(reference: str | None, points: Sequence[Point]) -> str | None:
+    schemes = dict.fromkeys(point.settings["scheme"] for point in points)
+    if reference is not None and reference not in schemes:
+        raise InputError(f"reference={spell(reference)} is not a scheme of this launch. {choices(reference, schemes)}.")
+    return reference
+
+
+def _channel_warnings(sweeps: Sequence[Sweep]) -> tuple[str, ...]:
+    asked = dict.fromkeys((point.scene, sweep.trials) for sweep in sweeps for point in sweep.points)
+    warnings = tuple(dict.fromkeys(text for scene, trials in asked for text in scene.model.warnings(scene, trials)))
+    for text in warnings:
+        log.warning("%s", text)
+    return warnings

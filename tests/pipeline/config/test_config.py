@@ -1,21 +1,41 @@
 """The command line's settings: Hydra's habits, the schema, and what a launch refuses."""
 
 import math
+import re
 import shlex
+import shutil
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import settings as budget
 from hypothesis import strategies as st
 
-from pipeline.config.schema import AXES, Config, validate
+from pipeline.config import describe
 from pipeline.config.source import BUILT_IN, options
 from pipeline.errors import InputError
 from pipeline.planning import planner
 from pipeline.planning.plan import RunnerConfig
+from pipeline.settings import GRID_KEYS, SETTINGS
+from tests.pipeline.channels.channel_files import random_links
 from tests.pipeline.plans import column, plan, points, refusal, settings
+
+
+@pytest.fixture
+def edit_root_config(tmp_path, monkeypatch):
+    def edit(**values):
+        folder = shutil.copytree(BUILT_IN, tmp_path / "conf")
+        text = (folder / "config.yaml").read_text(encoding="utf-8")
+        for key, value in values.items():
+            text = re.sub(rf"^{key}: \S+", f"{key}: {value}", text, flags=re.MULTILINE)
+        (folder / "config.yaml").write_text(text, encoding="utf-8")
+        for module in ("source", "compose", "describe"):
+            monkeypatch.setattr(f"pipeline.config.{module}.BUILT_IN", folder)
+
+    return edit
 
 
 def test_the_defaults():
@@ -29,13 +49,29 @@ def test_the_defaults():
     assert expected.items() <= sweep.points[0].settings.items()
 
 
-@pytest.mark.parametrize("channel", ["paper", "authors", "file"])
-def test_the_yaml_files_and_the_schema_have_the_same_keys_and_defaults(channel):
-    (job,) = planner.sweep_jobs([f"channel={channel}"])
-    from_schema = validate({"channel": {"name": channel}})
-    assert validate(job.values) == from_schema
-    assert job.values.keys() == Config.model_fields.keys()
-    assert job.values["channel"].keys() == from_schema.plain()["channel"].keys()
+def test_the_root_config_is_the_one_that_the_declarations_give():
+    assert (BUILT_IN / "config.yaml").read_text(encoding="utf-8") == describe.root_config()
+
+
+def test_an_edited_root_config_rules(edit_root_config, tmp_path):
+    edit_root_config(n_users=2, trials=7, min_amplitude=0.5, n_elements=16)
+    for line in ("", "experiment=power_vs_elements ~n_elements"):
+        (sweep,) = plan(line).sweeps
+        found = {(point.scene.n_users, point.task.min_amplitude, point.scene.n_elements) for point in sweep.points}
+        assert (sweep.trials, found) == (7, {(2, 0.5, 16)})
+    shown = yaml.safe_load(planner.show(planner.sweep_jobs([]), resolved=False))
+    assert (shown["n_users"], shown["trials"]) == (2, 7)
+    assert "n_users: 2 " in describe.help_text()
+
+    np.savez(tmp_path / "ours.npz", **random_links(trials=9, users=3))
+    (sweep,) = plan(f"channel=file channel.path={tmp_path}/ours.npz").sweeps
+    assert (sweep.trials, sweep.points[0].scene.n_users) == (7, 3)
+
+
+def test_an_edited_default_leaves_the_ids_alone(edit_root_config):
+    ideal, lossy = settings("min_amplitude=1"), settings("min_amplitude=0.5")
+    edit_root_config(min_amplitude=0.5)
+    assert (settings("min_amplitude=1"), settings()) == (ideal, lossy)
 
 
 @pytest.mark.parametrize(
@@ -53,12 +89,18 @@ def test_the_yaml_files_and_the_schema_have_the_same_keys_and_defaults(channel):
         ("csi_nmse_db", "null,-20"),
         ("min_amplitude", "0.2,1"),
         ("problem", "power_min,qos_balance"),
+        ("seed", "0,1"),
+        ("max_symbol_vectors", "8,4096"),
+        ("channel", "paper,authors,scenario"),
+        ("channel.bs_irs_m", "40,50"),
+        ("channel.rician_factor_db", "-inf,0,inf"),
+        ("solver.max_rounds", "5,20"),
     ],
 )
 def test_a_list_and_a_multirun_give_the_same_points(key, values):
     as_list = settings(f"{key}=[{values}]")
     assert as_list == settings(f"-m {key}={values}")
-    assert len({row[key] for row in as_list.values()}) == values.count(",") + 1
+    assert len({row[key.replace('.', '_')] for row in as_list.values()}) == values.count(",") + 1
 
 
 @pytest.mark.parametrize(
@@ -84,7 +126,10 @@ def test_a_list_and_a_multirun_give_the_same_points(key, values):
         ("-m 'gamma_db=range(0.3,-0.2,-0.1)'", "gamma_db=[0.3,0.2,0.1,0,-0.1]"),
         ("'n_elements=range(16,33,8)'", "n_elements=[16,24,32]"),
         ("-m 'bits=choice(1,inf)'", "bits=[1,inf]"),
-        ("-m 'channel=glob(*,exclude=file)'", "-m channel=paper,authors"),
+        ("-m 'channel=glob(*,exclude=[file,scenario])'", "-m channel=paper,authors"),
+        ("'bits=2\r'", "bits=2"),
+        ("user_weights=[1,1,1.0]", ""),
+        ("'channel=[{name:authors,bs_irs_m:40}]'", "channel=authors channel.bs_irs_m=40"),
         ("channel.name=authors", "channel=authors"),
         ("'channel={name:authors,bs_irs_m:40}'", "channel=authors channel.bs_irs_m=40.0"),
         ("channel.rician_factor_db=.inf", "channel.rician_factor_db=inf"),
@@ -161,7 +206,7 @@ def test_a_users_scheme_may_lie_in_any_folder(tmp_path, form):
         ("scheme=mine.py", ["scheme=", "FILE.py:FUNCTION"]),
         ("modulation=32psk", ["modulation=32psk", "bpsk, qpsk, 8psk"]),
         ("problem=power", ["problem=power", "power_min, qos_balance"]),
-        ("channel=rayleigh", ["channel=rayleigh", "authors, file, paper"]),
+        ("channel=rayleigh", ["channel=rayleigh", "authors, file, paper, scenario"]),
         ("runner=ray", ["runner=ray", "cluster, local, serial"]),
         ("experiment=quikstart", ["Did you mean quickstart?", "--config-dir"]),
         ("figure.y=power", ["figure.y=power", "power_dbm, min_qos, ser"]),
@@ -191,7 +236,23 @@ def test_a_users_scheme_may_lie_in_any_folder(tmp_path, form):
         ("noise_dbm=1e-11", ["noise_dbm=1e-11", "linear"]),
         ("gamma_db=0,5", ["add -m", "gamma_db=[0,5]", "gamma_db=0.5"]),
         ("scheme=slp_rcg,slp_direct", ["add -m", "scheme=[slp_rcg,slp_direct]"]),
-        ("channel.bs_irs_m=[40,50]", ["-m channel.bs_irs_m=40,50"]),
+        ("trials=[40,50]", ["-m trials=40,50"]),
+        ("channel.bs_irs_m=[40,-1]", ["channel.bs_irs_m=-1"]),
+        ("channel=[paper,authors] channel.irs_rows=2", ["channel.irs_rows needs channel=scenario"]),
+        ("channel=scenario channel.users_size_x_m=[2,4]", ["users_size_x_m is not used", "channel.users=circle"]),
+        ("channel=scenario d_m=50", ["d_m"]),
+        ("channel=[]", ["channel=[] is an empty list"]),
+        ("user_weights=[1,-1,1]", ["user_weights=", "negative"]),
+        ("user_weights=[0,0,0]", ["user_weights=", "all zero"]),
+        ("user_weights=[1,2]", ["user_weights has 2 values for n_users=3"]),
+        ("metrics=[ber,sum_rat]", ["metrics=", "Did you mean sum_rate?"]),
+        ("trial_timeout_s=0", ["trial_timeout_s=0", "above 0"]),
+        ("figure.formats=[png,jpg]", ["jpg", "png, pdf, svg, eps, tex, csv"]),
+        ("figure.style=nature", ["figure.style=nature", "default, ieee"]),
+        ("figure.kind=cdf figure.x=iteration", ["figure.kind=cdf"]),
+        ("figure.y=metric_mine", ["figure.y=metric_mine", "add it to metrics"]),
+        ("param.step=1", ["param.step is not a keyword-only argument"]),
+        ("output=out '\r'", ["Windows line ends"]),
         ("gamma_db=[0,5", ["gamma_db=", "unmatched bracket"]),
         ("scheme=[slp_rcg,slp_direct", ["scheme=", "unmatched bracket"]),
         ("modulation=[qpsk,8psk", ["modulation=", "unmatched bracket"]),
@@ -279,7 +340,7 @@ def test_ordinary_launches_get_no_warning(caplog):
 
 @budget(max_examples=60)
 @given(
-    st.sampled_from([*AXES, "trials", "skip", "output", "channel", "experiment", "solver.armijo", "figure"]),
+    st.sampled_from([*(key for key in GRID_KEYS if "." not in key), "trials", "skip", "output", "channel", "experiment", "solver.armijo", "figure"]),
     st.lists(st.sampled_from([*"[](){},:'\"\\$ =.-é01e", "range(", "${", "inf", "null", "qpsk"]), max_size=6),
     st.booleans(),
 )
@@ -292,7 +353,5 @@ def test_any_value_is_planned_or_refused_with_its_key(key, pieces, multirun):
 
 def test_the_manual_names_every_key_and_experiment():
     manual = (Path(__file__).parents[3] / "docs/configuration.md").read_text(encoding="utf-8")
-    config = validate({}).plain()
-    keys = [f"{section}.{key}" for section in ("solver", "figure", "runner") for key in config.pop(section)]
-    names = {*config, *keys, *options(BUILT_IN, "experiment")} - {"runner.name"}
+    names = {*SETTINGS, *options(BUILT_IN, "experiment")} - {"runner.name"}
     assert [name for name in names if f"`{name}`" not in manual] == []

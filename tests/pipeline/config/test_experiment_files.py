@@ -122,6 +122,19 @@ def test_a_user_may_add_to_a_group():
     assert settings("channel=near", ["conf"]) == settings("channel=authors channel.bs_irs_m=20")
 
 
+def test_a_file_may_list_channels_and_each_takes_its_own_keys():
+    write("channel/near.yaml", "defaults: [authors]\nbs_irs_m: 20\n")
+    write("mine.yaml", "channel: [near, scenario]\nchannel.irs_rows: [1, 2]\n")
+    expected = settings("channel=authors channel.bs_irs_m=20") | settings("channel=scenario channel.irs_rows=[1,2]")
+    assert settings("experiment=mine.yaml") == expected
+
+
+def test_labels_in_a_file_and_on_the_command_line_add_up():
+    write("mine.yaml", "figure:\n  labels: {slp_direct: 2024, mine.py:solve: Mine}\n")
+    labels = plan("experiment=mine.yaml figure.labels.slp_rcg=Theirs").sweeps[0].figure["labels"]
+    assert labels == {"slp_direct": "2024", "mine.py:solve": "Mine", "slp_rcg": "Theirs"}
+
+
 def test_a_users_root_config_is_not_passed_over_in_silence(caplog):
     write("conf/config.yaml", "n_elements: 8\n")
     assert column("n_elements", "", ["conf"]) == {64}
@@ -169,7 +182,9 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n
         ("scheme: slp_rcg, slp_direct", "Write a list in brackets"),
         ("scheme:\n  slp_rcg: 1", "scheme.slp_rcg is not a key"),
         ("channel: rayleigh", "channel=rayleigh is not known. Choose from: authors, file, paper"),
-        ("channel: [paper, authors]", "-m channel=A,B"),
+        ("channel: [paper, rayleigh]", "channel=rayleigh is not known"),
+        ("param:\n  step: 0,5", "param.step=0,5 is ambiguous"),
+        ("gamma_db: sort(range(0, 4))", "gamma_db=sort(range(0, 4)) is not a number"),
         ("problem: qos_balance\ngamma_db: [0, 5]", "gamma_db is not used"),
         ("noise_offsets_db: [0, 3]", "noise_offsets_db has 2 values"),
         ("hydra:\n  sweeper:\n    params:\n      bits: 1,2", "hydra.sweeper.params.bits has no effect"),

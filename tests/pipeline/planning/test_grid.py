@@ -1,5 +1,6 @@
 """Which points a config gives, what identifies them, and the table that describes them."""
 
+import dataclasses
 import json
 import math
 
@@ -7,12 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from pipeline.config.schema import Config
+from pipeline.channels import CHANNEL_MODELS
 from pipeline.errors import InputError
 from pipeline.planning import grid
 from pipeline.planning.grid import points_of
-from pipeline.planning.point import identify
+from pipeline.planning.identity import identify
+from pipeline.settings import SETTINGS
 from pipeline.store.schema import SCHEMA
+from solvers.registry import SCHEMES
 from tests.pipeline.plans import column, plan, points, settings
 
 PARAMETERS = [field.name for field in SCHEMA if field.metadata[b"role"] == b"parameter"]
@@ -93,12 +96,28 @@ def test_a_stored_config_gives_the_same_points_from_another_folder(tmp_path, mon
         assert rebuilt == sweep.points
 
 
-def test_ids_are_those_of_the_first_release(monkeypatch):
-    """If this fails, no stored row would be reused, whatever the numerics version."""
-    monkeypatch.setattr(grid, "NUMERICS_VERSION", 1)
-    assert point_id() == "42dd6eeac1de4603"
-    assert point_id(problem="qos_balance", bits=2, d_m=47.5, channel={"name": "authors"}, seed=3) == "94fb7be50fb482b6"
-    assert point_id(csi_nmse_db=-20, min_amplitude=0.2, gamma_offsets_db=[0, 3, 6]) == "4ef3bbfdb73fe727"
+@pytest.mark.parametrize(
+    ("config", "first_id"),
+    [
+        ({}, "42dd6eeac1de4603"),
+        ({"problem": "qos_balance", "bits": 2, "d_m": 47.5, "channel": {"name": "authors"}, "seed": 3}, "94fb7be50fb482b6"),
+        ({"csi_nmse_db": -20, "min_amplitude": 0.2, "gamma_offsets_db": [0, 3, 6]}, "4ef3bbfdb73fe727"),
+    ],
+)
+def test_a_point_knows_its_id_in_the_first_release(config, first_id):
+    (point,) = points_of({"scheme": "slp_direct"} | config)
+    assert first_id in (point.earlier if SCHEMES["slp_direct"].changes else [point.point_id])
+
+
+def test_a_new_version_changes_the_ids_of_that_scheme_or_channel_alone(monkeypatch):
+    line = "scheme=[slp_rcg,slp_no_irs] channel=[paper,authors]"
+    before = [point.point_id for point in points(line)]
+    monkeypatch.setitem(SCHEMES, "slp_rcg", dataclasses.replace(SCHEMES["slp_rcg"], changes=("It starts better.",)))
+    assert [point.point_id in before for point in points(line)] == [False, True, False, True]
+    assert points(line)[0].earlier == {before[0]: "slp_rcg is now at version 2. It starts better."}
+    monkeypatch.setattr(CHANNEL_MODELS["authors"], "changes", ("Its angles are new.",))
+    assert [point.point_id in before for point in points(line)] == [False, True, False, False]
+    assert points(line)[3].earlier == {before[3]: "channel=authors is now at version 2. Its angles are new."}
 
 
 CHANGES = {
@@ -117,6 +136,7 @@ CHANGES = {
     "csi_nmse_db": 0,
     "min_amplitude": 0,
     "seed": 1,
+    "user_weights": [1, 1, 2],
     "max_symbol_vectors": 8,
     "channel": {"name": "paper", "rician_factor_db": 0},
     "solver": {"init_steps": 0},
@@ -124,6 +144,8 @@ CHANGES = {
 NO_CHANGES = {
     "budget_dbm": 5,  # under power_min
     "trials": 5,
+    "metrics": ["ser"],
+    "trial_timeout_s": 5,
     "target_rel_error": 0.1,
     "runner": {"name": "serial"},
     "output": "elsewhere",
@@ -134,7 +156,7 @@ NO_CHANGES = {
 
 
 def test_the_id_has_every_setting_that_can_change_a_result_and_no_other(monkeypatch):
-    assert CHANGES.keys() | NO_CHANGES.keys() == Config.model_fields.keys()
+    assert CHANGES.keys() | NO_CHANGES.keys() == {"channel", *(key.partition(".")[0] for key in SETTINGS)}
     ids = {point_id(**{key: value}) for key, value in CHANGES.items()}
     ids |= {point_id(), point_id(problem="qos_balance", budget_dbm=5), point_id(channel={"name": "authors"})}
     assert len(ids) == len(CHANGES) + 3

@@ -1,16 +1,19 @@
-"""Readers for single values. Each returns the canonical form, or raises ValueError with the rest of a sentence.
+"""Readers for the values of a config.
 
+Each returns the canonical form, or raises ValueError with the rest of a sentence that starts with "KEY=VALUE".
 They take text as well as numbers, because YAML and the command line spell some numbers differently (.inf and inf).
 """
 
 import difflib
 import math
-import os
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any, TypeVar
 
+from pipeline.errors import InputError
+from pipeline.user_code import UserFunction
+from solvers.metrics import METRICS
 from solvers.model.limits import MAX_BITS
 from solvers.model.modulation import MODULATIONS, modulation_name
 from solvers.registry import SCHEMES
@@ -19,14 +22,9 @@ T = TypeVar("T")
 
 MAX_VALUES = 10_000  # in one list or range
 
-_TEXT_KEYS = re.compile(r"output|experiment|scheme|reference|figure\.title|runner\.address|channel\..*(path|variable)")
 _RANGE = re.compile(r"range\((.*)\)")
+FUNCTION_CALL = re.compile(r"\s*(int|float|str|bool|choice|range|interval|tag|sort|shuffle|glob)\s*\(.*\)\s*")
 THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
-
-
-def is_text(key: str) -> bool:
-    """Whether the key's value is kept as typed, so that a folder called 007 or "run (2)" needs no quotes."""
-    return _TEXT_KEYS.fullmatch(key) is not None
 
 
 def denoise(value: float) -> float:
@@ -54,6 +52,7 @@ def number(value: Any) -> float:
 
 
 def between(low: float, high: float, advice: str = "") -> Callable[[Any], float]:
+    """A reader of numbers from `low` to `high`. `advice` ends the message about any other."""
     def read(value: Any) -> float:
         if not low <= (result := number(value)) <= high:
             raise ValueError(f"must be from {low:g} to {high:g}{advice}")
@@ -63,10 +62,12 @@ def between(low: float, high: float, advice: str = "") -> Callable[[Any], float]
 
 
 def decibels(low: float, high: float, unit: str = "dB") -> Callable[[Any], float]:
+    """A reader of levels in decibels, which suspects a linear value behind one that is out of range."""
     return between(low, high, f" {unit}. If this is a linear value, give 10·log10 of it")
 
 
 def noise_power(value: Any) -> float:
+    """A noise power in dBm."""
     result = decibels(-300, 100, "dBm")(value)
     if 0 < result < 1e-3:
         raise ValueError("looks like a linear power, and this key is in dBm. Give 10·log10 of the power in mW")
@@ -74,16 +75,19 @@ def noise_power(value: Any) -> float:
 
 
 def estimation_error(value: Any) -> float | None:
+    """An NMSE in dB. Minus infinity is perfect knowledge, which is stored as null."""
     return None if number(value) == -math.inf else decibels(-400, 60)(value)
 
 
 def relative_error(value: Any) -> float:
+    """A fraction between 0 and 1."""
     if not 0 < (result := number(value)) < 1:
         raise ValueError("must be a fraction above 0 and below 1, such as 0.05 for 5%")
     return result
 
 
 def count(low: int, high: int) -> Callable[[Any], int]:
+    """A reader of whole numbers from `low` to `high`."""
     def read(value: Any) -> int:
         exact = number(value)
         if str(value).isdecimal():  # a long seed has more digits than a float
@@ -96,23 +100,47 @@ def count(low: int, high: int) -> Callable[[Any], int]:
 
 
 def bits(value: Any) -> float:
+    """A phase resolution in bits, or infinity."""
     if (result := number(value)) != math.inf and result not in range(1, MAX_BITS + 1):
         raise ValueError(f"must be a whole number from 1 to {MAX_BITS}, or inf for continuous phases")
     return result
 
 
+def seconds(value: Any) -> float:
+    """A time above zero, in seconds."""
+    if not 0 < (result := number(value)) <= 1e9:
+        raise ValueError("must be a number of seconds above 0, or null for no limit")
+    return result
+
+
 def offsets(value: Any) -> list[float]:
+    """One offset in dB for each user."""
+    return _per_user(value, decibels(-100, 100), "[0,3,6]")
+
+
+def weights(value: Any) -> list[float]:
+    """One weight for each user."""
+    result = _per_user(value, number, "[1,1,2]")
+    if not all(0 <= weight < math.inf for weight in result):
+        raise ValueError("must hold no negative or infinite weight")
+    if not any(result):
+        raise ValueError("is all zero, so no user's rate would count. Give at least one a positive weight")
+    return result
+
+
+def _per_user(value: Any, read: Callable[[Any], float], example: str) -> list[float]:
     if not isinstance(value, list) or not value or any(isinstance(item, list) for item in value):
-        raise ValueError("must be one list with a value for each user, such as [0,3,6]")
-    return [decibels(-100, 100)(item) for item in value]
+        raise ValueError(f"must be one list with a value for each user, such as {example}")
+    return [read(item) for item in value]
 
 
 def text(value: Any) -> str:
+    """Text that is not empty."""
     if isinstance(value, bool) or not isinstance(value, str | int | float) or not str(value).strip():
         raise ValueError("must be text, and not empty")
     if "\0" in str(value):
         raise ValueError("must not hold a NUL character")
-    return str(value)
+    return str(value).replace("\r", "")  # from a variable that was set in a script with Windows line ends
 
 
 def choices(wrong: Any, valid: Iterable[str], prefix: str = "", meant: str | None = None) -> str:
@@ -124,8 +152,9 @@ def choices(wrong: Any, valid: Iterable[str], prefix: str = "", meant: str | Non
 
 
 def one_of(*names: str) -> Callable[[Any], str]:
+    """A reader of one of these names."""
     def read(value: Any) -> str:
-        if value not in names:
+        if not isinstance(value, str) or value not in names:
             raise ValueError(f"is not known. {choices(value, names)}")
         return str(value)
 
@@ -133,26 +162,71 @@ def one_of(*names: str) -> Callable[[Any], str]:
 
 
 def modulation(value: Any) -> str:
+    """The name of a modulation, from any of its spellings."""
     try:
         return modulation_name(value)
     except ValueError:
         raise ValueError(f"is not known. {choices(value, MODULATIONS)}") from None
 
 
-def scheme(value: Any) -> str:
-    """A built-in name, or FILE.py:FUNCTION with the path made absolute so that a stored config finds it again."""
+def names_a_function(value: Any) -> bool:
+    """Whether the value is meant as a function of the user's own: FILE.py:FUNCTION, or the function itself."""
+    return isinstance(value, UserFunction) or callable(value) or (isinstance(value, str) and ".py" in value.lower())
+
+
+def function(value: Any, kind: Any) -> UserFunction:
+    """The user's scheme, channel or metric, as `kind` says. None of its code is run."""
+    return value if isinstance(value, UserFunction) else UserFunction.read(value, kind)
+
+
+def scheme(value: Any) -> str | UserFunction:
+    """The name of a built-in scheme, or the user's own."""
+    return function(value, "scheme") if names_a_function(value) else _built_in(value, SCHEMES)
+
+
+def scheme_name(value: Any) -> str:
+    """A scheme as the table names it, which for the user's own leaves out the folder."""
+    if isinstance(value, str) and names_a_function(value):
+        return re.split(r"[/\\]", value)[-1]
+    found = scheme(value)
+    return found if isinstance(found, str) else found.name
+
+
+def metrics(value: Any) -> list[str | UserFunction]:
+    """Any number of metrics, built in or the user's own."""
+
+    def read(item: Any) -> str | UserFunction:
+        return function(item, "metric") if names_a_function(item) else _built_in(item, METRICS)
+
+    return [] if value in (None, []) else several(read)(value)
+
+
+def _built_in(value: Any, names: Iterable[str]) -> str:
     name = text(value)
-    if ".py" in name.lower():
-        file, colon, function = name.rpartition(":") if ":" in name else (name, "", "")
-        return os.path.abspath(os.path.expanduser(file)) + colon + function  # noqa: PTH100, PTH111 (Path may raise)
     if "," in name:
         raise ValueError(f"is not one name. Write a list in brackets: [{name}]")
-    if name not in SCHEMES:
-        raise ValueError(f"is not known. {choices(name, SCHEMES)}, or your own as FILE.py:FUNCTION")
+    if name not in names:
+        raise ValueError(f"is not known. {choices(name, names)}, or your own as FILE.py:FUNCTION")
     return name
 
 
+def argument(value: Any) -> Any:
+    """A value for an argument of a user's function. Text is refused where it looks like a list that went wrong."""
+    if isinstance(value, str):
+        if FUNCTION_CALL.fullmatch(value):
+            raise ValueError("is a function that cannot be used here. Write a list, or range(START,STOP,STEP)")
+        if value.count("[") != value.count("]") or re.fullmatch(r"[-+.\d]+([\s,:;]+[-+.\d]+)+", value):
+            raise ValueError("is ambiguous. Write decimals with a point (2.5) and lists in brackets ([2, 5])")
+        return value
+    if isinstance(value, float):
+        return number(value)
+    if value is None or isinstance(value, int):
+        return value
+    raise ValueError("must be a number, text, a path, true, false or null. Pass an array in a file, to a Path argument")
+
+
 def optional(read: Callable[[Any], T]) -> Callable[[Any], T | None]:
+    """The reader, with null allowed too."""
     return lambda value: None if value in (None, "None", "none") else read(value)
 
 
@@ -165,6 +239,8 @@ def several(read: Callable[[Any], T]) -> Callable[[Any], list[T]]:
         if not isinstance(value, list):
             try:
                 return [read(value)]
+            except InputError:  # a whole sentence already
+                raise
             except ValueError:  # only now, because a scheme's path may hold a lone bracket
                 if str(value).count("[") != str(value).count("]"):
                     raise ValueError("has an unmatched bracket. Write a list as [a,b,c]") from None
@@ -177,6 +253,8 @@ def several(read: Callable[[Any], T]) -> Callable[[Any], list[T]]:
         for item in value:
             try:
                 results.append(read(item))
+            except InputError:
+                raise
             except ValueError as error:
                 raise ValueError(f"holds {spell(item)}, which {error}") from None
         return list(dict.fromkeys(results))
@@ -209,6 +287,8 @@ def spell(value: Any) -> str:
         written = f"[{','.join(map(spell, value[:12]))}{',…' if len(value) > 12 else ''}]"
     elif value is None or isinstance(value, bool):
         written = {None: "null", True: "true", False: "false"}[value]
+    elif isinstance(value, UserFunction):
+        written = value.name
     else:
         written = str(value).removesuffix(".0")
     return written if len(written) <= 200 else written[:200] + "…"

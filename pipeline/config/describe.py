@@ -1,0 +1,60 @@
+"""The declared keys as text for people: `--help`, and the root config. `python -m` on this module rewrites that."""
+
+import math
+from typing import Any
+
+import yaml
+
+from pipeline.channels import CHANNEL_MODELS
+from pipeline.config.source import BUILT_IN, ROOT, options
+from pipeline.settings import GRID_KEYS, SETTINGS
+from pipeline.values import spell
+
+_HEAD = """\
+# The defaults. Edit them here, and every launch follows. `python -m pipeline.config.describe` restores this file.
+defaults:
+  - _self_
+  - channel: paper
+  - runner: local
+  - experiment: null
+"""
+
+
+def root_config() -> str:
+    """The text of conf/config.yaml, from the declarations."""
+    return f"{_HEAD}\n{_key_lines({})}\n"
+
+
+def help_text() -> str:
+    """The groups, and each key with the default that the root config gives it."""
+    groups = {group: options(BUILT_IN, group) for group in ("channel", "runner", "experiment")}
+    groups["channel"] = [*sorted({*groups["channel"], *CHANNEL_MODELS}), "FILE.py:FUNCTION"]
+    edited = yaml.safe_load((BUILT_IN / f"{ROOT}.yaml").read_text(encoding="utf-8"))
+    lines = ["groups (GROUP=NAME):", *(f"  {group}: {', '.join(names)}" for group, names in groups.items())]
+    lines += ["", "keys and their defaults:", *(f"  {line}" for line in _key_lines(edited).splitlines())]
+    return "\n".join([*lines, ""])
+
+
+def _key_lines(edited: dict[str, Any]) -> str:
+    def lines(keys: list[str]) -> list[str]:
+        settings = [f"{key}: {_yaml(edited.get(key, SETTINGS[key].default))}" for key in keys]
+        return [f"{setting:<25} # {SETTINGS[key].help}" for key, setting in zip(keys, settings, strict=True)]
+
+    listed = [key for key in SETTINGS if not key.startswith(("solver.", "runner."))]
+    return "\n".join(
+        [
+            "# Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, solver.KEY,",
+            "# and param.NAME for the argument NAME of your own functions. `--cfg job` lists the keys of the sections.",
+            *lines([key for key in listed if key in GRID_KEYS]),
+            "",
+            *lines([key for key in listed if key not in GRID_KEYS]),
+        ]
+    )
+
+
+def _yaml(value: Any) -> str:
+    return ".inf" if value == math.inf else spell(value).replace(",", ", ")
+
+
+if __name__ == "__main__":
+    (BUILT_IN / f"{ROOT}.yaml").write_text(root_config(), encoding="utf-8")

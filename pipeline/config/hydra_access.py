@@ -1,0 +1,119 @@
+"""All that we use of Hydra beyond its public interface: its override grammar, and its defaults list.
+
+`hydra.compose` would put its primary folder first, where a user's file must come before a built-in one. It also
+spends most of its time on Hydra's own config, and needs a global that a user's own Hydra application may hold.
+"""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra import version
+from hydra._internal.config_repository import CachingConfigRepository, ConfigRepository
+from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
+from hydra._internal.defaults_list import create_defaults_list
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import ChoiceSweep, Glob, Quote, QuotedString, Sweep
+from hydra.core.plugins import Plugins
+from hydra.errors import HydraException
+from hydra.plugins.config_source import ConfigSource
+from omegaconf import OmegaConf
+
+from pipeline.values import expand_range
+
+_HYDRAS_GLOBALS = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Several values, from `a,b` or from a function such as `range`."""
+
+    options: list[Any]
+
+
+def read_value(text: str, *, order_counts: bool) -> Any:
+    """What Hydra's grammar makes of the text: a plain value, a `Choice` or a `Glob`. Raises ValueError if nothing.
+
+    Hydra keeps a range as its three numbers, and `sort` and the casts then move those, which gives other values.
+    Here a range is its values from the start.
+    """
+    parser = OverridesParser.create()
+    functions = parser.functions.functions
+    functions["range"] = _range
+    functions["int"] = _exact_on_ranges(functions["int"])
+    functions["shuffle"] = _refuse_shuffle if order_counts else _unshuffled
+    try:
+        return _plain(parser.parse_override(f"key={text}")._value, outermost=True)
+    except (HydraException, RecursionError) as error:
+        raise ValueError(str(error.__cause__ or error).partition("\n")[0]) from None
+
+
+class _Range(ChoiceSweep):
+    pass
+
+
+def _range(start: float, stop: float | None = None, step: float = 1) -> _Range:
+    return _Range(list=list(expand_range(*((0, start) if stop is None else (start, stop)), step)))
+
+
+def _exact_on_ranges(cast: Callable[..., Any]) -> Callable[..., Any]:
+    def checked(*arguments: Any, **named: Any) -> Any:
+        for argument in (*arguments, *named.values()):
+            if isinstance(argument, _Range) and not all(isinstance(item, int) for item in argument.list):
+                raise ValueError("is ambiguous, as the range has fractions. Write a range of whole numbers")
+        return cast(*arguments, **named)
+
+    return checked
+
+
+def _unshuffled(*arguments: Any, **named: Any) -> Any:
+    """The order of a grid's values changes nothing, and Hydra would draw on the global generator."""
+    first, *others = (*arguments, *named.values())
+    if others:
+        return ChoiceSweep(list=[first, *others], simple_form=True)
+    return first if isinstance(first, Sweep | list) else [first]
+
+
+def _refuse_shuffle(*arguments: Any, **named: Any) -> None:
+    raise ValueError("would give other results at each launch. Write the list in the order that you mean")
+
+
+def _plain(value: Any, outermost: bool = False) -> Any:
+    if isinstance(value, QuotedString):
+        return value.text
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if not isinstance(value, Sweep | Glob):
+        return value
+    if not outermost:
+        raise ValueError("has a sweep inside a list or another sweep. Write the values out")
+    if isinstance(value, ChoiceSweep):
+        return Choice([_plain(item) for item in value.list])
+    if isinstance(value, Glob):
+        return value
+    raise ValueError("is an interval, which has no values to run. Write range(START,STOP,STEP)")
+
+
+def merge_files(source: type[ConfigSource], folders: Sequence[Path], root: str, groups: Mapping[str, str]) -> Any:
+    """Let Hydra work out the defaults list for these choices of groups, and merge its files into plain dicts."""
+    words = [f"{group}={QuotedString(option, Quote.single).with_quotes()}" for group, option in groups.items()]
+    with _HYDRAS_GLOBALS:
+        users_own = version.VersionBase.instance().version_base
+        version.setbase("1.3")
+        try:
+            Plugins.instance().register(source)
+            search_path = ConfigSearchPathImpl()
+            for folder in folders:
+                search_path.append("main", f"{source.scheme()}://{folder}")
+            search_path.append("schema", "structured://")
+            repository = CachingConfigRepository(ConfigRepository(search_path))
+            overrides = OverridesParser.create().parse_overrides(words)
+            listed = create_defaults_list(repository, root, overrides, prepend_hydra=False, skip_missing=False)
+            files = [repository.load_config(str(default.config_path)) for default in listed.defaults]
+        finally:
+            version.VersionBase.instance().version_base = users_own
+    return OmegaConf.to_container(OmegaConf.merge(*(file.config for file in files if file)))

@@ -1,0 +1,136 @@
+"""The refusals and warnings that must see every job of a launch.
+
+A key is in order if any job uses it. That is how `irs-slp paper` hands each key to its own figures, and why a list
+and a multirun accept the same keys.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from analysis.plots.options import ITERATION, FigureOptions, y_choices
+from pipeline.config.compose import Job
+from pipeline.config.schema import PARAM, Config
+from pipeline.errors import InputError
+from pipeline.planning import grid
+from pipeline.planning.point import Point, metric_column
+from pipeline.settings import GRID_KEYS, PARAMETERS, SETTINGS, column_name
+from pipeline.user_code import UserFunction
+from pipeline.values import choices, spell
+from solvers.metrics import CORE_METRICS
+from solvers.problems import PROBLEMS
+
+MAX_ROWS = 10**9
+
+Checked = Sequence[tuple[Job, Config]]
+
+log = logging.getLogger(__name__)
+
+
+def problem_keys(checked: Checked) -> None:
+    """A key that only other problems use is refused if it is swept or no number, and else ignored with a warning."""
+    problems = list(dict.fromkeys(problem for _, config in checked for problem in config["problem"]))
+    first, *others = map(grid.unused_keys, problems)
+    for key in (key for key in first if all(key in unused for unused in others)):
+        setters = [
+            (job, config[key])
+            for job, config in checked
+            if config[key] is not None and (job.is_users(key) or config["figure.x"] == key)
+        ]
+        if not setters:
+            continue
+        message = setters[0][0].cite(key, f"{key} is not used by problem={' or '.join(problems)}")
+        if key not in GRID_KEYS or len({value for _, values in setters for value in values}) > 1:
+            owner = next(name for name, problem in PROBLEMS.items() if key in problem.keys)
+            instead = f", sweep {PROBLEMS[problems[0]].level} instead" * (key in GRID_KEYS)
+            raise InputError(f"{message}, so it would change nothing. Leave it out{instead}, or set problem={owner}.")
+        log.warning("%s, and is ignored.", message)
+
+
+def section_keys(checked: Checked, points: Sequence[Point]) -> None:
+    """The same for a `solver.*` or `channel.*` key that is null in every point."""
+    values: dict[str, set[Any]] = defaultdict(set)
+    defaults = {}
+    for job, config in checked:
+        for key in filter(job.is_users, job.origins):
+            constant = config.channel.constants().get(key.removeprefix("channel."))
+            if key.startswith("channel.") and constant and not constant.is_list:
+                values[key].add(constant.stored(config.channel))
+                defaults[key] = constant.default
+            elif key.startswith("solver."):
+                values[key].update(config[key])
+                defaults[key] = SETTINGS[key].default
+    for key, given in values.items():
+        if given <= {defaults[key], None} or any(point.settings.get(column_name(key)) is not None for point in points):
+            continue
+        scenes = dict.fromkeys(point.scene for point in points)
+        causes = (scene.model.unused(scene).get(key.removeprefix("channel.")) for scene in scenes)
+        message = f"{key} is not used with {next(filter(None, causes), 'these problems and schemes')}"
+        if len(given) > 1:
+            raise InputError(f"{message}, so sweeping it would change nothing. Leave it out.")
+        log.warning("%s, and is ignored.", message)
+
+
+def parameters(checked: Checked) -> None:
+    """Each `param.NAME` must be an argument of some function, and have one value if that is a metric."""
+    taken = sorted({name for _, config in checked for function in config.functions() for name in function.parameters})
+    values: dict[str, set[Any]] = defaultdict(set)
+    for job, config in checked:
+        for name, given in config.section("param").items():
+            values[name].update(given)
+            if name not in taken:
+                advice = choices(name, taken, PARAM) if taken else "They take none; it must stand after a * in the def"
+                message = f"{PARAM}{name} is not a keyword-only argument of your functions in this launch. {advice}."
+                raise InputError(job.cite(PARAM + name, message))
+    for metric in (metric for _, config in checked for metric in config["metrics"] if isinstance(metric, UserFunction)):
+        if swept := [name for name in metric.parameters if len(values[name]) > 1]:
+            raise InputError(
+                f"{PARAM}{swept[0]} has several values, and the metric {metric.name} takes it. A metric's parameter "
+                "takes one value: for several, define a function for each."
+            )
+
+
+def metric_names(points: Sequence[Point]) -> None:
+    """Two metrics of one name would share a column."""
+    seen: dict[str, UserFunction] = {}
+    for metric in dict.fromkeys(metric for point in points for metric in point.metrics):
+        if isinstance(metric, UserFunction):
+            other = seen.setdefault(column := metric_column(metric), metric)
+            if other.metric_hash != metric.metric_hash:
+                raise InputError(
+                    f"The metrics {other.spec} and {metric.spec} have one name, and would both be the column {column}. "
+                    "Rename one of the functions."
+                )
+
+
+def grid_size(configs: Sequence[Config]) -> None:
+    """Refuse a grid past the limits before any of it is made."""
+    sizes = [grid.size(config) for config in configs]
+    if sum(sizes) > grid.MAX_POINTS:
+        keys = dict.fromkeys([*GRID_KEYS, *(PARAM + name for config in configs for name in config.section("param"))])
+        swept = [key for key in keys if len({value for one in configs for value in one.values.get(key, ())}) > 1]
+        swept += ["channel"] * (len({config.channel for config in configs}) > 1)
+        raise InputError(
+            f"The grid over {', '.join(swept)} has {sum(sizes):,} points, and the limit is {grid.MAX_POINTS:,}. "
+            "Sweep fewer values, or split the launch: launches can share one output folder."
+        )
+    if (rows := sum(size * config["trials"] for size, config in zip(sizes, configs, strict=True))) > MAX_ROWS:
+        raise InputError(f"Grid points × trials is {rows:,} rows, and the limit is {MAX_ROWS:,}. Lower trials.")
+
+
+def figure_axes(checked: Checked, points: Sequence[Point]) -> None:
+    """`figure.x` must be a setting, and `figure.y` something that this launch computes."""
+    arguments = {name for point in points for name in point.settings if name.startswith("param_")}
+    xs = [ITERATION, *(column.name for column in PARAMETERS), *sorted(arguments)]
+    computed = dict.fromkeys(metric_column(metric) for point in points for metric in point.metrics)
+    ys = y_choices([*CORE_METRICS, *computed])
+    for job, config in checked:
+        try:
+            FigureOptions.read(config.section("figure"))
+        except ValueError as error:
+            raise InputError(job.cite("figure", f"figure.{error}")) from None
+        for key, named, valid in (("figure.x", [config["figure.x"]], xs), ("figure.y", config["figure.y"], ys)):
+            if wrong := [name for name in named or () if name is not None and name not in valid]:
+                advice = ", or add it to metrics" * (key == "figure.y")
+                raise InputError(job.cite(key, f"{key}={spell(wrong[0])} is not known. {choices(wrong[0], valid)}{advice}."))
