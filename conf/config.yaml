@@ -1,32 +1,42 @@
+# The defaults. Edit them here, and every launch follows. `python -m pipeline.config.describe` restores this file.
 defaults:
-  - problem: power_min
   - _self_
   - channel: paper
   - runner: local
   - experiment: null
 
-# Each of these takes a value or a list. Lists form a grid.
-gamma_db: 10              # QoS requirement, for power_min
-budget_dbm: 20            # transmit power, for qos_balance
-n_elements: 64
+# Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, solver.KEY,
+# and param.NAME for the argument NAME of your own functions. `--cfg job` lists the keys of the sections.
+seed: 0                   # of the random channels; rows of several seeds pool
+problem: power_min        # power_min, qos_balance
+scheme: [slp_rcg, slp_direct, slp_no_irs] # built in, or FILE.py:FUNCTION
+gamma_db: 10              # each user's QoS requirement
+budget_dbm: 20            # the transmit power
+n_elements: 64            # of the surface
 d_m: null                 # the last user's position; null leaves every user on the circle
 bits: .inf                # 1 to 8, or inf for continuous phases
-n_antennas: 6
-n_users: 3
+n_antennas: 6             # of the base station
+n_users: 3                # each with one antenna
 modulation: qpsk          # bpsk, qpsk, 8psk, 16psk, 16qam, 64qam
-noise_dbm: -80
-scheme: [slp_rcg, slp_direct, slp_no_irs]  # also blp_sdr, blp_direct, blp_no_irs, FILE.py:FUNCTION
-csi_nmse_db: null         # error of the channel estimate; null is perfect knowledge
+noise_dbm: -80            # each user's noise power
+csi_nmse_db: null         # the error of the channel estimate; null is perfect knowledge
 min_amplitude: 1          # below 1, an element's amplitude depends on its phase
-
-gamma_offsets_db: null    # one value per user, added to gamma_db
-noise_offsets_db: null    # one value per user, added to noise_dbm
-skip: []                  # combinations to leave out, such as [{scheme: blp_sdr, bits: [1, 2]}]
-trials: 100
-seed: 0
-target_rel_error: null    # stop a point once its 95% interval is this tight; trials is the cap
 max_symbol_vectors: 4096  # past it, symbol vectors are sampled
-figure: {x: null, y: null, title: null}  # null is automatic
+
+gamma_offsets_db: null    # one value for each user, added to gamma_db
+noise_offsets_db: null    # one value for each user, added to noise_dbm
+user_weights: null        # each user's weight in sum_rate; null is all ones
+metrics: []               # further metrics to compute, built in or FILE.py:FUNCTION
+skip: []                  # points to leave out: [{scheme: blp_sdr, bits: [1, 2]}]
+trials: 100               # channels for each point; raising it tops a folder up
+target_rel_error: null    # stop a point once its 95% interval is this tight; trials is the cap
+trial_timeout_s: null     # a solve that takes longer becomes a failed row
 reference: null           # the scheme that paired gains are measured against
-output: null              # null is results/<experiment>, or results/sweep
-# `--cfg job` also lists the channel.*, runner.* and solver.* keys.
+output: null              # null is results/EXPERIMENT, or results/sweep
+figure.x: null            # a swept key, or iteration; null is automatic
+figure.y: null            # metrics, their gains, or solve_seconds; null is automatic
+figure.title: null        # null is automatic
+figure.kind: null         # null is mean; cdf is the distribution over trials
+figure.labels: null       # names in legends: {slp_direct: Proposed}
+figure.style: null        # null is default; ieee, or a Matplotlib style file
+figure.formats: null      # null is [png, pdf]; of png, pdf, svg, eps, tex, csv

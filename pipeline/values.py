@@ -32,9 +32,15 @@ def denoise(value: float) -> float:
     return float(f"{value:.12g}") + 0.0
 
 
+def _refuse_function(value: str) -> None:
+    if FUNCTION_CALL.fullmatch(value):
+        raise ValueError("is a function that cannot be used here. Write a list, or range(START,STOP,STEP)")
+
+
 def number(value: Any) -> float:
     """Any number but NaN."""
     if isinstance(value, str):
+        _refuse_function(value)
         if THOUSANDS.fullmatch(value):
             raise ValueError("is ambiguous. Write thousands with no separator (1000) and lists in brackets ([1, 500])")
         if re.fullmatch(r"[-+.\d]+([\s:;]+[-+.\d]+)+", value):  # as MATLAB writes vectors
@@ -53,6 +59,7 @@ def number(value: Any) -> float:
 
 def between(low: float, high: float, advice: str = "") -> Callable[[Any], float]:
     """A reader of numbers from `low` to `high`. `advice` ends the message about any other."""
+
     def read(value: Any) -> float:
         if not low <= (result := number(value)) <= high:
             raise ValueError(f"must be from {low:g} to {high:g}{advice}")
@@ -88,6 +95,7 @@ def relative_error(value: Any) -> float:
 
 def count(low: int, high: int) -> Callable[[Any], int]:
     """A reader of whole numbers from `low` to `high`."""
+
     def read(value: Any) -> int:
         exact = number(value)
         if str(value).isdecimal():  # a long seed has more digits than a float
@@ -153,6 +161,7 @@ def choices(wrong: Any, valid: Iterable[str], prefix: str = "", meant: str | Non
 
 def one_of(*names: str) -> Callable[[Any], str]:
     """A reader of one of these names."""
+
     def read(value: Any) -> str:
         if not isinstance(value, str) or value not in names:
             raise ValueError(f"is not known. {choices(value, names)}")
@@ -213,8 +222,7 @@ def _built_in(value: Any, names: Iterable[str]) -> str:
 def argument(value: Any) -> Any:
     """A value for an argument of a user's function. Text is refused where it looks like a list that went wrong."""
     if isinstance(value, str):
-        if FUNCTION_CALL.fullmatch(value):
-            raise ValueError("is a function that cannot be used here. Write a list, or range(START,STOP,STEP)")
+        _refuse_function(value)
         if value.count("[") != value.count("]") or re.fullmatch(r"[-+.\d]+([\s,:;]+[-+.\d]+)+", value):
             raise ValueError("is ambiguous. Write decimals with a point (2.5) and lists in brackets ([2, 5])")
         return value

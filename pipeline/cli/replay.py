@@ -15,12 +15,12 @@ from scipy.io import savemat
 
 from analysis.stored.launches import read_launches
 from analysis.stored.parts import open_part, part_paths
-from pipeline.config.schema import AXES, MAX_TRIALS, validate
 from pipeline.errors import InputError, RunError
 from pipeline.execution.batch import make_batch
 from pipeline.execution.trials import Outcome, solve_trial, warm_up
-from pipeline.planning import grid
 from pipeline.planning.point import Point
+from pipeline.planning.rebuild import points_like
+from pipeline.settings import MAX_TRIALS
 from pipeline.user_code import UserScheme
 from solvers.version import NUMERICS_VERSION
 
@@ -105,7 +105,7 @@ def _rebuild(point_id: str, origins: list[_Origin]) -> Point:
                 continue
             try:
                 for point in _narrowed(config, origin):
-                    if point.point_id == point_id:
+                    if point_id in (point.point_id, *point.earlier):
                         return point
             except InputError as refusal:
                 refusals.append(str(refusal))
@@ -115,27 +115,26 @@ def _rebuild(point_id: str, origins: list[_Origin]) -> Point:
 
 def _has_constants(config: dict[str, Any], settings: dict[str, Any]) -> bool:
     """Whether this job of a multirun has the point's values of the keys that are not part of a grid."""
-    constants = {f"{group}_{key}": value for group in ("channel", "solver") for key, value in config[group].items()}
-    constants |= {"channel": config["channel"]["name"], "seed": config["seed"]}
+    constants = {f"{group}_{key}": value for group in ("channel",) for key, value in config[group].items()}
+    constants |= {"channel": config["channel"]["name"]}
     return all(settings.get(key, value) == value for key, value in constants.items())
 
 
 def _narrowed(config: dict[str, Any], origin: _Origin) -> list[Point]:
     """The config's grid cut down to the point, so that no other point's scheme or size can stand in the way."""
     settings = origin.settings
-    unused = grid.unused_keys(settings["problem"])
-    narrowed = config | {key: settings[key] for key in AXES if key in settings and key not in unused}
+    narrowed = dict(config)
     with tempfile.TemporaryDirectory() as scratch:
         if settings.get("scheme_hash"):
             narrowed["scheme"] = _scheme_spec(config, origin, Path(scratch))
-        opened = grid.open_channel(validate(narrowed | {"skip": [], "reference": None, "trials": 1}))
-        content_hash = opened.channel.columns().get("channel_hash")
+        points = points_like(narrowed, settings)
+        content_hash = points[0].settings["channel_hash"]
         if content_hash != settings.get("channel_hash"):
             raise InputError(
-                f"The channels in {', '.join(opened.channel.files())} are not the ones that it was solved on: "
+                f"The channels in {', '.join(points[0].scene.model.files())} are not the ones that it was solved on: "
                 f"their hash is {content_hash}, not {settings.get('channel_hash')}. Restore the file if it has changed."
             )
-        return grid.expand(opened)
+        return points
 
 
 def _scheme_spec(config: dict[str, Any], origin: _Origin, scratch: Path) -> str:

@@ -63,7 +63,9 @@ def models(keys: Mapping[str, Any]) -> list[ChannelModel]:
         raise InputError(f"{swept} make {count:,} channels, and the limit is {values.MAX_VALUES:,}. Sweep fewer.")
     try:
         combinations = itertools.product(*lists.values())
-        return [model.model_validate(nest(dict(zip(lists, each, strict=True))).get("channel", {})) for each in combinations]
+        return [
+            model.model_validate(nest(dict(zip(lists, each, strict=True))).get("channel", {})) for each in combinations
+        ]
     except ValidationError as failure:
         raise SettingError(dict(map(_explain, failure.errors()))) from None
 

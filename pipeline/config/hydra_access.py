@@ -10,14 +10,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from antlr4 import CommonTokenStream, InputStream
 from hydra import version
 from hydra._internal.config_repository import CachingConfigRepository, ConfigRepository
 from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
 from hydra._internal.defaults_list import create_defaults_list
-from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
+from hydra.core.override_parser.overrides_visitor import HydraErrorListener, HydraOverrideVisitor
 from hydra.core.override_parser.types import ChoiceSweep, Glob, Quote, QuotedString, Sweep
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
+from hydra.grammar.gen.OverrideLexer import OverrideLexer
+from hydra.grammar.gen.OverrideParser import OverrideParser
 from hydra.plugins.config_source import ConfigSource
 from omegaconf import OmegaConf
 
@@ -39,15 +43,35 @@ def read_value(text: str, *, order_counts: bool) -> Any:
     Hydra keeps a range as its three numbers, and `sort` and the casts then move those, which gives other values.
     Here a range is its values from the start.
     """
-    parser = OverridesParser.create()
-    functions = parser.functions.functions
-    functions["range"] = _range
-    functions["int"] = _exact_on_ranges(functions["int"])
-    functions["shuffle"] = _refuse_shuffle if order_counts else _unshuffled
+    functions = create_functions()
+    functions.functions["range"] = _range
+    functions.functions["int"] = _exact_on_ranges(functions.functions["int"])
+    functions.functions["shuffle"] = _refuse_shuffle if order_counts else _unshuffled
+    lexer = OverrideLexer(InputStream(f"key={text}"))
+    parser = OverrideParser(CommonTokenStream(lexer))
+    for reader in (lexer, parser):
+        reader.removeErrorListeners()
+        reader.addErrorListener(HydraErrorListener())
     try:
-        return _plain(parser.parse_override(f"key={text}")._value, outermost=True)
+        return _plain(_Visitor(functions).visit(parser.override())._value, outermost=True)
     except (HydraException, RecursionError) as error:
         raise ValueError(str(error.__cause__ or error).partition("\n")[0]) from None
+
+
+class _Visitor(HydraOverrideVisitor):
+    """Hydra steps over a function's bracket and a dict's colon inside `assert`, which PYTHONOPTIMIZE removes."""
+
+    def visitFunction(self, ctx: Any) -> Any:
+        return super().visitFunction(_for_hydra(ctx))
+
+    def visitDictKeyValuePair(self, ctx: Any) -> Any:
+        return super().visitDictKeyValuePair(_for_hydra(ctx))
+
+
+def _for_hydra(node: Any) -> Any:
+    if not __debug__:
+        del node.children[1]
+    return node
 
 
 class _Range(ChoiceSweep):

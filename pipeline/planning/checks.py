@@ -80,7 +80,8 @@ def parameters(checked: Checked) -> None:
         for name, given in config.section("param").items():
             values[name].update(given)
             if name not in taken:
-                advice = choices(name, taken, PARAM) if taken else "They take none; it must stand after a * in the def"
+                advice = choices(name, taken, PARAM) if taken else "They take none"
+                advice += ". Only an argument that stands after a * in the def can be set"
                 message = f"{PARAM}{name} is not a keyword-only argument of your functions in this launch. {advice}."
                 raise InputError(job.cite(PARAM + name, message))
     for metric in (metric for _, config in checked for metric in config["metrics"] if isinstance(metric, UserFunction)):
@@ -133,4 +134,6 @@ def figure_axes(checked: Checked, points: Sequence[Point]) -> None:
         for key, named, valid in (("figure.x", [config["figure.x"]], xs), ("figure.y", config["figure.y"], ys)):
             if wrong := [name for name in named or () if name is not None and name not in valid]:
                 advice = ", or add it to metrics" * (key == "figure.y")
-                raise InputError(job.cite(key, f"{key}={spell(wrong[0])} is not known. {choices(wrong[0], valid)}{advice}."))
+                raise InputError(
+                    job.cite(key, f"{key}={spell(wrong[0])} is not known. {choices(wrong[0], valid)}{advice}.")
+                )

@@ -22,13 +22,19 @@ def identify(settings: Mapping[str, Any], legacy: Mapping[str, Any]) -> str:
 
 
 def earlier_ids(
-    settings: Mapping[str, Any], legacy: Mapping[str, Any], scheme_changes: Sequence[str], channel_changes: Sequence[str]
+    settings: Mapping[str, Any],
+    legacy: Mapping[str, Any],
+    scheme_changes: Sequence[str],
+    channel_changes: Sequence[str],
 ) -> dict[str, str]:
     """The ids that the same command gave under older versions of the scheme or the channel, each with what changed."""
     before_words = {name: legacy[name] for name, numbers in _WORDS.items() if settings.get(name) in numbers}
     found = {}
     for scheme, channel in itertools.product(range(len(scheme_changes) + 1), range(len(channel_changes) + 1)):
-        since = [(settings["scheme"], scheme_changes, scheme), (f"channel={settings['channel']}", channel_changes, channel)]
+        since = [
+            (settings["scheme"], scheme_changes, scheme),
+            (f"channel={settings['channel']}", channel_changes, channel),
+        ]
         reasons = [
             f"{name} is now at version {len(changes) + 1}. {' '.join(changes[then:])}"
             for name, changes, then in since

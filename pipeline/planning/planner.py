@@ -48,7 +48,10 @@ log = logging.getLogger(__name__)
 
 
 def sweep_jobs(
-    words: Sequence[str], multirun: bool = False, config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None
+    words: Sequence[str],
+    multirun: bool = False,
+    config_dirs: Sequence[str] = (),
+    values: Mapping[str, Any] | None = None,
 ) -> list[Job]:
     """The composed jobs of `irs-slp sweep`. See `plan_sweep` for the arguments."""
     return _without_others_keys(compose(overrides.parse(words, multirun, values), config_dirs))
@@ -70,7 +73,10 @@ def paper_jobs(
 
 
 def plan_sweep(
-    words: Sequence[str], multirun: bool = False, config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None
+    words: Sequence[str],
+    multirun: bool = False,
+    config_dirs: Sequence[str] = (),
+    values: Mapping[str, Any] | None = None,
 ) -> Plan:
     """Check a sweep in full and work out its points. Raises InputError, and runs none of the user's code.
 
@@ -233,7 +239,9 @@ def _sweeps(checked: list[tuple[Job, Config]]) -> list[Sweep]:
                 merged |= own
                 members.append(config.updated({"problem": [problem], "scheme": config.schemes(problem)}))
     if not groups:
-        if reason := next((why for _, config in checked for why in map(grid.why_left_out, grid.combinations(config))), None):
+        if reason := next(
+            (why for _, config in checked for why in map(grid.why_left_out, grid.combinations(config))), None
+        ):
             raise InputError(f"No scheme is left to run: {reason}. Set scheme.")
         raise InputError("skip leaves no point to solve. Change the lists, or turn the rules off with skip=[].")
     for name in {job.experiment or "sweep" for job, _ in checked} - {key[0] for key in groups}:

@@ -42,7 +42,7 @@ RESULTS = [
 SCHEMA = pa.schema(
     [
         *KEYS,
-        *(describe_field("parameter", c.name, c.kind, c.label, c.unit, c.default) for c in PARAMETERS),
+        *(describe_field("parameter", c.name, c.kind, c.label, c.unit, c.legacy) for c in PARAMETERS),
         *RESULTS,
     ],
     metadata={FORMAT_KEY: str(FORMAT)},

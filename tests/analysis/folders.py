@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.planning.point import identify
-from pipeline.settings import DEFAULTS, PARAMETERS
+from pipeline.planning.identity import identify
+from pipeline.settings import PARAMETERS
 from pipeline.store.schema import SCHEMA
 
-BASE = {column.name: column.default for column in PARAMETERS} | {
+BASE = {column.name: column.legacy for column in PARAMETERS} | {
     "seed": 0,
     "problem": "power_min",
     "scheme": "slp_rcg",
@@ -40,7 +40,7 @@ def grid(**axes):
 
 
 def point_id(settings):
-    return identify(settings, DEFAULTS)
+    return identify(settings, {column.name: column.legacy for column in PARAMETERS})
 
 
 def draws(settings, trials):

@@ -100,7 +100,7 @@ def test_an_edited_default_leaves_the_ids_alone(edit_root_config):
 def test_a_list_and_a_multirun_give_the_same_points(key, values):
     as_list = settings(f"{key}=[{values}]")
     assert as_list == settings(f"-m {key}={values}")
-    assert len({row[key.replace('.', '_')] for row in as_list.values()}) == values.count(",") + 1
+    assert len({row[key.replace(".", "_")] for row in as_list.values()}) == values.count(",") + 1
 
 
 @pytest.mark.parametrize(
@@ -340,7 +340,18 @@ def test_ordinary_launches_get_no_warning(caplog):
 
 @budget(max_examples=60)
 @given(
-    st.sampled_from([*(key for key in GRID_KEYS if "." not in key), "trials", "skip", "output", "channel", "experiment", "solver.armijo", "figure"]),
+    st.sampled_from(
+        [
+            *(key for key in GRID_KEYS if "." not in key),
+            "trials",
+            "skip",
+            "output",
+            "channel",
+            "experiment",
+            "solver.armijo",
+            "figure",
+        ]
+    ),
     st.lists(st.sampled_from([*"[](){},:'\"\\$ =.-é01e", "range(", "${", "inf", "null", "qpsk"]), max_size=6),
     st.booleans(),
 )

@@ -184,7 +184,7 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n
         ("channel: rayleigh", "channel=rayleigh is not known. Choose from: authors, file, paper"),
         ("channel: [paper, rayleigh]", "channel=rayleigh is not known"),
         ("param:\n  step: 0,5", "param.step=0,5 is ambiguous"),
-        ("gamma_db: sort(range(0, 4))", "gamma_db=sort(range(0, 4)) is not a number"),
+        ("gamma_db: sort(range(0, 4))", "gamma_db=sort(range(0, 4)) is a function that cannot be used here"),
         ("problem: qos_balance\ngamma_db: [0, 5]", "gamma_db is not used"),
         ("noise_offsets_db: [0, 3]", "noise_offsets_db has 2 values"),
         ("hydra:\n  sweeper:\n    params:\n      bits: 1,2", "hydra.sweeper.params.bits has no effect"),

@@ -76,7 +76,9 @@ def test_a_list_for_each_user_is_never_shuffled():
 
 
 def test_a_range_needs_no_assertions_or_docstrings():
-    code = "from pipeline.planning.planner import plan_sweep as p; print(len(p(['seed=sort(range(4))']).sweeps[0].points))"
+    code = (
+        "from pipeline.planning.planner import plan_sweep as p; print(len(p(['seed=sort(range(4))']).sweeps[0].points))"
+    )
     assert subprocess.check_output([sys.executable, "-OO", "-c", code]).split() == [b"12"]
 
 

@@ -100,7 +100,10 @@ def test_a_stored_config_gives_the_same_points_from_another_folder(tmp_path, mon
     ("config", "first_id"),
     [
         ({}, "42dd6eeac1de4603"),
-        ({"problem": "qos_balance", "bits": 2, "d_m": 47.5, "channel": {"name": "authors"}, "seed": 3}, "94fb7be50fb482b6"),
+        (
+            {"problem": "qos_balance", "bits": 2, "d_m": 47.5, "channel": {"name": "authors"}, "seed": 3},
+            "94fb7be50fb482b6",
+        ),
         ({"csi_nmse_db": -20, "min_amplitude": 0.2, "gamma_offsets_db": [0, 3, 6]}, "4ef3bbfdb73fe727"),
     ],
 )
