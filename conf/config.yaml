@@ -8,7 +8,7 @@ defaults:
 # Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, solver.KEY,
 # and param.NAME for the argument NAME of your own functions. `--cfg job` lists the keys of the sections.
 seed: 0                   # of the random channels; rows of several seeds pool
-problem: power_min        # power_min, qos_balance
+problem: power_min        # power_min, qos_balance, rate_max
 scheme: [slp_rcg, slp_direct, slp_no_irs] # built in, or FILE.py:FUNCTION
 gamma_db: 10              # each user's QoS requirement
 budget_dbm: 20            # the transmit power

@@ -117,7 +117,7 @@ def _has_constants(config: dict[str, Any], settings: dict[str, Any]) -> bool:
     """Whether this job of a multirun has the point's values of the keys that are not part of a grid."""
     constants = {f"{group}_{key}": value for group in ("channel",) for key, value in config[group].items()}
     constants |= {"channel": config["channel"]["name"]}
-    return all(settings.get(key, value) == value for key, value in constants.items())
+    return all(settings.get(key) in (None, value) for key, value in constants.items())
 
 
 def _narrowed(config: dict[str, Any], origin: _Origin) -> list[Point]:

@@ -212,7 +212,7 @@ def _absolute(text: str) -> Path:
 
 
 def _options(group: str, folders: Sequence[Path]) -> list[str]:
-    declared = {"channel": CHANNEL_MODELS, "problem": PROBLEMS}.get(group, ())
+    declared = {"channel": list(CHANNEL_MODELS), "problem": list(PROBLEMS)}.get(group, [])
     return sorted({*declared, *(name for folder in folders for name in source.options(folder, group))})
 
 

@@ -127,7 +127,7 @@ class _PointMaker:
         _check_size(chosen)
         problem, scheme = chosen["problem"], chosen["scheme"]
         per_user = {key: self._per_user(key, chosen) for key in _PER_USER}
-        values = chosen | per_user
+        values: Combination = chosen | per_user
         scene, channel_columns = self._scene(values)
         solver = self._solver(chosen)
         extras = tuple((key, values[key]) for key in _EXTRAS)
@@ -135,9 +135,10 @@ class _PointMaker:
 
         if isinstance(scheme, UserFunction):
             scheme = self._bind(scheme, chosen)
-            about, changes = {"scheme": scheme.name, "scheme_hash": scheme.content_hash}, ()
+            about = {"scheme": scheme.name, "scheme_hash": scheme.content_hash}
         else:
-            about, changes = {"scheme": scheme}, SCHEMES[scheme].changes
+            about = {"scheme": scheme}
+        changes = SCHEMES[scheme].changes if scheme in SCHEMES else ()
         settings = (
             _BLANK
             | {key: value for key, value in chosen.items() if "." not in key}

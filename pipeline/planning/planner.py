@@ -147,7 +147,7 @@ def _flags(config_dirs: Sequence[str]) -> list[str]:
 
 
 def _without_others_keys(jobs: list[Job]) -> list[Job]:
-    """Of several channel models, each takes the `channel.*` keys that it has. One that none has stays, to be refused."""
+    """Each channel model takes the `channel.*` keys that it has. A key that none has stays, to be refused."""
     names = [dotted(job.values).get(channel_keys.NAME) for job in jobs]
     keys = {name: channel_keys.defaults_of(name).keys() for name in names if isinstance(name, str)}
     used = {key for own in keys.values() for key in own}
