@@ -1,28 +1,25 @@
 """How many workers one driver can feed, from its cost for each batch while it believes that it has 1,000.
 
 The scheduler, Ray, the batches' size and the Parquet store are real. Only the solving is not: a worker answers at once
-with rows like those of a real batch, and says that they took as long. The network is loopback.
+with rows like those of a real batch, and says that they took as long. The network is loopback. The driver's cost
+is the sum over the launch and its child that talks to Ray.
 """
 
-import io
+import json
 import multiprocessing
-import pickle
+import os
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from unittest import mock
 
-import numpy as np
-
 from benchmarks.sweeps import timing
 from benchmarks.tables import header, row, verdict
-from pipeline.execution import rows
+from pipeline.execution import Display, Interrupts
 from pipeline.execution.batch import make_batch
 from pipeline.execution.launch import Launch, launch
-from pipeline.execution.runners.job import Solved
-from pipeline.execution.runners.local import local_runner
+from pipeline.execution.runners import ray_runner
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.trials import solve_batch, warm_up
 from pipeline.planning.planner import plan_sweep
@@ -45,43 +42,13 @@ def real_batch(points):
     return (time.perf_counter() - start) / len(lengths), round(lengths.mean())
 
 
-def instant_worker(seconds_per_row, rounds):
-    def worker(packed):
-        job, random = pickle.loads(packed), np.random.default_rng(0).random
-        count = len(job.points) * len(job.batch.trials)
-        columns = {name: random(count) for name in ("power_dbm", "min_qos", "ser", "solve_seconds")} | {
-            "point": np.tile(job.points, len(job.batch.trials)),
-            "trial": np.repeat(job.batch.trials, len(job.points)),
-            "status": ["ok"] * count,
-            "error": [None] * count,
-            "sampled": np.zeros(count, bool),
-            "iterations": np.full(count, rounds),
-            "trace_length": np.full(count, rounds),
-            "trace_values": random(count * rounds),
-        }
-        return pickle.dumps(Solved(rows.pack(columns), count * seconds_per_row))
-
-    return worker
-
-
 def feed(overrides, folder):
     points = plan_sweep(overrides, False).sweeps[0].points
     seconds_per_row, rounds = real_batch(points)
     seconds_per_trial = seconds_per_row * len(points)
     plan = plan_sweep([*overrides, f"trials={round(WORKER_SECONDS / seconds_per_trial)}", f"output={folder}"], False)
 
-    @contextmanager
-    def crowded_runner(config, interrupts):
-        with local_runner(None, interrupts):
-            from pipeline.execution.runners import (
-                ray_tasks,  # only now: the local runner must be the first to import Ray
-            )
-
-            with mock.patch.object(ray_tasks, "_make_task", lambda *_: instant_worker(seconds_per_row, rounds)):
-                runner = ray_tasks.RayRunner({}, None)
-            runner.workers = lambda: WORKERS
-            yield runner
-
+    variables = {"INSTANT_WORKER": json.dumps([seconds_per_row, rounds]), "PYTHONPATH": str(Path(__file__).parents[1])}
     write, writing = TrialStore.write, []
 
     def timed_write(store, table):
@@ -91,13 +58,14 @@ def feed(overrides, folder):
 
     # Batches keep the size that they have in mid-sweep, and do not shrink toward its end.
     with (
-        mock.patch("pipeline.execution.launch._open_runner", crowded_runner),
+        mock.patch.dict(os.environ, variables),
+        mock.patch.object(ray_runner, "DRIVER", "benchmarks.instant_driver"),
+        mock.patch.object(ray_runner.RayRunner, "workers", lambda _: WORKERS),
         mock.patch.object(Scheduler, "_count_trials", lambda _, block, seconds, n: round(seconds / seconds_per_trial)),
         mock.patch.object(TrialStore, "write", timed_write),
         mock.patch.object(Launch, "_report"),
-        redirect_stderr(io.StringIO()),
     ):
-        launch(plan)
+        launch(plan, Display(), Interrupts())
     return timing(folder) | {"writer_seconds": sum(writing)}
 
 

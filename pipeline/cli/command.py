@@ -12,8 +12,12 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from analysis.errors import ResultsError
+from pipeline import api
+from pipeline.cli.closing_summary import show_report
+from pipeline.cli.interrupts import Signals
 from pipeline.errors import InputError, RunError
 from pipeline.execution.runners import ONE_THREAD
+from pipeline.progress import tell
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -31,12 +35,14 @@ examples:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or else those of the process, and return its exit status."""
     os.environ.update(ONE_THREAD)  # before NumPy is imported, so that this process computes as the workers do
     if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:
         sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
     try:
         options = _parse(sys.argv[1:] if arguments is None else list(arguments))
-        return int(options.run(options))
+        with _log_shown():
+            return int(options.run(options))
     except (InputError, ResultsError) as error:
         return _stop(f"error: {error}", EXIT_BAD_INPUT)
     except (RunError, OSError) as error:
@@ -67,8 +73,7 @@ def _forgiving(stream: TextIO | None) -> TextIO:
 
 
 def _stop(message: str, status: int) -> int:
-    with contextlib.suppress(OSError):
-        print(f"irs-slp: {message}", file=sys.stderr)
+    tell(f"irs-slp: {message}")
     return status
 
 
@@ -88,13 +93,9 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         )
 
     sweep = add("sweep", "solve a grid of settings and draw its figures", f"{_describe_config()}\n{_EXAMPLES}")
-    sweep.add_argument("-m", "--multirun", action="store_true", help="sweep every KEY=A,B, groups included")
     paper = add("paper", "solve and draw every figure of the paper, and judge its claims", _describe_config())
     for command in (sweep, paper):
-        command.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="a key below, with a value or a list")
-        command.add_argument(
-            "-cd", "--config-dir", action="append", default=[], metavar="DIR", help="a folder with your own experiments"
-        )
+        api.add_config_arguments(command, multirun=command is sweep)
         command.add_argument("-c", "--cfg", choices=["job"], help="print the composed config, and solve nothing")
         command.add_argument("--resolve", action="store_true", help="with --cfg, replace each ${...} by its value")
         command.set_defaults(run=_launch)
@@ -137,48 +138,54 @@ def _describe_config() -> str:
     return "\n".join(["groups (GROUP=NAME):", *groups, "", "keys and their defaults:", *keys, ""])
 
 
+class _Teller(logging.Handler):
+    """Shows each warning once, since every job of a multirun would repeat it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warnings: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.levelno < logging.WARNING:
+            tell(message)
+        elif message not in self._warnings:
+            self._warnings.add(message)
+            tell(f"irs-slp: warning: {message}")
+
+
 @contextlib.contextmanager
-def _warnings_shown_once() -> Iterator[None]:
-    """Every job of a multirun would repeat them."""
-    shown = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        new = (message := record.getMessage()) not in shown
-        shown.add(message)
-        return new
-
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("irs-slp: warning: %(message)s"))
-    handler.addFilter(is_new)
-    logger = logging.getLogger("pipeline")
-    logger.addHandler(handler)
-    try:
+def _log_shown() -> Iterator[None]:
+    handler = _Teller()
+    with contextlib.ExitStack() as undo:
+        for logger in map(logging.getLogger, api.LOGGERS):
+            undo.callback(logger.setLevel, logger.level)
+            undo.callback(logger.removeHandler, handler)
+            logger.setLevel(logging.INFO)
+            logger.addHandler(handler)
         yield
-    finally:
-        logger.removeHandler(handler)
 
 
 def _launch(options: argparse.Namespace) -> int:
     from pipeline.planning import planner
 
     is_paper, words, folders = options.name == "paper", options.overrides, options.config_dir
-    with _warnings_shown_once():
-        if options.cfg:
-            jobs = (
-                planner.paper_jobs(words, folders) if is_paper else planner.sweep_jobs(words, options.multirun, folders)
-            )
-            print(planner.show(jobs, options.resolve), end="")
-            return 0
-        plan = planner.plan_paper(words, folders) if is_paper else planner.plan_sweep(words, options.multirun, folders)
-
-    from pipeline.execution.launch import launch
-
-    return launch(plan)
+    if options.cfg:
+        jobs = planner.paper_jobs(words, folders) if is_paper else planner.sweep_jobs(words, options.multirun, folders)
+        print(planner.show(jobs, options.resolve), end="")
+        return 0
+    plan = planner.plan_paper(words, folders) if is_paper else planner.plan_sweep(words, options.multirun, folders)
+    with Signals() as signals:
+        launched = api.run(plan, signals)
+    show_report(launched.report, plan.output)
+    if launched.failures:
+        tell(launched.failures)
+        return EXIT_FAILED
+    return 0
 
 
 def _report(options: argparse.Namespace) -> int:
     from analysis.report.writing import write_report
-    from pipeline.cli.closing_summary import show_report
     from pipeline.store.folder import writing
 
     with writing(options.folder):

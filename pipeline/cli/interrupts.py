@@ -1,32 +1,36 @@
 """Ctrl-C, SIGTERM and a closed terminal all mean the same: store what is finished, clean up and leave."""
 
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Self
+from typing import Any, Self
+
+from pipeline.execution import Interrupts
+
+# Windows has no SIGHUP, and only Windows has SIGBREAK.
+SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
-class Interrupts:
+class Signals(Interrupts):
     """Inside the ``with`` block a signal is only noted, so that it cannot break off storing or cleaning up."""
 
     def __init__(self) -> None:
         self._received = False
         self._at_once = False
-        self._previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
-            self._previous[signal.SIGHUP] = signal.getsignal(signal.SIGHUP)
+        self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
-        self.install()
+        if threading.current_thread() is threading.main_thread():  # no other may handle signals
+            for name in SIGNALS:
+                number = getattr(signal, name, None)
+                if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # nohup
+                    self._previous[number] = signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *exception: object) -> None:
         for number, handler in self._previous.items():
-            signal.signal(number, handler)
-
-    def install(self) -> None:
-        for number in self._previous:
-            signal.signal(number, self._handle)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def check(self) -> None:
         if self._received:
@@ -34,7 +38,7 @@ class Interrupts:
 
     @contextmanager
     def at_once(self) -> Iterator[None]:
-        """A long step that may be dropped: a signal raises KeyboardInterrupt, even if the step swallows or wraps it."""
+        """In this step a signal raises KeyboardInterrupt, even if the step swallows or wraps it."""
         self.check()
         self._at_once = True
         try:

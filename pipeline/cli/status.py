@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.stored.launches import Launch, read_launches
-from pipeline.cli.progress import tell
 from pipeline.errors import InputError
 from pipeline.execution import tally
 from pipeline.execution.tally import Tally
+from pipeline.progress import tell
 from pipeline.store import parts
 from pipeline.store.folder import is_locked
 from pipeline.store.schema import SCHEMA

@@ -1,80 +1,131 @@
 """One launch from start to end: lock the folder, find what is missing, solve and store it, and report."""
 
+import dataclasses
 import shlex
-from contextlib import AbstractContextManager, chdir, nullcontext
+import threading
+from contextlib import AbstractContextManager, closing
+from typing import TYPE_CHECKING, NamedTuple
 
 from analysis.stored.launches import read_launches
-from pipeline.cli.closing_summary import Account, show_report
-from pipeline.cli.interrupts import Interrupts
-from pipeline.cli.progress import Meter, tell
 from pipeline.errors import InputError, RunError
-from pipeline.execution import tally
+from pipeline.execution import Display, Interrupts, tally
+from pipeline.execution.account import Account
+from pipeline.execution.runners import Lost, Runner
 from pipeline.execution.runners.cluster import cluster_runner
-from pipeline.execution.runners.job import Lost, Runner
 from pipeline.execution.runners.local import local_runner
-from pipeline.execution.runners.serial import SerialRunner
+from pipeline.execution.runners.ray_runner import has_ray
+from pipeline.execution.runners.serial import serial_runner
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.tally import Tally
-from pipeline.planning.plan import Plan, RunnerConfig
+from pipeline.planning.plan import Plan
 from pipeline.planning.point import Point
 from pipeline.store.folder import locked, writing
 from pipeline.store.record import LaunchRecord
 from pipeline.store.trials import TrialStore, refuse_newer_parts
 from pipeline.store.writer import Writer
 
+if TYPE_CHECKING:
+    from analysis.report.writing import Report
 
-def launch(plan: Plan) -> int:
-    """Return the exit status: 0, 1 if a trial failed, or 130 if interrupted. Raises InputError and RunError."""
+# Matplotlib's settings belong to the process, so its threads draw one after the other.
+_DRAWING = threading.Lock()
+
+
+class Launched(NamedTuple):
+    """What a finished launch leaves to tell.
+
+    Attributes:
+        report: The files that it wrote, and its results in short.
+        failures: How many trials or metrics failed, and one of the errors. None if none did.
+        trials: For each of its ``point_id``, how many leading trials it asked for.
+    """
+
+    report: "Report"
+    failures: str | None
+    trials: dict[str, int]
+
+
+def launch(plan: Plan, display: Display, interrupts: Interrupts) -> Launched:
+    """Solve the rows that the plan's folder lacks, store them as they finish, and write the report.
+
+    Raises:
+        InputError: The folder cannot be used, or another launch is running in it.
+        RunError: The run could not go on.
+        KeyboardInterrupt: After the finished rows have been stored.
+    """
     account = Account()
-    with Interrupts() as interrupts, locked(plan.output):
+    with locked(plan.output):
         read_launches(plan.output)  # refuses a newer format
         refuse_newer_parts(plan.output)
         record = LaunchRecord(plan.output.absolute(), plan)
         record.log(shlex.join(plan.command))
+        this = Launch(plan, record, display, interrupts, account)
         try:
-            return Launch(plan, record, interrupts, account).run()
+            return this.run()
         except KeyboardInterrupt:
-            message = f"Interrupted. The finished rows are in {plan.output}; the same command goes on from them."
-            record.log(message)
-            tell(message)
-            return 130
+            this.say(f"Interrupted. The finished rows are in {plan.output}; the same command goes on from them.")
+            raise
         except (InputError, RunError) as error:
             record.log(str(error))
             raise
 
 
 class Launch:
-    def __init__(self, plan: Plan, record: LaunchRecord, interrupts: Interrupts, account: Account) -> None:
+    """The steps of ``launch``, in a folder that is locked and has this launch's record."""
+
+    def __init__(
+        self, plan: Plan, record: LaunchRecord, display: Display, interrupts: Interrupts, account: Account
+    ) -> None:
         self._plan = plan
         self._record = record
+        self._display = display
         self._interrupts = interrupts
         self._account = account
         self._points, self._tallies = _distinct_points(plan)
         self._store = TrialStore(plan.output.absolute(), self._points)
 
-    def run(self) -> int:
-        for rows in self._store.recover(self._say):
+    def run(self) -> Launched:
+        """Take every step."""
+        for rows in self._store.recover(self._record.warn):
             tally.record(self._tallies, rows)
             self._interrupts.check()
-        scheduler = Scheduler(self._points, self._tallies)
+        scheduler = Scheduler(self._points, self._tallies, self._plan.trial_timeout_s)
         if scheduler.is_finished:
-            self._say(f"Nothing to solve: every row is stored (points: {len(self._points):,}).")
+            self.say(f"Nothing to solve: every row is stored (points: {len(self._points):,}).")
         else:
-            self._say(f"Solving {scheduler.total_rows:,} missing rows (points: {len(self._points):,}).")
-            # Under the serial runner, a user's scheme may change this process's working directory.
-            with chdir("."), _open_runner(self._plan.runner, self._interrupts) as runner:
-                with Writer(self._store) as writer, Meter(self._record.log) as meter:
-                    self._sweep(scheduler, runner, writer, meter)
-                self._record.log(self._account.describe_time())
+            self.say(f"Solving {scheduler.total_rows:,} missing rows (points: {len(self._points):,}).")
+            with self._open_runner() as runner:
+                with Writer(self._store) as writer, closing(self._display):
+                    self._solve(scheduler, runner, writer)
+                self._record.log(self._account.describe_time(runner))
         with self._interrupts.at_once():
-            self._report()
-        if self._account.failed_rows:
-            self._say(self._account.describe_failures(self._plan.output, self._points))
-            return 1
-        return 0
+            report = self._report()
+        if failures := self._account.describe_failures(self._plan.output, self._points):
+            self._record.log(failures)
+        goals = {point.point_id: entry.goal() for point, entry in zip(self._points, self._tallies, strict=True)}
+        return Launched(report, failures, goals)
 
-    def _sweep(self, scheduler: Scheduler, runner: Runner, writer: Writer, meter: Meter) -> None:
-        while not scheduler.is_finished:
+    def say(self, message: str) -> None:
+        """Tell the user, and the launch's log."""
+        self._record.log(message)
+        self._display.note(message)
+
+    def _open_runner(self) -> AbstractContextManager[Runner]:
+        config = self._plan.runner
+        if config.name == "cluster":
+            return cluster_runner(config.address or "auto", getattr(config, "worker_wait_s", 180), self._interrupts)
+        if config.name == "local":
+            if has_ray():
+                return local_runner(config.workers, self._interrupts)
+            self.say("Ray is not installed here, so this launch uses runner=serial: one core, and the same rows.")
+        return serial_runner(self.say, self._interrupts)
+
+    def _solve(self, scheduler: Scheduler, runner: Runner, writer: Writer) -> None:
+        while True:
+            if line := self._display.update(scheduler.finished_rows, scheduler.total_rows, runner.workers()):
+                self._record.log(line)
+            if scheduler.is_finished:
+                return
             while runner.has_room() and (work := scheduler.next_job(runner.workers())):
                 runner.submit(*work)
             try:
@@ -83,39 +134,28 @@ class Launch:
                         self._record.log(f"A batch was lost with its worker: {outcome.reason}")
                     if rows := scheduler.accept(ticket, outcome):
                         writer.add(rows)
-                        self._account.add(rows, outcome)
+                        self._account.add(rows, outcome, runner)
             finally:
-                self._interrupts.check()  # a signal to the whole process group is also why Ray fails or falls silent
+                self._interrupts.check()  # a signal to every process of a job is also why Ray fails or falls silent
             writer.check()
-            meter.update(scheduler.finished_rows, scheduler.total_rows, runner.workers())
 
-    def _report(self) -> None:
-        from analysis.report.writing import (
-            write_report,  # not at the top: its libraries are dead weight during the sweep
-        )
+    def _report(self) -> "Report":
+        from analysis.report.writing import write_report  # not at the top: dead weight during the sweep
 
-        with writing(self._plan.output):
-            report = write_report(self._plan.output, launch=self._record.id, reference=self._plan.reference)
-        show_report(report, self._plan.output)
-
-    def _say(self, message: str) -> None:
-        self._record.log(message)
-        tell(message)
+        with _DRAWING, writing(self._plan.output):
+            return write_report(self._plan.output, launch=self._record.id, reference=self._plan.reference)
 
 
 def _distinct_points(plan: Plan) -> tuple[list[Point], list[Tally]]:
-    """A point that several sweeps share is solved once, as far as the most demanding of them asks."""
-    points = {point.point_id: point for sweep in plan.sweeps for point in sweep.points}
-    tallies = {point_id: Tally(point.task.problem) for point_id, point in points.items()}
+    """A point that several sweeps share is solved once, for all their metrics and as far as any of them asks."""
+    points: dict[str, Point] = {}
+    tallies: dict[str, Tally] = {}
     for sweep in plan.sweeps:
         for point in sweep.points:
-            tallies[point.point_id].demands.add((sweep.trials, sweep.target_rel_error))
+            known = points.setdefault(point.point_id, point)
+            if more := tuple(metric for metric in point.metrics if metric not in known.metrics):
+                points[point.point_id] = dataclasses.replace(known, metrics=known.metrics + more)
+            tallies.setdefault(point.point_id, Tally(point.task.problem)).demands.add(
+                (sweep.trials, sweep.target_rel_error)
+            )
     return list(points.values()), list(tallies.values())
-
-
-def _open_runner(config: RunnerConfig, interrupts: Interrupts) -> AbstractContextManager[Runner]:
-    if config.name == "serial":
-        return nullcontext(SerialRunner(interrupts))
-    if config.name == "local":
-        return local_runner(config.workers, interrupts)
-    return cluster_runner(config.address or "auto", interrupts)

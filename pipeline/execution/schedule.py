@@ -13,7 +13,8 @@ import pyarrow as pa
 from pipeline.channels import Scene
 from pipeline.execution import rows, tally
 from pipeline.execution.batch import make_batch, max_batch_trials
-from pipeline.execution.runners.job import Job, Lost, Solved, family, write_catalogue
+from pipeline.execution.runners import Job, Lost, Outcome, Solved, TimedOut
+from pipeline.execution.runners.job import family, write_catalogue
 from pipeline.execution.tally import Tally
 from pipeline.planning.point import Point
 
@@ -43,15 +44,19 @@ class Group:
 
 @dataclass
 class Block:
-    """Rows that no worker has: each of the points on each of the trials."""
+    """Rows that no worker has: each of the points on each of the trials.
+
+    ``suspicion`` adds up the deaths of workers that had this one row and no other.
+    """
 
     group: Group
     points: tuple[int, ...]
     trials: deque[range]
     seconds_per_row: float | None = None
-    deaths: int = 0
+    suspicion: float = 0.0
 
     def take(self, count: int) -> list[int]:
+        """Remove the first ``count`` trials, or all if there are fewer, and return them."""
         taken: list[int] = []
         while self.trials and (room := count - len(taken)):
             span = self.trials.popleft()
@@ -62,14 +67,20 @@ class Block:
 
 
 class Ticket(NamedTuple):
+    """What a job was cut from, to be handed back with its outcome."""
+
     block: Block
     trials: list[int]
 
 
 class Scheduler:
-    """``tallies[i]`` belongs to ``points[i]``. ``total_rows`` grows as points with a target ask for more."""
+    """Hands out each missing row until it is finished.
 
-    def __init__(self, points: Sequence[Point], tallies: Sequence[Tally]) -> None:
+    ``tallies[i]`` belongs to ``points[i]``. ``total_rows`` grows as points with a target ask for more.
+    """
+
+    def __init__(self, points: Sequence[Point], tallies: Sequence[Tally], trial_timeout_s: float | None = None) -> None:
+        self._trial_timeout_s = trial_timeout_s
         self.total_rows = 0
         self.finished_rows = 0
         self._tallies = tallies
@@ -82,9 +93,11 @@ class Scheduler:
 
     @property
     def is_finished(self) -> bool:
+        """Whether no row is missing any more."""
         return self.finished_rows == self.total_rows
 
     def next_job(self, workers: int) -> tuple[Ticket, Job] | None:
+        """Cut a job of a size that suits this many workers, or return None if every missing row is under way."""
         if not self._queue:
             return None
         block = self._queue[0]
@@ -94,20 +107,26 @@ class Scheduler:
             self._queue.popleft()
         self._queued_rows -= len(block.points) * len(trials)
         batch = dataclasses.replace(make_batch([block.group.points[block.points[0]]], trials), points=())
-        return Ticket(block, trials), Job(block.group.catalogue, block.points, batch, seconds + OVERTIME_SECONDS)
+        job = Job(block.group.catalogue, block.points, batch, seconds + OVERTIME_SECONDS, self._trial_timeout_s)
+        return Ticket(block, trials), job
 
-    def accept(self, ticket: Ticket, outcome: Solved | Lost) -> pa.RecordBatch | None:
+    def accept(self, ticket: Ticket, outcome: Outcome) -> pa.RecordBatch | None:
         """Return the rows to store, if the job gave any, and queue the rest of it again."""
         block, trials = ticket
         if isinstance(outcome, Solved):
             finished = rows.unpack(outcome.packed_rows)
             block.seconds_per_row = self._seconds_per_row = max(outcome.seconds / len(finished), 1e-9)
             self._requeue_rest(ticket, len(finished))
-        elif block.deaths + 1 < DEATHS_TO_FAIL:
-            self._requeue_in_pieces(ticket)
+        elif isinstance(outcome, TimedOut):
+            trial, point = divmod(outcome.row, len(block.points))
+            finished = rows.unpack(rows.failed_row(block.points[point], trials[trial], outcome.error))
+            self._requeue(block, block.points, trials[:trial] + trials[trial + 1 :])
+            self._requeue(block, block.points[:point] + block.points[point + 1 :], [trials[trial]])
+        elif block.suspicion + outcome.suspicion < DEATHS_TO_FAIL:
+            self._requeue_in_pieces(ticket, outcome)
             return None
         else:
-            error = f"The worker died each of the {DEATHS_TO_FAIL} times that it ran this trial alone: {outcome.reason}"
+            error = f"The worker died each time that it ran this trial alone: {outcome.reason}"
             finished = rows.unpack(rows.failed_row(block.points[0], trials[0], error))
         self._count(block.group, finished)
         return finished
@@ -151,7 +170,7 @@ class Scheduler:
             for half in _halves(block.group, block.points[started:]):
                 self._requeue(block, half, [trials[whole]])
 
-    def _requeue_in_pieces(self, ticket: Ticket) -> None:
+    def _requeue_in_pieces(self, ticket: Ticket, lost: Lost) -> None:
         """Close in on the row that kills workers, if there is one. Only a row on its own is blamed for a death."""
         block, trials = ticket
         if len(trials) > 1:
@@ -161,12 +180,14 @@ class Scheduler:
             for piece in _pieces(block.points):
                 self._requeue(block, piece, trials)
         else:
-            self._requeue(block, block.points, trials, block.deaths + 1)
+            self._requeue(block, block.points, trials, block.suspicion + lost.suspicion)
+            if not lost.suspicion:
+                self._queue.rotate(-1)  # the others first: they may need less memory
 
-    def _requeue(self, origin: Block, points: Sequence[int], trials: Sequence[int], deaths: int = 0) -> None:
+    def _requeue(self, origin: Block, points: Sequence[int], trials: Sequence[int], suspicion: float = 0.0) -> None:
         if points and trials:
             spans = deque(range(trial, trial + 1) for trial in trials)
-            self._queue.appendleft(Block(origin.group, tuple(points), spans, origin.seconds_per_row, deaths))
+            self._queue.appendleft(Block(origin.group, tuple(points), spans, origin.seconds_per_row, suspicion))
             self._queued_rows += len(points) * len(trials)
 
 

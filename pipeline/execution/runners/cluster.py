@@ -1,19 +1,17 @@
 """Attach to a Ray cluster that is already running. Jobs carry all that they need, so no disk is shared."""
 
-import os
 import socket
-import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
 
-from pipeline.cli.interrupts import Interrupts
 from pipeline.errors import InputError, RunError
-from pipeline.execution.runners import ONE_THREAD, PLAIN_RAY
+from pipeline.execution import Interrupts
+from pipeline.execution.runners import Runner
 from pipeline.execution.runners.build import describe_build
-from pipeline.execution.runners.job import Runner
+from pipeline.execution.runners.ray_messages import Setup
+from pipeline.execution.runners.ray_runner import RayRunner, has_ray
 
 ANSWER_SECONDS = 10
 ATTACH_SECONDS = 35
@@ -25,21 +23,28 @@ REMEDY = (
 
 
 @contextmanager
-def cluster_runner(address: str, interrupts: Interrupts) -> Iterator[Runner]:
-    with interrupts.at_once():
-        if address != "auto":
+def cluster_runner(address: str, worker_wait_s: float, interrupts: Interrupts) -> Iterator[Runner]:
+    """Attach to the head at HOST:PORT, or ``auto``. The runner gives up after ``worker_wait_s`` without a worker."""
+    if not has_ray():
+        raise InputError(
+            "runner=cluster needs Ray, which is not installed here: it has no wheel for some systems. "
+            "Run this command on a node of the cluster, or take runner=serial."
+        )
+    if address != "auto":
+        with interrupts.at_once():
             _wait_for_answer(address)
-        os.environ.update(PLAIN_RAY)
-        import ray
-
-        from pipeline.execution.runners.ray_tasks import RayRunner
-
-        _attach(address)
-    try:
-        interrupts.install()  # Ray has put in its own handler for SIGTERM
-        yield RayRunner({}, describe_build())
-    finally:
-        ray.shutdown()
+    setup = Setup(scratch=None, workers=None, address=address, variables={}, path=[], build=describe_build())
+    with closing(RayRunner({}, interrupts, worker_wait_s)) as runner:
+        try:
+            runner.connect(setup, ATTACH_SECONDS)
+        except (RunError, TimeoutError) as error:
+            cause = str(error) or f"No success within {ATTACH_SECONDS} seconds."
+            raise RunError(f"Cannot attach to the Ray cluster at {address}. {cause}\n{REMEDY}") from error
+        try:
+            yield runner
+            runner.hear_out()
+        finally:
+            runner.detach()
 
 
 def _wait_for_answer(address: str) -> None:
@@ -68,25 +73,3 @@ def _host_and_port(address: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise InputError(f"runner.address={address}: expected HOST:PORT, or auto. {REMEDY}")
-
-
-def _attach(address: str) -> None:
-    """In a thread, because ``ray.init`` has no time limit and hears no signal while it waits."""
-    import ray
-
-    from pipeline.execution.runners.ray_tasks import init_options
-
-    attached: Future[object] = Future()
-
-    def attach() -> None:
-        try:
-            attached.set_result(ray.init(address=address, runtime_env={"env_vars": ONE_THREAD}, **init_options()))
-        except Exception as error:
-            attached.set_exception(error)
-
-    threading.Thread(target=attach, daemon=True).start()
-    try:
-        attached.result(ATTACH_SECONDS)
-    except Exception as error:
-        cause = str(error).strip() or f"No success within {ATTACH_SECONDS} seconds."
-        raise RunError(f"Cannot attach to the Ray cluster at {address}. {cause}\n{REMEDY}") from error

@@ -3,67 +3,54 @@
 import os
 import secrets
 import site
-import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from pipeline.cli.interrupts import Interrupts
 from pipeline.errors import RunError
-from pipeline.execution.runners import ONE_THREAD, PLAIN_RAY
-from pipeline.execution.runners.job import Runner
+from pipeline.execution import Interrupts
+from pipeline.execution.runners import ONE_THREAD, Runner
+from pipeline.execution.runners.child import own_path
+from pipeline.execution.runners.ray_messages import Setup
+from pipeline.execution.runners.ray_runner import PLAIN_RAY, RayRunner
 
 # A socket's path holds about 104 bytes, and Ray adds 68 to its folder's.
 LONGEST_FOLDER = 35
 FOLDER_PREFIX = "irs-slp-"
+SHORT_PARENT = Path("/tmp")
+# Where `~` comes from, on POSIX and on Windows.
+HOME_VARIABLES = ("HOME", "USERPROFILE")
 
 
 @contextmanager
 def local_runner(workers: int | None, interrupts: Interrupts) -> Iterator[Runner]:
-    users_own = {name: os.environ.get(name) for name in ("HOME", "PYTHONUSERBASE")}
-    with _scratch_folder() as scratch, _environment(loopback_settings(Path(scratch))):
-        import ray  # it reads some of the settings on import
-
-        from pipeline.execution.runners.ray_tasks import RayRunner, init_options
-
-        with _cleaning_up(scratch):
-            try:
-                with interrupts.at_once(), _start_errors():
-                    ray.init(
-                        address="local",
-                        num_cpus=workers or usable_cores(),
-                        include_dashboard=False,
-                        resources={"TPU": 0},  # or Ray asks the cloud's metadata service for them
-                        _temp_dir=scratch,
-                        **init_options(),
-                    )
-            finally:
-                interrupts.install()  # Ray has put in its own handler for SIGTERM
-            _set_environment(users_own)
-            yield RayRunner(users_own, build=None)
-
-
-def usable_cores() -> int:
-    """The cores that Slurm, taskset or a container's quota leave to this process."""
-    from ray._private.utils import get_num_cpus
-
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(allowed, int(get_num_cpus())))
+    """Start Ray with this many workers, or with one for each usable core. The workers get the user's own home."""
+    users_own = {name: os.environ.get(name) for name in (*HOME_VARIABLES, "PYTHONUSERBASE")}
+    with ExitStack() as stack:
+        try:
+            scratch = stack.enter_context(_scratch_folder())
+            runner = stack.enter_context(closing(RayRunner(loopback_settings(Path(scratch)), interrupts)))
+            runner.connect(Setup(scratch, workers, address=None, variables=users_own, path=own_path(), build=None))
+        except (OSError, RunError) as error:
+            raise RunError(f"Ray did not start on this machine. {error}\nrunner=serial needs no Ray.") from error
+        yield runner
+        runner.hear_out()
 
 
 def loopback_settings(home: Path) -> dict[str, str]:
-    """The environment in which Ray neither listens beyond loopback nor calls out. Prepares ``home`` as its HOME.
+    """Return the environment in which Ray neither listens beyond loopback nor calls out, with ``home`` as its home.
 
-    A head node queries cloud metadata addresses, usage statistics on or off, unless it finds this file in its home.
+    A head node queries cloud metadata addresses, usage statistics on or off, unless it finds a certain file in its
+    home. This writes that file.
     """
-    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n", encoding="utf-8")
     return {
         **ONE_THREAD,
         **PLAIN_RAY,
-        "HOME": str(home),
-        "PYTHONUSERBASE": site.getuserbase(),  # `pip install --user` would otherwise be looked for in the new HOME
+        **dict.fromkeys(HOME_VARIABLES, str(home)),
+        "PYTHONUSERBASE": site.getuserbase(),  # `pip install --user` would otherwise be looked for in the new home
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_USAGE_STATS_ENABLED": "0",
@@ -73,61 +60,10 @@ def loopback_settings(home: Path) -> dict[str, str]:
     }
 
 
-@contextmanager
-def _start_errors() -> Iterator[None]:
-    try:
-        yield
-    except SystemExit:  # how Ray's own handler answers SIGTERM
-        raise KeyboardInterrupt from None
-    except Exception as error:
-        raise RunError(f"Ray did not start on this machine: {error}\nrunner=serial needs no Ray.") from error
-
-
-@contextmanager
-def _cleaning_up(scratch: str) -> Iterator[None]:
-    """``ray.shutdown`` leaves busy workers and Ray's agents to notice by themselves, and knows no half-made start."""
-    import psutil  # Ray brings it
-    import ray
-
-    from pipeline.execution.runners import janitor
-
-    with subprocess.Popen(
-        [sys.executable, "-P", "-S", janitor.__file__, scratch, str(os.getpid())],
-        env={**os.environ, "PYTHONPATH": str(Path(psutil.__file__).parents[1])},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        start_new_session=True,
-    ) as watcher:
-        try:
-            yield
-        finally:
-            started = [process for process in psutil.Process().children(recursive=True) if process.pid != watcher.pid]
-            ray.shutdown()
-            janitor.kill(started)
-
-
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """For Ray's sockets and logs."""
-    with _start_errors():
-        parent = tempfile.gettempdir()
-        if len(os.fsencode(parent)) + len(f"/{FOLDER_PREFIX}12345678") > LONGEST_FOLDER:
-            parent = "/tmp"
-        return tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, dir=parent, ignore_cleanup_errors=True)
-
-
-@contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in variables}
-    _set_environment(variables)
-    try:
-        yield
-    finally:
-        _set_environment(before)
-
-
-def _set_environment(variables: Mapping[str, str | None]) -> None:
-    for name, value in variables.items():
-        if value is None:
-            os.environ.pop(name, None)
-        else:
-            os.environ[name] = value
+    """For Ray's sockets and logs. On Windows its sockets are ports, so the path may be long."""
+    parent = tempfile.gettempdir()
+    too_long = len(os.fsencode(parent)) + len(f"/{FOLDER_PREFIX}12345678") > LONGEST_FOLDER
+    if too_long and sys.platform != "win32" and SHORT_PARENT.is_dir():
+        parent = str(SHORT_PARENT)
+    return tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, dir=parent, ignore_cleanup_errors=True)

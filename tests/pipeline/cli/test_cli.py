@@ -3,6 +3,7 @@
 import os
 import subprocess
 from importlib import metadata
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -76,8 +77,8 @@ def test_cfg_job_shows_the_composed_config(tmp_path, capsys):
 
 
 def test_a_warning_is_shown_once_for_a_whole_multirun(capsys, monkeypatch):
-    monkeypatch.setattr("pipeline.execution.launch.launch", lambda plan: 0)
-    assert cli.main(["sweep", "-m", "modulation=16qam", "seed=0,1,2"]) == 0
+    monkeypatch.setattr("pipeline.api.run", mock.Mock(side_effect=KeyboardInterrupt))
+    assert cli.main(["sweep", "-m", "modulation=16qam", "seed=0,1,2"]) == 130
     assert capsys.readouterr().err.count("warning: slp_rcg is defined for PSK only") == 1
 
 

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 import solvers
-from pipeline.cli.interrupts import Interrupts
 from pipeline.errors import InputError, RunError
+from pipeline.execution import Interrupts
 from pipeline.execution.runners import cluster as cluster_module
 from pipeline.execution.runners.local import loopback_settings
 from tests.pipeline.channels.channel_files import random_links
@@ -120,7 +120,7 @@ def test_a_closed_port_ends_the_launch_with_a_message(bench):
 
 
 def attach(address):
-    with cluster_module.cluster_runner(address, Interrupts()):
+    with cluster_module.cluster_runner(address, 1.0, Interrupts()):
         pytest.fail("there is no cluster")
 
 

@@ -10,8 +10,7 @@ from contextlib import suppress
 import pytest
 import yaml
 
-from pipeline.cli import progress
-from pipeline.cli.progress import Meter
+from pipeline import progress
 from pipeline.cli.status import status
 from pipeline.errors import InputError
 from tests.pipeline.launching import ROWS, SCHEME, TRIALS
@@ -56,10 +55,8 @@ def test_on_a_terminal_there_is_a_bar(bench):
 def test_the_rate_leaves_out_the_start_up(monkeypatch):
     moments = iter([0.0, 50.0, 100.0, 110.0])
     monkeypatch.setattr(progress.time, "monotonic", lambda: next(moments))
-    lines = []
-    meter = Meter(lines.append)
-    for done in (0, 10, 210):
-        meter.update(done, 2210, workers=2)
+    display = progress.Lines()
+    lines = [display.update(done, 2210, workers=2) for done in (0, 10, 210)]
     assert lines[-1] == "210/2,210 rows, 20 rows/s, 0:01:40 left, 2 workers"
 
 

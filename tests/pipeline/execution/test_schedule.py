@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.execution import rows, tally
-from pipeline.execution.runners.job import Lost, Solved, family, solve
+from pipeline.execution.runners import Lost, Solved
+from pipeline.execution.runners.job import family, prepare, solve
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.tally import Tally
 from pipeline.planning.grid import points_of
@@ -112,7 +113,7 @@ def test_a_job_out_of_time_stops_between_families_and_its_rest_is_shared_out():
     points = points_of({"scheme": "slp_direct", "gamma_db": [0, 5], "bits": [1, 2, 3], "n_elements": 4})
     scheduler = make_scheduler({(1, None)}, points=points)
     ticket, job = scheduler.next_job(2)
-    finished = scheduler.accept(ticket, solve(job._replace(limit_seconds=0.0)))
+    finished = scheduler.accept(ticket, solve(job._replace(limit_seconds=0.0), prepare(job, print), lambda row: None))
     pieces = [finished["point"].to_pylist(), scheduler.next_job(2)[1].points, scheduler.next_job(2)[1].points]
     assert sorted(number for piece in pieces for number in piece) == list(range(6))
     assert [len({family(points[number]) for number in piece}) for piece in pieces] == [1, 1, 1]

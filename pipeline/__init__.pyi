@@ -1,0 +1,2 @@
+from . import errors as errors
+from .api import sweep as sweep

@@ -1,0 +1,139 @@
+"""``sweep``: the command ``irs-slp sweep`` as one Python call."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import logging
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from types import FrameType
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from pipeline.errors import InputError
+from pipeline.execution import Interrupts
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pipeline.execution.launch import Launched
+    from pipeline.planning.plan import Plan
+
+LOGGERS = ("pipeline", "analysis", "solvers")
+
+# Hydra's state belongs to the process, so its threads compose their configs one after the other.
+_PLANNING = threading.Lock()
+
+
+def sweep(*words: str, **keys: Any) -> pd.DataFrame:
+    """Solve a grid of settings over many random channels, store the rows, draw the figures, and return the rows.
+
+    This is what ``irs-slp sweep`` does. Rows that the output folder has already are not solved again. It can be
+    called from a script, a thread or a notebook. After an interrupt, the same call goes on from the finished rows.
+
+    Args:
+        *words: Words of the command line, one in each argument, such as ``"experiment=near.yaml"``, ``"trials=5"``
+            or ``"-m"``.
+        **keys: Keys of the config. A list or a NumPy array sweeps its key. A dict fills a group, as in
+            ``channel={"name": "scenario", "irs_rows": 4}`` or ``param={"step": [0.05, 0.1]}``. A function may stand
+            wherever the command takes ``FILE.py:FUNCTION``.
+
+    Returns:
+        A row for each point and trial of this launch, with the columns of ``analysis.load``. Failed rows are among
+        them, and cause a warning.
+
+    Raises:
+        ValueError: A key, a file or the output folder cannot be used. The message has the remedy.
+        RuntimeError: The run could not go on, as on a full disk or a cluster that does not answer.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     rows = sweep(scheme="slp_direct", n_elements=[4, 8], trials=3, runner="serial", output=folder)
+        >>> len(rows), set(rows["status"])
+        (6, {'ok'})
+    """
+    from pipeline.planning import planner
+
+    options = _read_words(words)
+    with _warnings_from_log(sys._getframe(1)) as warn:
+        with _PLANNING:
+            plan = planner.plan_sweep(
+                options.overrides, options.multirun, options.config_dir, **({"values": keys} if keys else {})
+            )
+        plan = dataclasses.replace(plan, output=plan.output.absolute())  # another thread may change the directory
+        launched = run(plan, Interrupts())
+        if launched.failures:
+            warn(launched.failures)
+
+    from analysis import load
+
+    rows = load(plan.output)
+    return rows[rows["trial"] < rows["point_id"].map(launched.trials)].reset_index(drop=True)
+
+
+def run(plan: Plan, interrupts: Interrupts) -> Launched:
+    """Launch a plan, with the progress display that suits the caller. The command calls this, and loads no rows."""
+    from pipeline.execution.launch import launch
+    from pipeline.progress import choose_display
+
+    return launch(plan, choose_display(), interrupts)
+
+
+def add_config_arguments(parser: argparse.ArgumentParser, multirun: bool) -> None:
+    """Teach a parser the words that say what to sweep."""
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="a key below, with a value or a list")
+    if multirun:
+        parser.add_argument("-m", "--multirun", action="store_true", help="sweep every KEY=A,B, groups included")
+    parser.add_argument(
+        "-cd", "--config-dir", action="append", default=[], metavar="DIR", help="a folder with your own experiments"
+    )
+
+
+class _WordParser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"sweep(): {message}. It takes KEY=VALUE, -m and --config-dir DIR, one word in each argument.")
+
+
+def _read_words(words: Sequence[object]) -> argparse.Namespace:
+    parser = _WordParser(add_help=False)
+    add_config_arguments(parser, multirun=True)
+    for word in words:
+        if not isinstance(word, str):
+            parser.error(f"{word!r} is not text")
+    return parser.parse_intermixed_args([str(word) for word in words])
+
+
+class _Warner(logging.Handler):
+    """Turns the warnings that this thread logs into Python's warnings, each once, at the caller's line."""
+
+    def __init__(self, caller: FrameType) -> None:
+        super().__init__(logging.WARNING)
+        self._thread = threading.get_ident()
+        self._place = caller.f_code.co_filename, caller.f_lineno
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if threading.get_ident() == self._thread:
+            self.warn(record.getMessage())
+
+    def warn(self, message: str) -> None:
+        if message not in self._shown:
+            self._shown.add(message)
+            # `warnings.warn` would keep quiet when the same line of a loop warns again.
+            warnings.warn_explicit(message, UserWarning, *self._place)
+
+
+@contextmanager
+def _warnings_from_log(caller: FrameType) -> Iterator[Any]:
+    handler = _Warner(caller)
+    for name in LOGGERS:
+        logging.getLogger(name).addHandler(handler)
+    try:
+        yield handler.warn
+    finally:
+        for name in LOGGERS:
+            logging.getLogger(name).removeHandler(handler)

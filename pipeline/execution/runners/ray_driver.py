@@ -1,0 +1,146 @@
+"""The program that talks to Ray: a child of the launch, and the only process of it that imports Ray.
+
+Ray wants signal handlers, environment variables and a process to itself. Here it has them, so the user's process
+keeps its own, and any Ray that it has started. Jobs and outcomes pass through as bytes.
+"""
+
+import math
+import os
+import pickle
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+import ray
+from ray import exceptions
+
+from pipeline.errors import RunError
+from pipeline.execution.runners import ONE_THREAD, OUT_OF_MEMORY, Lost, ray_private
+from pipeline.execution.runners.child import Parent
+from pipeline.execution.runners.ray_messages import Answer, Setup
+
+WAIT_SECONDS = 0.5
+CENSUS_SECONDS = 2.0
+DEATHS = (exceptions.WorkerCrashedError, exceptions.NodeDiedError, exceptions.ObjectLostError)
+
+
+def usable_cores() -> int:
+    """Return the number of cores that Slurm, taskset or a container's quota leave to this process."""
+    allowed = os.cpu_count() or 1
+    with suppress(AttributeError):  # macOS has no affinity
+        allowed = len(psutil.Process().cpu_affinity())
+    return max(1, min(allowed, ray_private.cores_in_quota()))
+
+
+def make_task(setup: Setup) -> Callable[[bytes], bytes]:
+    """Return what a worker runs: a nested function, which travels as code and so runs where our release differs."""
+    variables, path, build = setup.variables, setup.path, setup.build
+
+    def worker(job: bytes) -> bytes:
+        for name, value in variables.items():
+            os.environ.pop(name, None)
+            if value is not None:
+                os.environ[name] = value
+        if build is not None:
+            import socket
+
+            try:
+                from pipeline.execution.runners.build import describe_build
+
+                found = describe_build()
+            except ImportError:
+                found = "no irs-slp that it can import"
+            if found != build:
+                raise RuntimeError(
+                    f"The worker on {socket.gethostname()} is refused: it has {found}, and this machine has {build}. "
+                    "Install the same version on every node, or take that node out, and run the same command again."
+                )
+        from pipeline.execution.runners.ray_worker import run
+
+        return run(job, path)
+
+    return worker
+
+
+class _Tasks:
+    def __init__(self, task: Callable[[bytes], bytes]) -> None:
+        # No retries by Ray: the scheduler splits a job whose worker died, to find out whether a trial is to blame.
+        options: dict[str, Any] = {"max_retries": 0, "enable_task_events": False}
+        self._task = ray.remote(**options)(task)
+        self._in_flight: dict[ray.ObjectRef, int] = {}
+        self._workers = 0
+        self._counted_at = -math.inf
+
+    def exchange(self, jobs: dict[int, bytes]) -> Answer:
+        for number, job in jobs.items():
+            self._in_flight[self._task.remote(job)] = number
+        outcomes = self._collect() if self._in_flight else {}
+        if time.monotonic() - self._counted_at > CENSUS_SECONDS:
+            self._workers = int(ray.cluster_resources().get("CPU", 0))
+            self._counted_at = time.monotonic()
+        return Answer(outcomes, self._workers, time.process_time())
+
+    def _collect(self) -> dict[int, bytes]:
+        """A wait costs time for every job in flight, so wait for many: a quarter of them leaves no worker idle."""
+        references = list(self._in_flight)
+        ray.wait(references, num_returns=math.ceil(len(references) / 4), timeout=WAIT_SECONDS)
+        ready, _ = ray.wait(references, num_returns=len(references), timeout=0)
+        try:
+            outcomes = ray.get(ready)
+        except exceptions.RayError:
+            outcomes = [_outcome(reference) for reference in ready]
+        return {self._in_flight.pop(reference): outcome for reference, outcome in zip(ready, outcomes, strict=True)}
+
+
+def _outcome(reference: ray.ObjectRef) -> bytes:
+    try:
+        outcome: bytes = ray.get(reference)
+    except exceptions.RayTaskError as error:
+        raise RunError(f"A worker could not run its batch. {error.cause}") from error
+    except exceptions.OutOfMemoryError:
+        return pickle.dumps(OUT_OF_MEMORY)
+    except DEATHS as error:
+        return pickle.dumps(Lost(f"{type(error).__name__}."))
+    return outcome
+
+
+def _connect(setup: Setup) -> None:
+    options: dict[str, Any] = {"logging_level": "ERROR", **ray_private.without_working_directory()}
+    if setup.scratch is None:
+        ray.init(address=setup.address, runtime_env={"env_vars": ONE_THREAD}, **options)
+        return
+    ray.init(
+        address="local",
+        num_cpus=setup.workers or usable_cores(),
+        include_dashboard=False,
+        resources={"TPU": 0},  # or Ray asks the cloud's metadata service for them
+        **ray_private.files_in(setup.scratch),
+        **options,
+    )
+
+
+def serve(task_maker: Callable[[Setup], Callable[[bytes], bytes]] = make_task) -> None:
+    """Take a ``Setup``, and then answer each dict of jobs, the first of which is empty, until None comes."""
+    parent = Parent()
+    setup: Setup = parent.receive()
+    parent.scratch = None if setup.scratch is None else Path(setup.scratch)
+    try:
+        _connect(setup)
+        tasks = _Tasks(task_maker(setup))
+        while (jobs := parent.receive()) is not None:
+            parent.send(tasks.exchange(jobs))
+        ray.shutdown()
+        parent.send(None)
+    except RunError as error:
+        parent.send(error)
+    except Exception as error:
+        parent.send(RunError(f"Ray failed: {str(error).strip() or type(error).__name__}"))
+    while True:  # the parent ends this process
+        parent.receive()
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,132 @@
+"""The launch's side of Ray, for the local runner and the cluster runner alike. It does not import Ray."""
+
+import itertools
+import math
+import pickle
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import Any
+
+from pipeline.errors import RunError
+from pipeline.execution import Interrupts
+from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Job, Lost, Outcome
+from pipeline.execution.runners.child import Child, ChildEndedError
+from pipeline.execution.runners.memory import MemoryBackoff
+from pipeline.execution.runners.ray_messages import Answer, Setup
+
+DRIVER = "pipeline.execution.runners.ray_driver"
+# What workers print comes without colour codes and without delay. Under `uv run`, no folder is uploaded.
+PLAIN_RAY = {"RAY_COLOR_PREFIX": "0", "RAY_DEDUP_LOGS": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+IDLE_SECONDS = 0.25
+# Ray brings what workers print a little after their results.
+LAST_PRINTS_SECONDS = 0.5
+DETACH_SECONDS = 5.0
+
+
+def has_ray() -> bool:
+    """Return whether Ray is installed. It has no wheel for some systems."""
+    try:
+        return find_spec("ray") is not None
+    except ImportError:
+        return False
+
+
+class RayRunner:
+    """A ``Runner`` that keeps two jobs for each worker in flight, so that none waits for the driver.
+
+    Args:
+        variables: The environment of Ray's driver, on top of ours.
+        interrupts: Asked while waiting for the driver.
+        worker_wait_s: How long to go on without a single worker.
+    """
+
+    def __init__(self, variables: Mapping[str, str], interrupts: Interrupts, worker_wait_s: float = math.inf) -> None:
+        self._driver = Child(DRIVER, {**PLAIN_RAY, **variables})
+        self._interrupts = interrupts
+        self._worker_wait_s = worker_wait_s
+        self._memory = MemoryBackoff()
+        self._numbers = itertools.count()
+        self._unsent: dict[int, bytes] = {}
+        self._in_flight: dict[int, tuple[Any, float]] = {}
+        self._answer = Answer({}, 0, 0.0)
+        self._had_workers_at = math.inf
+        self._expected_deaths = 0
+
+    def connect(self, setup: Setup, seconds: float = math.inf) -> None:
+        """Start Ray, or attach to it. Raises RunError, or TimeoutError after ``seconds``."""
+        self._driver.send(setup)
+        self._exchange(seconds)
+        self._had_workers_at = time.monotonic()
+
+    def workers(self) -> int:
+        return self._answer.workers
+
+    def has_room(self) -> bool:
+        return len(self._in_flight) < min(2 * max(self.workers(), 1), self._memory.limit())
+
+    def submit(self, ticket: Any, job: Job) -> None:
+        number = next(self._numbers)
+        self._unsent[number] = pickle.dumps(job)
+        self._in_flight[number] = ticket, time.monotonic()
+
+    def collect(self) -> list[tuple[Any, Outcome]]:
+        if not self._in_flight:
+            time.sleep(IDLE_SECONDS)
+        self._exchange()
+        ended = []
+        for number, pickled in self._answer.outcomes.items():
+            ticket, submitted_at = self._in_flight.pop(number)
+            ended.append((ticket, self._judge(pickle.loads(pickled), submitted_at)))
+        if self.workers() or ended:
+            self._had_workers_at = time.monotonic()
+        elif time.monotonic() - self._had_workers_at > self._worker_wait_s:
+            raise RunError(
+                f"The cluster has had no workers for {self._worker_wait_s:g} s: no node with a CPU has joined its "
+                "head, or all have left. Look at the nodes' own output, and run the same command again. "
+                "For a cluster that takes longer to grow, raise runner.worker_wait_s."
+            )
+        return ended
+
+    def cpu_seconds(self) -> float:
+        return self._answer.cpu_seconds
+
+    def hear_out(self) -> None:
+        """Wait for the last lines that workers printed."""
+        time.sleep(LAST_PRINTS_SECONDS)
+
+    def detach(self) -> None:
+        """Tell a cluster that this launch is over. It also finds that out by itself, a little later."""
+        self._driver.send(None)
+        with suppress(ChildEndedError, RunError, TimeoutError):
+            while self._driver.receive(DETACH_SECONDS) is not None:
+                pass
+
+    def close(self) -> None:
+        """End Ray's driver and all that it started."""
+        self._driver.close()
+
+    def _exchange(self, seconds: float = math.inf) -> None:
+        self._driver.send(self._unsent)
+        self._unsent = {}
+        try:
+            with self._interrupts.at_once():
+                self._answer = self._driver.receive(seconds)
+        except ChildEndedError as ended:
+            raise RunError(
+                f"Ray's driver has ended ({ended}). The same command goes on from the stored rows."
+            ) from None
+
+    def _judge(self, outcome: Outcome, submitted_at: float) -> Outcome:
+        """A worker that has answered SIGTERM exits a moment later, which may cost one more job."""
+        if not isinstance(outcome, Lost):
+            self._memory.solved()
+        elif outcome == OUT_OF_MEMORY:
+            self._memory.killed(submitted_at, self.workers())
+        elif outcome == TERMINATED:
+            self._expected_deaths += 1
+        elif self._expected_deaths:
+            self._expected_deaths -= 1
+            return TERMINATED
+        return outcome
