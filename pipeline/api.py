@@ -61,9 +61,7 @@ def sweep(*words: str, **keys: Any) -> pd.DataFrame:
     options = _read_words(words)
     with _warnings_from_log(sys._getframe(1)) as warn:
         with _PLANNING:
-            plan = planner.plan_sweep(
-                options.overrides, options.multirun, options.config_dir, **({"values": keys} if keys else {})
-            )
+            plan = planner.plan_sweep(options.overrides, options.multirun, options.config_dir, values=keys)
         plan = dataclasses.replace(plan, output=plan.output.absolute())  # another thread may change the directory
         launched = run(plan, Interrupts())
         if launched.failures:
