@@ -1,121 +1,181 @@
 """What to tell a user whose channel files have no reading, or more than one."""
 
 import itertools
-import re
 import shlex
+from collections.abc import Mapping
+from pathlib import Path
 
-from pipeline.channels.file import AXES, FileModel
+from pipeline.channels.files.candidates import Candidates
 from pipeline.channels.files.catalog import Variable
-from pipeline.channels.files.layout import Layout, Reading, fit, layouts, sizes_of
+from pipeline.channels.files.imaginary_parts import is_unconfirmed_real, likely_parts
+from pipeline.channels.files.keys import AXES, EXTRA_AXES, FileKeys
+from pipeline.channels.files.layout import Layout, Reading, disagreement, fit, fixed_links, layouts, sizes_of
+from pipeline.channels.files.names import is_usual_name
 from pipeline.errors import InputError
 
-Files = dict[str, dict[str, Variable]]
+# For some links, the variables of the real and the imaginary part.
+Parts = Mapping[str, tuple[Variable, Variable]]
 
-MAX_LISTED = 30
 MAX_SUGGESTED = 4
 LETTERS = "T counts trials, K users, M antennas and N elements."
-CONJUGATE = (
-    "The rows of direct and irs_user are h_kᴴ. If the file holds h_k itself, as it often does when users are columns, "
-    "add channel.direct.conjugate=true channel.irs_user.conjugate=true."
+CONVENTIONS = (
+    "A file cannot show which convention it follows, so choose by the formula of the code that saved it:\n"
+    "  y_k = (h_d,kᴴ + h_r,kᴴ diag(θ) G) x, and it holds h_d and h_r: "
+    "set channel.direct.conjugate=true channel.irs_user.conjugate=true\n"
+    "  y = (H_d + H_r diag(θ) G) x, or its transpose, the uplink's H = H_d + G diag(θ) H_r: conjugate nothing"
 )
-USUAL_NAMES = {
-    "direct": r"direct|^h_?(d|bu|au)(?!r)",
-    "bs_irs": r"bs_?(irs|ris)|^g|^h_?(dr|br|bi|ai)",
-    "irs_user": r"(irs|ris)_?u|^h_?(r|iu)",
-    "cascade": r"casc",
-}
 
 
-def listing(files: Files) -> str:
-    lines = []
-    for path, variables in files.items():
-        largest = sorted(variables.values(), key=lambda variable: (not variable.is_numeric, -variable.long_axes))
-        lines.append(f"{path} holds:" if variables else f"{path} holds no variables.")
-        lines += [f"  {variable.name}: {variable.dimensions}, {variable.kind}" for variable in largest[:MAX_LISTED]]
-        if len(variables) > MAX_LISTED:
-            lines.append(f"  and {len(variables) - MAX_LISTED} more")
-    return "\n".join(lines)
-
-
-def overrides(model: FileModel, reading: Reading) -> str:
-    """The keys that would pin this reading down, besides those already given."""
-    keys = []
+def overrides(keys: FileKeys, reading: Reading, parts: Parts | None = None) -> str:
+    """The keys that would pin this reading down, besides those already given, as words for a shell."""
+    words = []
     for layout in reading:
-        source = getattr(model, layout.link)
-        if source.variable is None:
-            keys.append(f"channel.{layout.link}.variable={layout.variable.name}")
-        if source.axes is None:
-            keys.append(f"channel.{layout.link}.axes={layout.axes}")
-    return shlex.join(keys)
+        source = keys.source(layout.link)
+        real, imaginary = (parts or {}).get(layout.link, (layout.variable, None))
+        values = {
+            "path": real.path != layout.variable.path and _path(real, layout),
+            "variable": (source.variable is None or real != layout.variable) and real.name,
+            "imag_path": imaginary and imaginary.path != real.path and _path(imaginary, layout),
+            "imag": imaginary and imaginary.name,
+            "axes": source.axes != layout.axes and layout.axes,
+            "index": "X" in layout.axes and source.index is None and "0",
+        }
+        words += [f"channel.{layout.link}.{key}={value}" for key, value in values.items() if value]
+    return shlex.join(words)
 
 
 def describe_sizes(reading: Reading) -> str:
-    sizes = {"T": 1} | sizes_of(reading)
-    return ", ".join(f"{axis}={sizes[axis]}" for axis in "TKMN")
+    """Such as "T=5, K=2, M=3, N=7 with one bs_irs for all trials"."""
+    sizes, fixed = sizes_of(reading), " and ".join(layout.link for layout in fixed_links(reading))
+    return ", ".join(f"{axis}={sizes[axis]}" for axis in "TKMN") + (fixed and f" with one {fixed} for all trials")
 
 
-def ambiguous(model: FileModel, files: Files, found: list[Reading]) -> InputError:
-    lines = [
-        f"The channels can be read in {len(found)} ways.",
-        listing(files),
-        f"{LETTERS} Add the line that is right:",
-    ]
-    for reading in sorted(found, key=_implausibility)[:MAX_SUGGESTED]:
-        lines += [f"  for {describe_sizes(reading)}:", f"    {overrides(model, reading)}"]
-    if len(found) > MAX_SUGGESTED:
-        lines.append("  or the same keys with other values.")
-    return InputError("\n".join([*lines, CONJUGATE]))
+def likeliest(found: list[Reading]) -> list[Reading]:
+    """A few readings, the likeliest first. Those that the variables' names speak against are left out."""
+    fewest = min(map(_unusual_names, found))
+    return sorted((reading for reading in found if _unusual_names(reading) == fewest), key=_oddness)[:MAX_SUGGESTED]
 
 
-def no_path(link: str) -> InputError:
-    blocked = " If the direct link is blocked, say channel.no_direct=true." if link == "direct" else ""
-    return InputError(
-        f"channel=file has no file for {link}. Set channel.path=FILE for all links, or channel.{link}.path=FILE."
-        + blocked
+def ambiguous(candidates: Candidates, found: list[Reading]) -> InputError:
+    """The refusal for files that can be read in several ways, or in one that rests on sizes alone."""
+    return _choose("The names and sizes do not settle how to read the channels.", candidates, found)
+
+
+def extra_axis(candidates: Candidates, found: list[Reading]) -> InputError:
+    """The refusal for files that fit only with one more axis, which is never inferred."""
+    cause = (
+        f"{_cause(candidates)} The arrays fit with one more axis: C for (real, imaginary), or X for one to pick from, "
+        "such as subcarriers, with .index for the place on it."
     )
+    return _choose(cause, candidates, found)
 
 
-def no_reading(model: FileModel, files: Files, candidates: dict[str, list[Variable]]) -> InputError:
+def stacked_parts(candidates: Candidates, reading: Reading, stacked: list[Reading]) -> InputError:
+    """The refusal for real arrays that fit as they are, but also with their parts on an axis of length 2."""
+    real = [layout for layout in reading if is_unconfirmed_real(candidates.keys, layout)]
+    cause = (
+        f"The {real[0].variable} is real, and an axis of length 2 may hold (real, imaginary), which is the letter C."
+    )
+    return _choose(cause, candidates, stacked, _really_real([layout.link for layout in real]))
+
+
+def separate_parts(candidates: Candidates, reading: Reading, parts: Parts) -> InputError:
+    """The refusal for a real array beside another that may be its imaginary part."""
+    lines = [f"The {real} is real, and {imaginary} may be its imaginary part." for real, imaginary in parts.values()]
+    lines += ["To join them, add:", f"    {overrides(candidates.keys, reading, parts)}", _really_real(list(parts))]
+    return InputError("\n".join([*lines, "Magnitude and phase cannot be joined: save those as one complex array."]))
+
+
+def no_reading(candidates: Candidates) -> InputError:
+    """The refusal for files whose arrays cannot be the links of one channel."""
     wanted = ", ".join(f"{link} ({'×'.join(AXES[link])})" for link in AXES)
     return InputError(
-        f"{_cause(model, candidates)}\n{listing(files)}\n"
+        f"{_cause(candidates)}\n{candidates.listing()}\n"
         f"The links are {wanted}; cascade replaces bs_irs and irs_user. {LETTERS} T may be left out. "
         "Say which is which, and the file's axis order, as in channel.direct.variable=NAME channel.direct.axes=MKT. "
+        "The letter C is for an axis of (real, imaginary), and X for one to pick from with .index. "
         "If the direct link is blocked, say channel.no_direct=true."
     )
 
 
-def _cause(model: FileModel, candidates: dict[str, list[Variable]]) -> str:
+def _choose(cause: str, candidates: Candidates, found: list[Reading], *notes: str) -> InputError:
+    lines = [cause, candidates.listing(), f"{LETTERS} Add the line that is right, or the same keys with other values:"]
+    suggestions: dict[str, Reading] = {}
+    # A reading that takes the imaginary part for the link gives the same line as the one that takes the real part.
+    imaginary = set(filter(candidates.is_named_as_imaginary, {one.variable for reading in found for one in reading}))
+    for reading in likeliest([each for each in found if not any(one.variable in imaginary for one in each)] or found):
+        parts = {one.link: pair for one in reading if (pair := likely_parts(candidates, reading, one))}
+        suggestions.setdefault(overrides(candidates.keys, reading, parts), reading)
+    for words, reading in suggestions.items():
+        lines += [f"  for {describe_sizes(reading)}:", f"    {words}"]
+    return InputError("\n".join([*lines, *notes, CONVENTIONS]))
+
+
+def _really_real(links: list[str]) -> str:
+    return f"If the channels really are real, say {' '.join(f'channel.{link}.real=true' for link in links)}."
+
+
+def _path(variable: Variable, layout: Layout) -> str:
+    """The value for a key that names the variable's file. A link with a file for each trial needs a pattern."""
+    return f"PATTERN_OF_{Path(variable.path).name}" if layout.variable.trial_files else variable.path
+
+
+def _cause(candidates: Candidates) -> str:
     """The first thing that is wrong with the most literal reading."""
-    if len({variable for variables in candidates.values() for variable in variables}) < len(candidates):
-        lacking = [link for link, variables in candidates.items() if not variables] or list(candidates)
+    variables_of = {link: candidates.of(link) for link in candidates.link_sets()[0]}
+    if len({variable for variables in variables_of.values() for variable in variables}) < len(variables_of):
+        lacking = [link for link, variables in variables_of.items() if not variables] or list(variables_of)
         return f"Found no array for channel.{' or channel.'.join(lacking)}: there are too few."
     literal: list[Layout] = []
-    for link, variables in candidates.items():
+    for link, variables in variables_of.items():
         if len(variables) != 1:
             continue
-        axes = getattr(model, link).axes
-        layout = (
-            fit(link, variables[0], axes) if axes else next(iter(layouts(link, variables[0], any_order=False)), None)
-        )
-        if layout is None:
-            asked = f"channel.{link}.axes={axes}" if axes else f"The link {link}"
-            return f"{asked} does not fit the number of axes of {variables[0]}."
-        literal.append(layout)
+        (variable,), axes = variables, candidates.keys.source(link).axes
+        fitting = [fit(link, variable, axes)] if axes else layouts(link, variable, AXES[link], any_order=False)[::-1]
+        if not fitting or fitting[0] is None:
+            return _misfit(link, variable, axes)
+        literal.append(fitting[0])
     for one, other in itertools.combinations(literal, 2):
-        for axis, size in one.sizes.items():
-            if other.sizes.get(axis, size) != size:
-                return (
-                    f"The sizes disagree: {axis}={size} in {one.variable}, read as {one.link} with axes {one.axes}, "
-                    f"but {axis}={other.sizes[axis]} in {other.variable}, read as {other.link} with axes {other.axes}."
-                )
+        if axis := disagreement(one.sizes, other):
+            return (
+                f"The sizes disagree: {axis}={one.sizes[axis]} in {one.variable}, read as {one.link} with axes "
+                f"{one.axes}, but {axis}={other.sizes[axis]} in {other.variable}, read as {other.link} with axes "
+                f"{other.axes}."
+            )
     return "Found no arrays whose sizes agree as the links of one channel."
 
 
-def _implausibility(reading: Reading) -> tuple[int, ...]:
-    """Usual names come first, then T as the first or last axis, then K ≤ M ≤ N, then more trials."""
+def _misfit(link: str, variable: Variable, axes: str | None) -> str:
+    text = f"channel.{link}.axes={axes}" if axes else f"The link {link}"
+    text += f" does not fit the axes of {variable}."
+    if "C" in (axes or ""):
+        text += " The axis C must have length 2, in a real array."
+    if variable.trial_files:
+        text += " Each file of a pattern holds one trial, so it has no axis T, or one of length 1."
+    return text
+
+
+def _unusual_names(reading: Reading) -> int:
+    return sum(not is_usual_name(layout.variable.name, layout.link) for layout in reading)
+
+
+def _oddness(reading: Reading) -> tuple[int, ...]:
+    """Lowest for no cascade, variables from one struct, C or X and then T at an end, no fixed link, and K ≤ M ≤ N."""
     sizes = sizes_of(reading)
-    usual = sum(bool(re.search(USUAL_NAMES[layout.link], layout.variable.last_name.lower())) for layout in reading)
+    parents = {layout.variable.name.rpartition(".")[0] for layout in reading}
+    inner_extra = sum(axis in layout.axes[1:-1] for layout in reading for axis in EXTRA_AXES)
+    inner_trials = sum("T" in layout.long_axes.strip(EXTRA_AXES)[1:-1] for layout in reading)
+    real = sum(layout.variable.kind == "real" and "C" not in layout.axes for layout in reading)
     disorder = (sizes["K"] > sizes["M"]) + (sizes["M"] > sizes["N"])
-    odd_trials = sum("T" in sizes and "T" not in (layout.axes[0], layout.axes[-1]) for layout in reading)
-    return -usual, odd_trials, disorder, -sizes.get("T", 1)
+    squeezed = sum(layout.is_squeezed for layout in reading)
+    return (
+        -len(reading),
+        len(parents),
+        real,
+        inner_extra,
+        len(fixed_links(reading)),
+        inner_trials,
+        disorder,
+        squeezed,
+        -sizes["T"],
+    )

@@ -8,14 +8,21 @@ import numpy as np
 
 # How many numbers are held at a time, which is what bounds memory for a file of any size.
 BLOCK = 2**20
-MAX_DEPTH = 16
+# The longest address that is followed. A MATLAB struct takes two steps of it.
+MAX_DEPTH = 64
+TOO_DEEP = "nested too deeply"
+# The fields of a record that is a complex number.
+COMPLEX_FIELDS = [("real", "imag"), ("re", "im"), ("r", "i")]
 
 # Pieces of the flattened array, each with its offset. Pieces that overlap are to be added: real and imaginary parts.
 Pieces = Iterator[tuple[int, np.ndarray]]
 
 
 class Stream(Protocol):
-    def read(self, size: int, /) -> bytes: ...
+    """Bytes that can only be read forwards."""
+
+    def read(self, size: int, /) -> bytes:
+        """The next ``size`` bytes, or fewer at the end."""
 
 
 class Cell(NamedTuple):
@@ -25,6 +32,7 @@ class Cell(NamedTuple):
     shape: tuple[int, ...]
 
 
+# The names and cells that lead from the top of a file to one array.
 Address = tuple[str | Cell, ...]
 
 
@@ -40,6 +48,7 @@ class Entry:
 
 
 def read_exactly(stream: Stream, size: int) -> bytes:
+    """The next ``size`` bytes, or EOFError if there are fewer."""
     data = stream.read(size)
     if len(data) != size:
         raise EOFError("it ends too early")
@@ -47,11 +56,21 @@ def read_exactly(stream: Stream, size: int) -> bytes:
 
 
 def read_pieces(stream: Stream, dtype: np.dtype, count: int) -> Pieces:
+    """The next ``count`` numbers of the stream, at most BLOCK at a time."""
     for offset in range(0, count, BLOCK):
-        yield offset, np.frombuffer(read_exactly(stream, min(BLOCK, count - offset) * dtype.itemsize), dtype)
+        data = read_exactly(stream, min(BLOCK, count - offset) * dtype.itemsize)
+        yield offset, as_numbers(np.frombuffer(data, dtype))
 
 
-def inside(address: Address, *steps: str | Cell) -> Address:
-    if len(address) > MAX_DEPTH:
-        raise ValueError(f"{address[0]} is nested more than {MAX_DEPTH} levels deep")
-    return (*address, *steps)
+def kind_of(dtype: np.dtype) -> str | None:
+    """Either "real" or "complex", or None if the type does not hold numbers."""
+    if dtype.names is None:
+        return "complex" if dtype.kind == "c" else "real" if dtype.kind in "iuf" else None
+    is_pair = tuple(name.lower() for name in dtype.names) in COMPLEX_FIELDS
+    return "complex" if is_pair and all(dtype[name].kind in "iuf" for name in dtype.names) else None
+
+
+def as_numbers(values: np.ndarray) -> np.ndarray:
+    """The values, with (real, imaginary) records turned into complex numbers."""
+    names = values.dtype.names
+    return values[names[0]] + 1j * values[names[1]] if names else values

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from pipeline.channels.file import AXES
 from pipeline.channels.files.catalog import Variable
+from pipeline.channels.files.keys import AXES
 
 
 @dataclass(frozen=True)
@@ -19,18 +19,30 @@ class Layout:
     shape: tuple[int, ...]
 
     @cached_property
+    def lengths(self) -> dict[str, int]:
+        """The length of each axis within one file. Those of the link's axes that the variable lacks have length 1."""
+        return dict.fromkeys(AXES[self.link], 1) | dict(zip(self.axes, self.shape, strict=True))
+
+    @cached_property
     def sizes(self) -> dict[str, int]:
-        """K, M or N is 1 if it has no axis. T is absent if it has none: the link is then the same in every trial."""
-        return dict.fromkeys(AXES[self.link][1:], 1) | dict(zip(self.axes, self.shape, strict=True))
+        """The link's T, and those of K, M and N that it has. A pattern has one trial for each file."""
+        sizes = {axis: self.lengths[axis] for axis in AXES[self.link]}
+        return sizes | {"T": len(self.variable.trial_files) or sizes["T"]}
+
+    def without_padding(self) -> "Layout":
+        """The same layout without the trailing axes that MATLAB is taken to have dropped."""
+        count = len(self.variable.shape) or 1
+        return Layout(self.link, self.variable, self.axes[:count], self.shape[:count])
 
     @property
-    def is_padded(self) -> bool:
-        return len(self.shape) > len(self.variable.shape)
+    def is_squeezed(self) -> bool:
+        """Whether the variable has no axis for one of the link's K, M and N."""
+        return not set(AXES[self.link][1:]) <= set(self.axes[: len(self.variable.shape)])
 
-    @property
-    def meaning(self) -> tuple[object, ...]:
-        """Equal for layouts that give the same channels, which differ at most in where the axes of length 1 are."""
-        return self.link, self.variable, *(axis for axis in self.axes if self.sizes[axis] > 1)
+    @cached_property
+    def long_axes(self) -> str:
+        """The letters of the axes longer than 1. Layouts of a variable that agree in them give the same channels."""
+        return "".join(axis for axis in self.axes if self.lengths[axis] > 1)
 
 
 # One layout for each link.
@@ -38,27 +50,37 @@ Reading = tuple[Layout, ...]
 
 
 def fit(link: str, variable: Variable, axes: str) -> Layout | None:
-    """The layout with these axes, or None if their number does not fit.
+    """The layout with these axes, or None if they do not fit the variable's shape.
 
     Axes of length 1 may all go unnamed, but not just some: nothing would say which. MATLAB drops trailing ones.
     """
     shape = variable.shape
     if len(axes) < len(shape):
         shape = tuple(size for size in shape if size > 1) or (1,) * len(axes)
-    elif variable.from_matlab:
+    elif variable.from_matlab or not shape:
         shape += (1,) * (len(axes) - len(shape))
-    return Layout(link, variable, axes, shape) if len(axes) == len(shape) else None
+    if len(axes) != len(shape):
+        return None
+    layout = Layout(link, variable, axes, shape)
+    if "C" in axes and (layout.lengths["C"] != 2 or variable.kind != "real"):
+        return None
+    return None if variable.trial_files and layout.lengths["T"] > 1 else layout
 
 
-def layouts(link: str, variable: Variable, *, any_order: bool) -> list[Layout]:
-    """The variable with and without a T axis, in our order or in every order."""
-    orders = [AXES[link], AXES[link][1:]]
-    if any_order:
-        orders = ["".join(letters) for order in orders for letters in itertools.permutations(order)]
-    # An axis of length 1 may be T, K, M or N, unless longer axes account for every letter.
-    fewest = min(len(variable.shape), len(AXES[link]))
-    fitted = (fit(link, variable, axes) for axes in orders if len(axes) >= fewest)
+def layouts(link: str, variable: Variable, letters: str, *, any_order: bool) -> list[Layout]:
+    """Every way to name the variable's axes with some of ``letters``, in that order or in any."""
+    count = len(variable.shape) if len(variable.shape) <= len(letters) else variable.long_axes
+    choose = itertools.permutations if any_order else itertools.combinations
+    fitted = (fit(link, variable, "".join(axes)) for axes in choose(letters, max(1, count)))
     return [layout for layout in fitted if layout is not None]
+
+
+def disagreement(sizes: dict[str, int], layout: Layout) -> str | None:
+    """The first axis whose size in the layout differs from ``sizes``. A link with one trial goes with any T."""
+    for axis, size in layout.sizes.items():
+        if sizes.get(axis, size) != size and not (axis == "T" and 1 in (size, sizes[axis])):
+            return axis
+    return None
 
 
 def readings(options: Sequence[Sequence[Layout]], chosen: Reading = ()) -> Iterator[Reading]:
@@ -68,9 +90,16 @@ def readings(options: Sequence[Sequence[Layout]], chosen: Reading = ()) -> Itera
         return
     sizes = sizes_of(chosen)
     for layout in options[len(chosen)]:
-        if all(sizes.get(axis, size) == size for axis, size in layout.sizes.items()):
+        if disagreement(sizes, layout) is None:
             yield from readings(options, (*chosen, layout))
 
 
 def sizes_of(reading: Reading) -> dict[str, int]:
-    return {axis: size for layout in reading for axis, size in layout.sizes.items()}
+    """The T, K, M and N of these links. T is that of the longest."""
+    sizes = {axis: size for layout in reading for axis, size in layout.sizes.items()}
+    return sizes | {"T": max((layout.sizes["T"] for layout in reading), default=1)}
+
+
+def fixed_links(reading: Reading) -> list[Layout]:
+    """The links that have one draw while others have more, and so are the same in every trial."""
+    return [layout for layout in reading if layout.sizes["T"] < sizes_of(reading)["T"]]

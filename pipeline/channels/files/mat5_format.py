@@ -11,7 +11,17 @@ from typing import IO
 
 import numpy as np
 
-from pipeline.channels.files.entry import BLOCK, Address, Cell, Entry, Pieces, inside, read_exactly, read_pieces
+from pipeline.channels.files.entry import (
+    BLOCK,
+    MAX_DEPTH,
+    TOO_DEEP,
+    Address,
+    Cell,
+    Entry,
+    Pieces,
+    read_exactly,
+    read_pieces,
+)
 
 HEADER_BYTES = 128
 MATRIX, COMPRESSED = 14, 15
@@ -77,6 +87,18 @@ class _Element:
 
 
 def walk_mat5(file: IO[bytes]) -> Iterator[Entry]:
+    """Each array of the file. A name stands twice after Octave's ``save -append``, and then the last counts."""
+    last = {_header(element)[2]: place for place, element in enumerate(_elements(file))}
+    for place, element in enumerate(_elements(file)):
+        flags, shape, name = _header(element)
+        if name and last[name] == place:  # MATLAB's own data about objects has no name
+            yield from _walk_matrix(element, (name,), flags, shape)
+        if element.values_were_read:
+            element.verify()
+
+
+def _elements(file: IO[bytes]) -> Iterator[_Element]:
+    file.seek(0)
     byte_order = "<" if read_exactly(file, HEADER_BYTES).endswith(b"IM") else ">"
     file_size = file.seek(0, 2)
     start = HEADER_BYTES
@@ -91,29 +113,29 @@ def walk_mat5(file: IO[bytes]) -> Iterator[Entry]:
             kind, size, _ = element.tag()
         if kind != MATRIX:
             raise ValueError("it holds something that is not a variable")
-        yield from _walk_matrix(element, ())
-        if element.values_were_read:
-            element.verify()
+        yield element
 
 
-def _walk_matrix(element: _Element, address: Address) -> Iterator[Entry]:
+def _header(element: _Element) -> tuple[int, tuple[int, ...], str]:
+    """The flags, shape and name with which every array starts."""
     flags = element.integers()[0]
-    array_class = flags & 0xFF
-    shape = () if array_class == OPAQUE_CLASS else tuple(element.integers())
-    name = element.field().decode(errors="replace")
-    if not (address or name):  # MATLAB's own data about objects
-        return
-    address = address or (name,)
+    shape = () if flags & 0xFF == OPAQUE_CLASS else tuple(element.integers())
+    return flags, shape, element.field().decode(errors="replace")
 
-    if array_class == CELL_CLASS:
+
+def _walk_matrix(element: _Element, address: Address, flags: int, shape: tuple[int, ...]) -> Iterator[Entry]:
+    array_class = flags & 0xFF
+    if len(address) > MAX_DEPTH:
+        yield Entry(address, shape, TOO_DEEP)
+    elif array_class == CELL_CLASS:
         for position in range(math.prod(shape)):
-            yield from _walk_member(element, inside(address, Cell(position, shape)))
+            yield from _walk_member(element, (*address, Cell(position, shape)))
     elif array_class == STRUCT_CLASS:
         width, names = element.integers()[0], element.field()
         fields = [names[at : at + width].split(b"\0")[0] for at in range(0, len(names), width or 1)]
         for position in range(math.prod(shape) if fields else 0):
             for field in fields:
-                yield from _walk_member(element, inside(address, Cell(position, shape), field.decode(errors="replace")))
+                yield from _walk_member(element, (*address, Cell(position, shape), field.decode(errors="replace")))
     elif array_class in NUMBER_CLASSES and not flags & LOGICAL_FLAG:
         is_complex = bool(flags & COMPLEX_FLAG)
         kind = "complex" if is_complex else "real"
@@ -125,7 +147,8 @@ def _walk_matrix(element: _Element, address: Address) -> Iterator[Entry]:
 def _walk_member(element: _Element, address: Address) -> Iterator[Entry]:
     _, size, end = element.tag()
     if size:
-        yield from _walk_matrix(element, address)
+        flags, shape, _ = _header(element)
+        yield from _walk_matrix(element, address, flags, shape)
     element.skip_to(end)
 
 

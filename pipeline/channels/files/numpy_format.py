@@ -7,22 +7,23 @@ from typing import IO
 
 from numpy.lib import format as npy
 
-from pipeline.channels.files.entry import Entry, read_pieces
+from pipeline.channels.files.entry import Entry, kind_of, read_pieces
 
 
 def walk_npy(file: IO[bytes], name: str) -> Iterator[Entry]:
+    """The one array of an npy file, which has no name but the one given here."""
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, column_major, dtype = read_header(file)
-    if dtype.kind in "iufc":
-        kind = "complex" if dtype.kind == "c" else "real"
+    if kind := kind_of(dtype):
         yield Entry((name,), shape, kind, lambda: read_pieces(file, dtype, math.prod(shape)), column_major)
     else:
         yield Entry((name,), shape, "pickled objects, which are never loaded" if dtype.hasobject else "not numbers")
 
 
 def walk_npz(file: IO[bytes]) -> Iterator[Entry]:
+    """Each array of an npz file. Of two with one name the last counts, as for ``numpy.load``."""
     with zipfile.ZipFile(file) as archive:
-        for name in archive.namelist():
+        for name in dict.fromkeys(archive.namelist()):
             if name.endswith(".npy"):
                 with archive.open(name) as member:
                     yield from walk_npy(member, name.removesuffix(".npy"))

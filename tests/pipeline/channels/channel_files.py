@@ -1,10 +1,15 @@
 """Makes channel files as other programs save them, and reads them back through the product."""
 
+import shlex
+
 import h5py
 import numpy as np
+import pytest
+import scipy.io
 
 from pipeline.channels import Scene
 from pipeline.channels.file import FileModel
+from pipeline.errors import InputError
 
 
 def random_links(trials=5, users=2, antennas=3, elements=7, scale=1e-4, seed=0):
@@ -73,6 +78,35 @@ def _write_references(group, name, cells):
     return group.create_dataset(name, data=np.reshape(references, cells.T.shape), dtype=h5py.ref_dtype)
 
 
+def save_hdf5(path, variables):
+    """As h5py lays a file out, with a group for each dict."""
+
+    def write(group, members):
+        for name, value in members.items():
+            if isinstance(value, dict):
+                write(group.create_group(name), value)
+            else:
+                group[name] = value
+
+    with h5py.File(path, "w") as root:
+        write(root, variables)
+
+
+SAVERS = {
+    "v6.mat": scipy.io.savemat,
+    "v7.mat": lambda path, variables: scipy.io.savemat(path, variables, do_compression=True),
+    "v73.mat": save_mat73,
+    "plain.h5": save_hdf5,
+    "plain.npz": lambda path, variables: np.savez(path, **variables),
+    "packed.npz": lambda path, variables: np.savez_compressed(path, **variables),
+}
+
+
+def saved(folder, name, variables):
+    SAVERS[name](folder / name, variables)
+    return folder / name
+
+
 def open_file(path=None, **keys):
     return FileModel(path=path and str(path), **keys).open()
 
@@ -80,6 +114,32 @@ def open_file(path=None, **keys):
 def scene_of(model, noise_dbm=-80.0, **changes):
     sizes = {key: size for key, size in model.sizes().items() if key != "trials"} | {"d_m": None} | changes
     return Scene(model=model, seed=0, noise_dbm=(noise_dbm,) * sizes["n_users"], **sizes)
+
+
+def refusal(path=None, **keys):
+    with pytest.raises(InputError) as caught:
+        open_file(path, **keys)
+    return str(caught.value)
+
+
+def suggestions(message):
+    """Each suggested line of overrides, as the model's keys."""
+    for line in message.splitlines():
+        if line.startswith("    channel."):
+            keys = {}
+            for override in shlex.split(line):
+                key, value = override.split("=")
+                _, link, field = key.split(".")
+                keys.setdefault(link, {})[field] = value
+            yield keys
+
+
+def with_keys(keys, more):
+    return {link: keys.get(link, {}) | more.get(link, {}) for link in keys | more}
+
+
+def warnings_of(model, trials=None, **changes):
+    return "\n".join(model.warnings(scene_of(model, **changes), trials or model.sizes()["trials"]))
 
 
 def assert_holds(model, links, **sizes):

@@ -16,9 +16,13 @@ from tests.pipeline.channels.channel_files import (
     cell,
     open_file,
     random_links,
+    refusal,
     save_mat73,
     scene_of,
+    suggestions,
+    warnings_of,
     with_cascade,
+    with_keys,
 )
 
 LINKS = random_links()
@@ -48,24 +52,6 @@ def npz(tmp_path):
     return npz
 
 
-def refusal(path, **keys):
-    with pytest.raises(InputError) as caught:
-        open_file(path, **keys)
-    return str(caught.value)
-
-
-def suggestions(message):
-    """Each suggested line of overrides, as the model's keys."""
-    for line in message.splitlines():
-        if line.startswith("    channel."):
-            keys = {}
-            for override in shlex.split(line):
-                key, value = override.split("=")
-                _, link, field = key.split(".")
-                keys.setdefault(link, {})[field] = value
-            yield keys
-
-
 def trials_last(links):
     return {link: np.moveaxis(array, 0, -1) for link, array in links.items()}
 
@@ -91,15 +77,20 @@ def test_our_names_in_another_order_are_read_if_only_one_fits(save):
     assert_holds(open_file(save(trials_last(LINKS))), LINKS)
 
 
-def test_what_was_inferred_is_said(npz, caplog):
-    open_file(npz(trials_last(random_links(trials=13))))
-    assert "T=13, K=2, M=3, N=7" in caplog.text
-    assert "channel.direct.axes=KMT" in caplog.text
+def test_what_was_inferred_is_said_with_both_conventions(npz):
+    path = npz({link: array.T for link, array in random_links(trials=13).items()})
+    said = warnings_of(open_file(path))
+    assert all(text in said for text in ("T=13, K=2, M=3, N=7", "channel.direct.axes=MKT"))
+    downlink, uplink = (line for line in said.splitlines() if "diag(θ)" in line)
+    assert "h_r,kᴴ diag(θ) G" in downlink and "conjugate=true" in downlink
+    assert "G diag(θ) H_r" in uplink and "conjugate=true" not in uplink
+    assert warnings_of(open_file(path, **next(suggestions(said)))) == ""
 
 
-def test_an_array_that_was_taken_for_its_size_alone_is_named(npz, caplog):
-    open_file(npz({"distances": LINKS["direct"][0].real, "bs_irs": LINKS["bs_irs"], "irs_user": LINKS["irs_user"]}))
-    assert "channel.direct.variable=distances" in caplog.text
+def test_an_array_that_was_taken_for_its_size_alone_is_named_or_refused(npz):
+    reflection = {"bs_irs": LINKS["bs_irs"], "irs_user": LINKS["irs_user"]}
+    assert "channel.direct.variable=A" in warnings_of(open_file(npz({"A": LINKS["direct"], **reflection})))
+    assert "channel.direct.variable=distances" in refusal(npz({"distances": LINKS["direct"][0].real, **reflection}))
 
 
 def test_spare_axes_of_length_1(save):
@@ -111,7 +102,7 @@ def test_spare_axes_of_length_1(save):
 def test_a_single_user_is_not_mistaken_for_a_spare_axis(save):
     links = random_links(users=1)
     path = save({link: array[:, np.newaxis] for link, array in links.items()})
-    assert "does not fit" in refusal(path)
+    assert_holds(open_file(path, **next(suggestions(refusal(path)))), links)
     assert "axes=TKM does not fit" in refusal(path, direct={"axes": "TKM"}, irs_user={"axes": "TKN"})
     assert_holds(open_file(path, direct={"axes": "TM"}, irs_user={"axes": "TN"}), links)
 
@@ -120,9 +111,17 @@ def test_foreign_names_are_never_guessed_and_the_first_suggestion_is_the_likely_
     path = save({FOREIGN[link]: array for link, array in trials_last(LINKS).items()} | {"Pmax": 1.0})
     message = refusal(path)
     assert all(text in message for text in (str(path), "Hd: 2×3×5, complex", "G: 7×3×5", "Pmax"))
-    models = [open_file(path, **keys) for keys in suggestions(message)]
-    assert len({model.columns()["channel_hash"] for model in models}) == 4
-    assert_holds(models[0], LINKS)
+    (keys,) = suggestions(message)
+    assert_holds(open_file(path, **keys), LINKS)
+
+
+def test_of_very_many_readings_a_few_are_shown(npz):
+    links = random_links(3, 3, 3, 3)
+    others = {f"x{number}": links["direct"] + number for number in range(18)}
+    message = refusal(npz(others | {FOREIGN[link]: array for link, array in links.items()}))
+    shown = list(suggestions(message))
+    assert len(shown) == 4 and "x17: 3×3×3" in message
+    assert all({link: own["variable"] for link, own in keys.items()} == FOREIGN for keys in shown)
 
 
 def test_naming_two_variables_settles_the_third_and_the_axes(save):
@@ -169,18 +168,51 @@ def test_trailing_axes_that_matlab_dropped(tmp_path, saver):
     assert_holds(open_file(path), links)
 
 
-def test_a_single_user_needs_no_user_axis(save):
-    links = random_links(users=1)
+@pytest.mark.parametrize("trials", [2, 5])
+def test_a_single_user_needs_no_user_axis_and_is_not_read_as_many(save, trials):
+    links = random_links(trials, users=1)
     path = save(links | {link: links[link][:, 0] for link in ("direct", "irs_user")})
     assert_holds(open_file(path, direct={"axes": "TM"}, irs_user={"axes": "TN"}), links)
 
 
-def test_a_cascade_alone_means_a_blocked_direct_link_and_says_so(save, caplog):
+def test_a_single_user_with_a_fixed_link_is_not_taken_for_one_draw_unnoticed(npz):
+    for trials in (5, 2):
+        links = random_links(trials, users=1)
+        path = npz({"direct": links["direct"][:, 0], "bs_irs": links["bs_irs"][0], "irs_user": links["irs_user"][:, 0]})
+        said = refusal(path) if trials > 3 else warnings_of(open_file(path))  # only as many users as antennas pass
+        models = [open_file(path, **keys) for keys in suggestions(said)]
+        (meant,) = (model for model in models if model.sizes()["n_users"] == 1)
+        assert_holds(meant, links | {"bs_irs": links["bs_irs"][[0] * trials]})
+
+
+def test_a_squeezed_axis_is_not_taken_for_one_that_matlab_dropped(tmp_path):
+    links = random_links(users=1)
+    path = tmp_path / "squeezed.mat"
+    scipy.io.savemat(path, {link: array.T.squeeze() for link, array in links.items()})
+    keys = {"direct": {"axes": "MKT"}, "bs_irs": {"axes": "MNT"}, "irs_user": {"axes": "NKT"}}
+    meant, fixed = (open_file(path, **with_keys(keys, more)) for more in suggestions(refusal(path, **keys)))
+    assert_holds(meant, links)
+    assert fixed.sizes()["n_users"] == 5
+
+
+def test_a_single_user_with_an_axis_of_length_1_needs_no_axes(save):
+    links = random_links(users=1)
+    path = save({FOREIGN[link]: array.T for link, array in links.items()})
+    assert_holds(open_file(path, **{link: {"variable": name} for link, name in FOREIGN.items()}), links)
+
+
+def test_our_order_is_warned_of_where_trials_last_fits_too(npz):
+    links = random_links(3, 3, 3, 3)
+    assert "channel.direct.axes=KMT" in warnings_of(open_file(npz(trials_last(links))))
+
+
+def test_a_cascade_alone_means_a_blocked_direct_link_and_says_so(save):
     links = with_cascade(LINKS) | {"direct": np.zeros((5, 2, 3))}
-    assert_holds(open_file(save({"cascade": links["cascade"], "N": 7})), links)
-    assert "taken as blocked" in caplog.text
+    model = open_file(save({"cascade": links["cascade"], "N": 7}))
+    assert_holds(model, links)
+    assert "taken as blocked" in warnings_of(model)
     path = save({"C": links["cascade"]})
-    assert "24 ways" in refusal(path)
+    assert len(list(suggestions(refusal(path)))) == 4
     assert_holds(open_file(path, cascade={"axes": "TNKM"}), links)
 
 
@@ -224,6 +256,14 @@ def test_a_value_that_is_not_finite_is_located(save, value):
         {"direct": {"axes": "TKK"}},
         {"direct": {"axes": ""}},
         {"direct": {"transpose": True}},
+        {"direct": {"axes": "TKMX"}},
+        {"direct": {"axes": "TKM", "index": 0}},
+        {"direct": {"axes": "TKMX", "index": -1}},
+        {"direct": {"axes": "TKMX", "index": True}},
+        {"direct": {"axes": "TKMC", "imag": "Hi"}},
+        {"direct": {"real": True, "imag": "Hi"}},
+        {"direct": {"gain_db": np.nan}},
+        {"direct": {"gain_db": np.inf}},
         {"cascade": {"variable": "C"}, "bs_irs": {"variable": "G"}},
         {"direct": {"variable": "Hd"}, "no_direct": True},
     ],
@@ -258,17 +298,6 @@ def test_asking_for_more_than_the_file_holds(npz, changes, trials, message):
     model = open_file(npz(LINKS))
     with pytest.raises(InputError, match=message):
         model.check(scene_of(model, **changes), trials)
-
-
-@pytest.mark.parametrize(
-    ("scale", "noise_dbm", "hint"),
-    [(1, -80, "lack path loss"), (1e-11, -80, "path loss twice"), (1e-4, -80, None), (1e-4, -115, None), (1, 30, None)],
-)
-def test_a_scale_that_does_not_suit_the_noise_is_warned_of_once(npz, caplog, scale, noise_dbm, hint):
-    model = open_file(npz(random_links(scale=scale)))
-    for _ in range(2):
-        model.check(scene_of(model, noise_dbm), 5)
-    assert [hint in message for message in caplog.messages] == ([True] if hint else [])
 
 
 def test_a_scene_travels_without_the_file_s_numbers(npz):

@@ -1,5 +1,6 @@
 """Every file format gives the numbers that were saved, in bounded memory, and refuses what is damaged or too large."""
 
+import gc
 import pickle
 import struct
 import subprocess
@@ -13,24 +14,21 @@ import scipy.io
 import scipy.sparse
 from numpy.lib import format as npy
 
-from pipeline.channels.files import entry, mat73_format, spool
+from pipeline.channels.files import entry, hdf5_format, link_copy, trial_blocks
 from pipeline.errors import InputError
-from tests.pipeline.channels.channel_files import assert_holds, cell, open_file, random_links, save_mat73, struct_array
+from tests.pipeline.channels.channel_files import (
+    SAVERS,
+    assert_holds,
+    cell,
+    open_file,
+    random_links,
+    refusal,
+    saved,
+    struct_array,
+)
 
-SAVERS = {
-    "v6.mat": scipy.io.savemat,
-    "v7.mat": lambda path, variables: scipy.io.savemat(path, variables, do_compression=True),
-    "v73.mat": save_mat73,
-    "plain.npz": lambda path, variables: np.savez(path, **variables),
-    "packed.npz": lambda path, variables: np.savez_compressed(path, **variables),
-}
 MAT = [name for name in SAVERS if name.endswith(".mat")]
 LINKS = random_links()
-
-
-def saved(folder, name, variables):
-    SAVERS[name](folder / name, variables)
-    return folder / name
 
 
 @pytest.mark.parametrize("name", SAVERS)
@@ -47,7 +45,7 @@ def test_our_names_need_only_the_path_even_beside_other_variables(tmp_path, name
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0), (1, 2, 0), (1, 0, 2)])
 @pytest.mark.parametrize("block", [4, 50])
 def test_any_axis_order_survives_being_read_in_small_blocks(tmp_path, monkeypatch, name, order, block):
-    for module in (entry, mat73_format, spool):
+    for module in (entry, hdf5_format, link_copy, trial_blocks):
         monkeypatch.setattr(module, "BLOCK", block)
     path = saved(tmp_path, name, {link: array.transpose(order).copy() for link, array in LINKS.items()})
     ours = {"direct": "TKM", "bs_irs": "TNM", "irs_user": "TKN"}
@@ -133,6 +131,60 @@ def test_the_hash_follows_the_numbers_and_not_the_path_or_format(tmp_path):
     assert len({original, *others}) == 5
 
 
+@pytest.mark.parametrize("name", ["v7.mat", "plain.npz"])
+def test_the_hash_of_release_1_stays(tmp_path, name):
+    """Every stored point_id of a channel file depends on it."""
+    shapes = {"direct": (4, 2, 3), "bs_irs": (5, 3), "irs_user": (4, 2, 5)}
+    links = {link: (np.arange(np.prod(shape)) * (0.25 - 0.5j)).reshape(shape) for link, shape in shapes.items()}
+    model = open_file(saved(tmp_path, name, links), direct={"conjugate": True})
+    assert {key: value for key, value in model.columns().items() if value is not None} == {
+        "channel": "file",
+        "channel_hash": "fa34d54eb47d5f9f",
+    }
+
+
+def test_of_two_variables_with_one_name_the_last_counts(tmp_path):
+    """Octave's save -append adds to the file and leaves the earlier variable in it."""
+    earlier = {"direct": LINKS["direct"] * 2, "bs_irs": np.ones((2, 2)), "irs_user": {"direct": LINKS["direct"]}}
+    first = saved(tmp_path, "v7.mat", earlier).read_bytes()
+    path = saved(tmp_path, "v6.mat", LINKS)
+    path.write_bytes(first + path.read_bytes()[128:])
+    assert_holds(open_file(path), LINKS)
+
+    path = saved(tmp_path, "plain.npz", LINKS | {"direct": LINKS["direct"] * 2})
+    with zipfile.ZipFile(path, "a") as archive, pytest.warns(UserWarning), archive.open("direct.npy", "w") as member:
+        np.save(member, LINKS["direct"])
+    assert_holds(open_file(path), LINKS)
+
+
+@pytest.mark.parametrize("name", ["v7.mat", "v73.mat", "plain.h5"])
+def test_deep_nesting_is_followed_and_never_stops_the_read(tmp_path, name):
+    def nested(depth, value):
+        return {"s": nested(depth - 1, value)} if depth else value
+
+    path = saved(tmp_path, name, {"log": nested(80, np.ones((2, 2))), "run": nested(20, LINKS)})
+    assert_holds(open_file(path), LINKS)
+
+
+def test_hdf5_groups_records_and_loops(tmp_path):
+    pairs = np.empty(LINKS["direct"].shape, [("re", "f8"), ("im", "f8")])
+    pairs["re"], pairs["im"] = LINKS["direct"].real, LINKS["direct"].imag
+    path = saved(tmp_path, "plain.h5", {"snr_0.5": {"Hd": pairs, "G": LINKS["bs_irs"]}, "Hr": LINKS["irs_user"]})
+    with h5py.File(path, "r+") as root:
+        root["snr_0.5/up"] = root["snr_0.5/back"] = root
+    assert_holds(open_file(path, direct={"variable": "/snr_0.5/Hd"}, bs_irs={"variable": "snr_0.5.G"}), LINKS)
+
+
+def test_a_copy_is_closed_when_no_model_needs_it(tmp_path):
+    path = saved(tmp_path, "plain.npz", LINKS)
+    models = [open_file(path, direct={"gain_db": gain}) for gain in (0, -10)]
+    files = {copy._file for model in models for copy in model._recording.copies}
+    assert len(files) == 4  # the two other links are shared
+    del models
+    gc.collect()
+    assert all(file.closed for file in files)
+
+
 def test_an_opened_file_keeps_its_channels_when_the_file_changes_or_goes(tmp_path):
     path = saved(tmp_path, "plain.npz", LINKS)
     model = open_file(path)
@@ -144,13 +196,13 @@ def test_an_opened_file_keeps_its_channels_when_the_file_changes_or_goes(tmp_pat
 
 def test_a_file_that_changes_while_it_is_read_is_refused(tmp_path, monkeypatch):
     path = saved(tmp_path, "plain.npz", LINKS)
-    stage = spool._stage
+    stage = trial_blocks._stage
 
     def stage_then_rewrite(*arguments):
         stage(*arguments)
         np.savez(path, **random_links(seed=1), extra=1)
 
-    monkeypatch.setattr(spool, "_stage", stage_then_rewrite)
+    monkeypatch.setattr(trial_blocks, "_stage", stage_then_rewrite)
     with pytest.raises(InputError, match="changed while it was being read"):
         open_file(path)
 
@@ -220,6 +272,33 @@ def test_what_is_not_a_channel_file(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             open_file(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (
+            b"version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n",
+            ["Git LFS pointer", "git lfs pull"],
+        ),
+        (b"/annex/objects/SHA256E-s12345--4d7a.mat\n", ["git annex get"]),
+        (b"\n\n<!DOCTYPE html>\n<html>", ["web page"]),
+        (pickle.dumps(0x1950A86A20F9469CFC6C, protocol=2), ["PyTorch", "numpy.savez"]),  # PyTorch's older format
+        (["h/data.pkl", "h/data/0", "h/version"], ["PyTorch", "numpy.savez"]),
+        (["channels.mat"], ["zip archive", "Unpack"]),
+    ],
+)
+def test_other_files_are_named_for_what_they_are(tmp_path, content, words):
+    path, trap = tmp_path / "channels.mat", Trap(tmp_path / "loaded")
+    if isinstance(content, bytes):
+        path.write_bytes(content)
+    else:
+        with zipfile.ZipFile(path, "w") as archive:
+            for member in content:
+                archive.writestr(member, pickle.dumps(trap))
+    message = refusal(path)
+    assert all(word in message for word in [str(path), *words]), message
+    assert not trap.path.exists()
 
 
 def test_a_file_over_the_size_limit_is_refused_unread(tmp_path):

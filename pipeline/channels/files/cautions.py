@@ -1,0 +1,104 @@
+"""What a reader of the results must know about channels that came from files."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from pipeline.channels.files import advice
+from pipeline.channels.files.candidates import Candidates
+from pipeline.channels.files.imaginary_parts import is_unconfirmed_real
+from pipeline.channels.files.inference import Choice
+from pipeline.channels.files.keys import AXES
+from pipeline.channels.files.layout import fixed_links
+from pipeline.channels.files.link_copy import LinkCopy
+
+# The transmit power that gives an SNR of 0 dB on the mean channel is expected in this range.
+PLAUSIBLE_POWER_DBM = (-55, 90)
+
+
+def about_reading(candidates: Candidates, choice: Choice) -> Iterator[str]:
+    """Warnings of what was taken for granted: a blocked, fixed or real link, and inferred variables or axes."""
+    keys, reading = candidates.keys, choice.reading
+    if not keys.no_direct and reading[0].link != "direct":
+        yield (
+            f"The only link is {reading[0].variable}, so the direct link is taken as blocked. "
+            "Give channel.direct.path if there is one, or channel.no_direct=true to confirm."
+        )
+    for layout in fixed_links(reading):
+        yield (
+            f"The link {layout.link}, {layout.variable}, has one draw (T=1) beside longer links, so it is fixed: the "
+            "same in every trial. Means and intervals hold for that one draw of it."
+        )
+    for layout in reading:
+        if is_unconfirmed_real(keys, layout):
+            yield (
+                f"The link {layout.link}, {layout.variable}, has no imaginary part. If that is saved elsewhere, give "
+                f"channel.{layout.link}.imag; if not, say channel.{layout.link}.real=true to confirm."
+            )
+    reordered = [one for one in reading if keys.source(one.link).axes is None and not AXES[one.link].endswith(one.axes)]
+    is_inferred = bool(reordered) or not all(candidates.is_meant(layout.link) for layout in reading)
+    if is_inferred or choice.set_aside:
+        lines = [f"The channels are read as {advice.describe_sizes(reading)}. To confirm that, add:"]
+        lines += [f"    {advice.overrides(keys, reading)}"]
+        if choice.set_aside:
+            other = advice.likeliest(choice.set_aside)[0]
+            lines += [f"The sizes also fit {advice.describe_sizes(other)}:", f"    {advice.overrides(keys, other)}"]
+        if is_inferred and not any(keys.source(link).conjugate for link in AXES):
+            lines += [advice.CONVENTIONS]
+        yield "\n".join(lines)
+
+
+def about_scale(copies: Sequence[LinkCopy], n_elements: int, noise_dbm: float) -> Iterator[str]:
+    """A warning if the channels are far too strong or too weak for the noise, as they are without path loss."""
+    power = {copy.link: copy.mean_power for copy in copies}
+    reflected = power["cascade"] if "cascade" in power else power["bs_irs"] * power["irs_user"]
+    gain = power.get("direct", 0) + n_elements * reflected
+    gain_db = 10 * math.log10(gain) if gain else -math.inf
+    low, high = PLAUSIBLE_POWER_DBM
+    if not low <= noise_dbm - gain_db <= high:
+        cause = "lack path loss" if noise_dbm - gain_db < low else "have path loss twice, or be in other units"
+        yield (
+            f"The scale of the channels looks wrong for noise_dbm={noise_dbm:g}. Their mean gain is "
+            f"{gain_db:.0f} dB, so {noise_dbm - gain_db:.0f} dBm would give an SNR of 0 dB. "
+            f"They may {cause}; check {copies[0].origin}. Scale each link with a key such as "
+            f"channel.{copies[0].link}.gain_db, or set noise_dbm to match (30 for channels already divided by σ)."
+        )
+
+
+def about_repeats(copies: Sequence[LinkCopy], sizes: Mapping[str, int], trials: int) -> Iterator[str]:
+    """A warning if the first ``trials`` draws, cut down to the K, M and N of ``sizes``, are not all different.
+
+    Intervals take trials to be independent. A link that never changes is a choice of model, and so is one that is
+    all zeros at times: neither counts as a repeat while another link varies.
+    """
+    varying = [copy for copy in copies if copy.trials > 1]
+    if not varying:
+        return
+    digests = np.array([list(_digests(copy, sizes, trials)) for copy in varying], np.uint64)
+    distinct = np.unique(digests, axis=1).shape[1]
+    if distinct < trials:
+        yield (
+            f"The channel draws repeat: only {distinct} of the {trials} trials used "
+            f"{'is' if distinct == 1 else 'are'} distinct ({varying[0].origin}). Intervals count every trial as new, "
+            f"so they are too narrow, by a factor of about {math.sqrt(trials / distinct):.2g}. Save independent "
+            "draws, and check that the code that made them does not reset its seed."
+        )
+        return
+    for copy, own in zip(varying, digests, strict=True):
+        drawn = own[own != 0]
+        if 1 < (distinct := len(np.unique(drawn))) < len(drawn):
+            yield (
+                f"The link {copy.link} has only {distinct} distinct draws in the {trials} trials used ({copy.origin}). "
+                "Trials that share one are not independent, so intervals may be too narrow."
+            )
+
+
+def _digests(copy: LinkCopy, sizes: Mapping[str, int], trials: int) -> Iterator[int]:
+    """For each trial, 64 bits that stand for the part of the link in use, or 0 if that is all zeros."""
+    corner = tuple(slice(sizes[axis]) for axis in AXES[copy.link][1:])
+    for block in copy.blocks(trials):
+        used = np.ascontiguousarray(block[:, *corner]).reshape(len(block), -1)
+        for draw, is_nonzero in zip(used, used.any(axis=1), strict=True):
+            yield int.from_bytes(hashlib.sha256(draw.data).digest()[:8]) if is_nonzero else 0

@@ -1,0 +1,80 @@
+"""HDF5 files: plain ones, and MAT files of version 7.3, which are HDF5 with the axes reversed."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import IO
+
+import h5py
+import numpy as np
+
+from pipeline.channels.files.entry import BLOCK, MAX_DEPTH, TOO_DEEP, Address, Cell, Entry, Pieces, as_numbers, kind_of
+
+
+def walk_hdf5(file: IO[bytes], *, column_major: bool) -> Iterator[Entry]:
+    """Each dataset of the file. With ``column_major``, shapes are reversed to be those that MATLAB shows."""
+    with h5py.File(file, "r") as root:
+        yield from _walk(root, (), column_major, ())
+
+
+def _matlab_class(node: h5py.HLObject) -> str:
+    name = node.attrs.get("MATLAB_class", "")
+    return name.decode() if isinstance(name, bytes) else str(name)
+
+
+def _walk(node: h5py.HLObject, address: Address, column_major: bool, parents: tuple[object, ...]) -> Iterator[Entry]:
+    if len(address) > MAX_DEPTH or node.id in parents:
+        yield Entry(address, (), TOO_DEEP)
+        return
+    parents = (*parents, node.id)
+    if "MATLAB_sparse" in node.attrs:
+        yield Entry(address, (), "sparse; save it with full()")
+    elif isinstance(node, h5py.Group):
+        column_major = column_major or "OCTAVE_NEW_FORMAT" in node.attrs
+        for name in node:
+            # "#refs#" holds the cells' contents. Links may lead to other files, which the user did not name.
+            if not name.startswith("#") and isinstance(node.get(name, getlink=True), h5py.HardLink):
+                yield from _walk(node[name], (*address, name), column_major, parents)
+    elif not isinstance(node, h5py.Dataset) or node.is_virtual or node.external:
+        yield Entry(address, (), "not stored in this file")
+    elif node.attrs.get("MATLAB_empty") or not node.size:
+        yield Entry(address, (0, 0), "empty")
+    elif column_major and h5py.check_ref_dtype(node.dtype):
+        # An array of structs is stored as one struct whose fields hold references and have no class.
+        is_field = len(address) > 1 and not _matlab_class(node)
+        for position, reference in enumerate(node[()].flat):
+            cell = Cell(position, node.shape[::-1])
+            member = (*address[:-1], cell, address[-1]) if is_field else (*address, cell)
+            if reference:
+                yield from _walk(node.file[reference], member, column_major, parents)
+    else:
+        yield _entry(node, address, column_major)
+
+
+def _entry(dataset: h5py.Dataset, address: Address, column_major: bool) -> Entry:
+    shape = dataset.shape[::-1] if column_major else dataset.shape
+    if _matlab_class(dataset) == "char":
+        return Entry(address, shape, "text")
+    kind = kind_of(dataset.dtype)
+    if kind is None or _matlab_class(dataset) == "logical" or "MATLAB_object_decode" in dataset.attrs:
+        return Entry(address, shape, "not numbers")
+    return Entry(address, shape, kind, lambda: _pieces(dataset), column_major)
+
+
+def _pieces(dataset: h5py.Dataset) -> Pieces:
+    offset = 0
+    for slab in _slabs(dataset.shape):
+        values = as_numbers(np.ravel(dataset[slab]))
+        yield offset, values
+        offset += values.size
+
+
+def _slabs(shape: tuple[int, ...]) -> Iterator[tuple[int | slice, ...]]:
+    """Indices that cover the array in row-major order, with at most BLOCK numbers in each."""
+    if math.prod(shape) <= BLOCK:
+        yield ()
+        return
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= BLOCK)
+    step = BLOCK // math.prod(shape[axis + 1 :])
+    for *leading, start in itertools.product(*map(range, shape[:axis]), range(0, shape[axis], step)):
+        yield (*leading, slice(start, start + step))
