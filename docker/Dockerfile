@@ -1,13 +1,17 @@
 # From the top of the repository: docker build --file docker/Dockerfile --tag irs-slp .
-FROM python:3.11-slim-bookworm
+# The base is a Debian with Python 3.11 to 3.13, whose pip may install.
+ARG BASE=python:3.11-slim-bookworm
+FROM ${BASE}
 
 # KubeRay's health probes call wget.
 RUN apt-get update && apt-get install --yes --no-install-recommends wget && rm -rf /var/lib/apt/lists/*
 
 # KubeRay submits its job through Ray's dashboard, which needs the "default" extra.
 COPY . /src
-RUN pip install --no-cache-dir --constraint /src/constraints.txt /src "ray[default]" && rm -rf /src
-COPY docker/ray-node.sh /usr/local/bin/ray-node.sh
+RUN pip install --no-cache-dir --constraint /src/constraints.txt /src "ray[default]" \
+    && install /src/docker/ray "$(command -v ray)" \
+    && install /src/pipeline/cluster/ray-node.sh /usr/local/bin/ray-node.sh \
+    && rm -rf /src
 
 RUN useradd --create-home --uid 1000 irs && install --directory --owner irs --group irs /data /kernels
 USER 1000
@@ -27,8 +31,10 @@ ENV HOME=/home/irs \
 # Without this file a head node queries cloud metadata addresses, even with usage statistics off.
 RUN echo '{}' > "$HOME/ray_bootstrap_config.yaml"
 
-# One trial of every scheme compiles the kernels, and proves the install.
-RUN irs-slp sweep runner=serial trials=1 n_elements=8 output=warm-up \
-    "scheme=[slp_rcg,slp_direct,slp_no_irs,blp_sdr,blp_direct,blp_no_irs]" && rm -r warm-up
+# A tiny case of every scheme and problem compiles the kernels, and a sweep proves the install.
+# The caches and /data are then opened to every user, for `docker run --user "$(id -u)"`.
+RUN python3 -c "from solvers.warmup import exercise; exercise()" \
+    && irs-slp sweep runner=serial trials=1 n_elements=8 metrics=ber output=warm-up \
+    && rm -r warm-up && chmod -R a+rwX /kernels /data "$HOME"
 
 CMD ["irs-slp", "--help"]

@@ -1,4 +1,5 @@
 # One sweep on Kubernetes, with KubeRay 1.6 or newer. Push the image to your registry and name it in both places.
+# Keep a tag other than `latest`: without one, the pod that submits the job always pulls the image.
 #   kubectl apply --filename docker/rayjob.yaml
 # The results stay on the volume. A job that is run again goes on from them.
 apiVersion: v1
@@ -16,7 +17,9 @@ kind: RayJob
 metadata:
   name: irs-slp
 spec:
-  entrypoint: irs-slp sweep experiment=quickstart trials=1000 runner=cluster runner.address=auto output=/data/quickstart
+  entrypoint: >-
+    irs-slp sweep experiment=quickstart trials=1000 output=/data/quickstart
+    runner=cluster runner.address=auto runner.worker_wait_s=1800
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
@@ -35,10 +38,13 @@ spec:
             fsGroup: 1000
           containers:
             - name: head
-              image: irs-slp
+              image: irs-slp:local
               imagePullPolicy: IfNotPresent
               securityContext:
                 allowPrivilegeEscalation: false
+              ports:  # or the service lists KubeRay's defaults, Ray Client's among them
+                - {name: gcs-server, containerPort: 6379}
+                - {name: dashboard, containerPort: 8265}
               resources:
                 requests: {cpu: "2", memory: 4Gi}
                 limits: {cpu: "2", memory: 4Gi}
@@ -62,7 +68,7 @@ spec:
               runAsUser: 1000
             containers:
               - name: worker
-                image: irs-slp
+                image: irs-slp:local
                 imagePullPolicy: IfNotPresent
                 securityContext:
                   allowPrivilegeEscalation: false

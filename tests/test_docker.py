@@ -11,7 +11,11 @@ from pathlib import Path
 import pytest
 import yaml
 
+from pipeline.cli import main
+from pipeline.cluster import SCRIPTS
 from pipeline.planning.planner import plan_sweep
+from solvers import warmup
+from solvers.problems import PROBLEMS
 from solvers.registry import SCHEMES
 from tests.pipeline.launching import SWEEP, assert_same_rows, finish, read_rows
 
@@ -61,6 +65,10 @@ PATH=/run:$PATH
 """
 
 
+# Slurm's name for a node need not resolve.
+ALLOCATION = "SLURMD_NODENAME=no-such-name SLURM_JOB_ID=123456 SLURM_CPUS_PER_TASK=1"
+
+
 def can_isolate():
     tools = all(shutil.which(tool) for tool in ("unshare", "nsenter", "ip"))
     return tools and subprocess.run([*ISOLATED, "sh", "-c", TWO_HOSTS], capture_output=True).returncode == 0
@@ -69,10 +77,10 @@ def can_isolate():
 needs_namespaces = pytest.mark.skipif(not can_isolate(), reason="needs iproute2, and the right to make namespaces")
 
 
-def on_two_hosts(bench, script):
+def on_two_hosts(bench, script, status=0):
     path = f"{DOCKER}:{Path(sys.executable).parent}:{bench.environment['PATH']}"
     environment = {**bench.environment, "PATH": path, "RAY_AUTH_TOKEN": "made-up", "RAY_AUTH_MODE": "token"}
-    return finish(bench.spawn([*ISOLATED, "sh", "-c", TWO_HOSTS + script], env=environment))
+    return finish(bench.spawn([*ISOLATED, "sh", "-c", TWO_HOSTS + script], env=environment), status)
 
 
 def test_the_image_is_not_root_has_a_token_and_calls_no_metadata_address():
@@ -88,10 +96,14 @@ def test_the_build_context_holds_every_package():
     assert all((DOCKER.parent / name).exists() for name in kept)
 
 
-def test_the_images_warm_up_solves_every_scheme(bench):
-    (command,) = re.findall(r"^RUN (irs-slp .*?) && ", DOCKERFILE, re.MULTILINE)
-    finish(bench.spawn([Path(sys.executable).with_name("irs-slp"), *shlex.split(command)[1:]]))
-    assert set(read_rows(bench.folder / "warm-up")["scheme"]) == set(SCHEMES)
+def test_the_images_warm_up_solves_every_scheme_and_problem(monkeypatch, tmp_path):
+    ((program, sweep),) = re.findall(r'^RUN python3 -c "(.*?)" +&& irs-slp (.*?) +&& ', DOCKERFILE, re.MULTILINE)
+    solved, solve = [], warmup.solve
+    monkeypatch.setattr(warmup, "solve", lambda *work: solved.append((work[1].problem, work[2])) or solve(*work))
+    exec(program)
+    assert list(map(set, zip(*solved, strict=True))) == [set(PROBLEMS), set(SCHEMES)]
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(sweep)) == 0
 
 
 def test_compose_publishes_nothing_and_demands_a_token():
@@ -108,15 +120,27 @@ def test_the_kuberay_job_has_a_token_our_ray_and_a_valid_command():
     assert cluster["headGroupSpec"]["serviceType"] == "ClusterIP"
     for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
         assert group["template"]["spec"]["securityContext"]["runAsNonRoot"]
+        assert re.fullmatch(r".+:(?!latest)[^/]+", group["template"]["spec"]["containers"][0]["image"])
         assert shlex.split(group["rayStartParams"]["resources"]) == ['{"TPU": 0}']
     plan = plan_sweep(shlex.split(RAYJOB["spec"]["entrypoint"])[2:], multirun=False)
     (mount,) = cluster["headGroupSpec"]["template"]["spec"]["containers"][0]["volumeMounts"]
     assert plan.output.is_relative_to(mount["mountPath"])
 
 
+def test_the_images_ray_command_finds_the_private_name_that_it_replaces():
+    done = subprocess.run([sys.executable, DOCKER / "ray", "--version"], capture_output=True, text=True)
+    assert version("ray") in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_the_command_prints_each_script(name, capsys):
+    assert main([f"{name}-script"]) == 0
+    assert capsys.readouterr().out == (DOCKER / f"{name}.sh").read_text()
+
+
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
 def test_the_scripts_pass_shellcheck():
-    subprocess.run(["shellcheck", *DOCKER.glob("*.sh")], check=True)
+    subprocess.run(["shellcheck", *DOCKER.glob("*.sh"), *DOCKER.parent.glob("checks/*.sh")], check=True)
 
 
 @needs_namespaces
@@ -141,13 +165,30 @@ def test_the_compose_and_kuberay_commands_run_a_sweep(bench, undisturbed):
 
 @needs_namespaces
 def test_the_slurm_script_runs_a_sweep_and_takes_its_cluster_down(bench, undisturbed):
-    allocation = "SLURMD_NODENAME=head SLURM_JOB_ID=123456 SLURM_CPUS_PER_TASK=1 RAY_NODE=ray-node.sh"
     on_two_hosts(
         bench,
         f"""
-        {allocation} slurm.sh sweep {shlex.join(SWEEP)} output=out
+        {ALLOCATION} slurm.sh sweep {shlex.join(SWEEP)} output=out
         cat /proc/[0-9]*/comm >left || true
         """,
     )
     assert_same_rows(bench.rows(), undisturbed.rows())
     assert not {"raylet", "gcs_server"} & set((bench.folder / "left").read_text().split())
+
+
+@needs_namespaces
+@pytest.mark.parametrize(
+    ("head", "reason"),
+    [
+        ("exit 3", "head did not start"),
+        ("exec sleep 600", "head did not answer at 10.213.0.1:23456"),
+        ("exec python -m http.server $2", "workers have ended on every node"),
+    ],
+)
+def test_the_slurm_script_stops_with_the_reason_if_it_can_get_no_workers(bench, head, reason):
+    for name, text in (("node", f'[ "$1" = head ] || exit 1; {head}'), ("irs-slp", "exec sleep 600")):
+        (bench.scratch / name).write_text(f"#!/bin/sh\n{text}\n")
+        (bench.scratch / name).chmod(0o755)
+    wait = 1 if "sleep" in head else 200
+    settings = f"{ALLOCATION} PATH={bench.scratch}:$PATH RAY_NODE=node HEAD_WAIT_S={wait}"
+    assert reason in on_two_hosts(bench, f"{settings} slurm.sh sweep", status=1)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from analysis.errors import ResultsError
-from pipeline import api
+from pipeline import api, cluster
 from pipeline.cli.closing_summary import show_report
 from pipeline.cli.interrupts import Signals
 from pipeline.errors import InputError, RunError
@@ -110,6 +110,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     for command, run in ((report, _report), (status, _status), (replay, _replay)):
         command.add_argument("folder", type=_path, metavar="DIR", help="a results folder")
         command.set_defaults(run=run)
+    for script, summary in cluster.SCRIPTS.items():
+        add(f"{script}-script", summary).set_defaults(run=_print_script, script=script)
 
     # Options may stand between the overrides, which argparse allows only in a parser with no subcommands.
     name = next((word for word in arguments if word in commands.choices), None)
@@ -204,3 +206,8 @@ def _replay(options: argparse.Namespace) -> int:
     from pipeline.cli.replay import replay
 
     return replay(options.folder, options.point, options.trial, options.output)
+
+
+def _print_script(options: argparse.Namespace) -> int:
+    print(cluster.script_text(options.script), end="")
+    return 0
