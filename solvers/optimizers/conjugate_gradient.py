@@ -11,11 +11,22 @@ from solvers.optimizers.manifold import backtrack, evaluate, project
 
 @kernel
 def conjugate_gradient(objective: tuple, point: np.ndarray, max_steps: int, tolerance: float, armijo: float) -> int:
-    """Descend from `point`, in place, until √N · ‖g‖ is under `tolerance`. Returns the number of steps.
+    """Move `point` toward a local minimum of `objective`, along conjugate directions.
 
+    With gradient g, the direction is
     d ← −g + β d with Polak–Ribière's β = max(0, g · (g − g_old) / ‖g_old‖²). Vectors are transported by projection.
     Each line search first tries twice the length of the last step, and at most an eighth of a radian for the
     typical element. Both that and the tolerance then mean the same at every N.
+
+    Args:
+        objective: A named tuple with a kernel under `evaluate.register`.
+        point: Real (rows, N), with columns of unit length. It is the start, and is overwritten with the result.
+        max_steps: The most steps to take.
+        tolerance: The descent ends when √N · ‖g‖ is under this.
+        armijo: The share of the decrease that the slope predicts which a step must give.
+
+    Returns:
+        The number of steps taken.
     """
     gradient, previous = np.empty(point.shape), np.empty(point.shape)
     direction, trial, scratch = np.empty(point.shape), np.empty(point.shape), np.empty(point.shape[1])

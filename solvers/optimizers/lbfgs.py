@@ -1,4 +1,4 @@
-"""Limited-memory BFGS on the manifold."""
+"""Limited-memory BFGS on a product of unit spheres."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,11 @@ import numpy as np
 
 from solvers.kernels.jit import inner_kernel, kernel
 from solvers.kernels.linalg import copy, dot
-from solvers.optimizers.manifold import backtrack, column_products, evaluate, project
+from solvers.optimizers.manifold import add_scaled, backtrack, evaluate, project
+from solvers.optimizers.preconditioner import Preconditioner, multiply, set_softness
 
 _MEMORY = 8
+_SOFTNESS_FLOOR = 0.2
 
 
 class _History(NamedTuple):
@@ -22,50 +24,56 @@ class _History(NamedTuple):
 
 
 @inner_kernel
-def _softness(gradient: np.ndarray, out: np.ndarray) -> None:
-    """A diagonal for the inverse Hessian: on a sphere, a constant Euclidean gradient gₙ makes the curvature ‖gₙ‖."""
-    column_products(gradient, gradient, out)
-    total = 0.0
-    for n in range(len(out)):
-        out[n] = math.sqrt(out[n])
-        total += out[n]
-    for n in range(len(out)):
-        out[n] = 1 / (out[n] + 0.2 * total / len(out))
-
-
-@inner_kernel
-def _add(scale: float, vector: np.ndarray, target: np.ndarray) -> None:
-    for i in range(target.size):
-        target.flat[i] += scale * vector.flat[i]
-
-
-@inner_kernel
-def _two_loops(history: _History, count: int, softness: np.ndarray, direction: np.ndarray) -> None:
-    """Multiply `direction` by the inverse Hessian that the last of `count` pairs and `softness` imply."""
+def _first_loop(history: _History, count: int, direction: np.ndarray) -> None:
+    """The first half of the two-loop recursion, from the newest of `count` stored steps to the oldest."""
     moves, changes, curvatures, shares = history
-    oldest = max(count - _MEMORY, 0)
-    for age in range(count - 1, oldest - 1, -1):
+    for age in range(count - 1, max(count - _MEMORY, 0) - 1, -1):
         slot = age % _MEMORY
         shares[slot] = dot(moves[slot], direction) / curvatures[slot]
-        _add(-shares[slot], changes[slot], direction)
+        add_scaled(-shares[slot], changes[slot], direction)
+
+
+@inner_kernel
+def _scale(history: _History, count: int, softness: np.ndarray, direction: np.ndarray) -> None:
+    """Multiply `direction` by the diagonal `softness`, scaled to agree with the curvature along the newest step."""
     scale = 1.0
     if count:
         slot, energy = (count - 1) % _MEMORY, 0.0
         for row in range(len(direction)):
             for n in range(len(softness)):
-                energy += softness[n] * changes[slot, row, n] ** 2
-        scale = curvatures[slot] / energy
+                energy += softness[n] * history.changes[slot, row, n] ** 2
+        scale = history.curvatures[slot] / energy
     for row in range(len(direction)):
         for n in range(len(softness)):
             direction[row, n] *= scale * softness[n]
-    for age in range(oldest, count):
+
+
+@inner_kernel
+def _second_loop(history: _History, count: int, direction: np.ndarray) -> None:
+    """The second half of the two-loop recursion, from the oldest stored step to the newest."""
+    moves, changes, curvatures, shares = history
+    for age in range(max(count - _MEMORY, 0), count):
         slot = age % _MEMORY
-        _add(shares[slot] - dot(changes[slot], direction) / curvatures[slot], moves[slot], direction)
+        add_scaled(shares[slot] - dot(changes[slot], direction) / curvatures[slot], moves[slot], direction)
 
 
 @kernel
-def lbfgs(objective: tuple, point: np.ndarray, max_steps: int, tolerance: float) -> np.ndarray:
-    """Descend from `point`, in place, until three steps together gain under `tolerance`. Returns every value."""
+def lbfgs(
+    objective: tuple, point: np.ndarray, max_steps: int, tolerance: float, preconditioner: Preconditioner | None = None
+) -> np.ndarray:
+    """Move `point` to a local minimum of `objective`, with quasi-Newton steps and a backtracking line search.
+
+    Args:
+        objective: A named tuple with a kernel under `evaluate.register`.
+        point: Real (rows, N), with columns of unit length. It is the start, and is overwritten with the result.
+        max_steps: The most steps to take.
+        tolerance: The descent ends when three steps together lower the objective by less than this.
+        preconditioner: The inverse Hessian that the stored steps correct. By default it is a diagonal that follows
+            the gradient.
+
+    Returns:
+        The objective at the start and after each step. It is a single infinity if the start has no value.
+    """
     rows, size = point.shape
     ring = (_MEMORY, rows, size)
     history = _History(np.empty(ring), np.empty(ring), np.empty(_MEMORY), np.empty(_MEMORY))
@@ -73,13 +81,19 @@ def lbfgs(objective: tuple, point: np.ndarray, max_steps: int, tolerance: float)
     direction, trial = np.empty(point.shape), np.empty(point.shape)
     softness, scratch, values = np.empty(size), np.empty(size), np.empty(max_steps + 1)
     values[0] = evaluate(objective, point, gradient)
-    _softness(gradient, softness)
+    set_softness(gradient, _SOFTNESS_FLOOR, softness)
     project(point, gradient, scratch)
     steps = pairs = 0
     while steps < max_steps and values[steps] < math.inf:
         for i in range(point.size):
             direction.flat[i] = -gradient.flat[i]
-        _two_loops(history, pairs, softness, direction)
+        _first_loop(history, pairs, direction)
+        if preconditioner is None:
+            _scale(history, pairs, softness, direction)
+        else:
+            copy(direction, trial)
+            multiply(preconditioner.softness, preconditioner.directions, trial, direction)
+        _second_loop(history, pairs, direction)
         project(point, direction, scratch)
         slope = dot(gradient, direction)
         if not slope < 0:
@@ -88,7 +102,7 @@ def lbfgs(objective: tuple, point: np.ndarray, max_steps: int, tolerance: float)
         step, value = backtrack(objective, point, values[steps], direction, slope, 1.0, 1e-4, trial, gradient, scratch)
         if step == 0:
             break
-        _softness(gradient, softness)
+        set_softness(gradient, _SOFTNESS_FLOOR, softness)
         project(trial, gradient, scratch)
         slot = pairs % _MEMORY
         for row in range(rows):

@@ -1,4 +1,8 @@
-"""Real (rows, N) arrays whose columns have unit length. With two rows these are the paper's N circles."""
+"""The space that the optimisers move in: real (rows, N) arrays whose columns have unit length.
+
+With two rows, a column is (cos φₙ, sin φₙ), and the space is the paper's product of N circles. Every `scratch` below
+is a real (N,) array that the function may overwrite.
+"""
 
 import math
 
@@ -9,8 +13,21 @@ from solvers.kernels.jit import generic, inlined, inner_kernel
 
 @generic
 def evaluate(objective: tuple, point: np.ndarray, gradient: np.ndarray) -> float:
-    """The objective's value at `point`, or infinity if it has none. Writes the Euclidean gradient."""
+    """The value to be minimised at `point`, or infinity if it has none there.
+
+    Args:
+        objective: A named tuple of data and scratch space, whose class has a kernel under `evaluate.register`.
+        point: Real (rows, N), with columns of unit length.
+        gradient: (rows, N). It is overwritten with the Euclidean gradient.
+    """
     raise NotImplementedError(type(objective))
+
+
+@inner_kernel
+def add_scaled(scale: float, vector: np.ndarray, target: np.ndarray) -> None:
+    """target ← target + scale · vector."""
+    for i in range(target.size):
+        target.flat[i] += scale * vector.flat[i]
 
 
 @inner_kernel
@@ -25,7 +42,7 @@ def column_products(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 @inner_kernel
 def project(point: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> None:
-    """Onto the tangent space, in place: vₙ − (vₙ · xₙ) xₙ."""
+    """Project `vector` onto the tangent space at `point`, in place: vₙ ← vₙ − (vₙ · xₙ) xₙ."""
     column_products(point, vector, scratch)
     for row in range(len(point)):
         for n in range(len(scratch)):
@@ -34,7 +51,7 @@ def project(point: np.ndarray, vector: np.ndarray, scratch: np.ndarray) -> None:
 
 @inner_kernel
 def retract(point: np.ndarray, step: float, direction: np.ndarray, out: np.ndarray, scratch: np.ndarray) -> None:
-    """outₙ = (xₙ + step · dₙ) / ‖xₙ + step · dₙ‖."""
+    """Step along `direction`, and scale each column back to unit length: outₙ = (xₙ + step · dₙ) / ‖xₙ + step · dₙ‖."""
     for i in range(point.size):
         out.flat[i] = point.flat[i] + step * direction.flat[i]
     column_products(out, out, scratch)
@@ -58,9 +75,14 @@ def backtrack(
     gradient: np.ndarray,
     scratch: np.ndarray,
 ) -> tuple[float, float]:
-    """Shorten `step` until f(trial) ≤ f + armijo · step · slope. Returns it and f(trial); the step is 0 on failure.
+    """Armijo's line search: shorten `step` until f(trial) ≤ value + armijo · step · slope.
 
-    Each new try is just short of the minimum of the parabola through f, its slope and the rejected value.
+    `value` is the objective f at `point`, and `slope` is its derivative along `direction`. Each new try is just short
+    of the minimum of the parabola through that value, that slope and the rejected value.
+
+    Returns:
+        The accepted step and f there, with the point in `trial` and its gradient in `gradient`. If 25 tries fail,
+        0 and `value`.
     """
     for _ in range(25):
         retract(point, step, direction, trial, scratch)

@@ -23,9 +23,22 @@ Step = Callable[[Surface, np.ndarray, np.ndarray, float], np.ndarray]
 def alternate(
     workspace: Workspace, precoding: Precoding, bits: float, settings: SolverSettings, step: Step, exponent: float = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The best round's phases, as rounding makes the iteration non-monotone, and every round's objective.
+    """Choose the phases in rounds: solve for the precoder, then hold it fixed and improve θ. Elements count as ideal.
 
-    The rounds stop on a small relative change of exp(`exponent` · objective). Elements are taken to be ideal.
+    Args:
+        workspace: Holds the channel.
+        precoding: The precoder, and the objective that it gives for a θ.
+        bits: The phases' resolution. The start and each round's θ are rounded to it.
+        settings: `max_rounds` and `tolerance` end the rounds, and the `init_*` constants set the start.
+        step: The θ-step.
+        exponent: `tolerance` applies to the relative change of exp(`exponent` · objective).
+
+    Returns:
+        The phases of the best round, (2, N), as cos φ and sin φ, and the objective of every round. The last round need
+        not be the best, because rounding can raise the objective.
+
+    Raises:
+        InfeasibleError: If no start has a precoder.
     """
     surface, size = workspace.shared(unit_surface, precoding.surface(workspace))
     rescaled, offset = precoding.rescaled(size)
@@ -60,6 +73,9 @@ def alternate(
 def on_real_elements(
     workspace: Workspace, min_amplitude: float, choose: Callable[..., tuple[np.ndarray, np.ndarray]], *arguments: Any
 ) -> Reflection:
-    """What the phases from `choose(workspace, *arguments)` reflect, once the elements lose their share."""
+    """The θ that elements with `min_amplitude` give at the phases that `choose(workspace, *arguments)` picks.
+
+    The choice takes the elements to be ideal, so one choice serves every `min_amplitude`.
+    """
     phases, values = workspace.shared(choose, *arguments)
     return Reflection(elements.coefficients(phases, min_amplitude), values)

@@ -15,6 +15,7 @@ from solvers.schemes.alternation import alternate, on_real_elements
 
 
 def solve(workspace: Workspace, task: Task) -> Design:
+    """Choose θ as if the elements were ideal, and return it with the optimal linear precoder for the real ones."""
     precoding = BlockLevel.of(task)
     arguments = precoding, task.bits, task.solver
     return precoding.design(

@@ -1,4 +1,4 @@
-"""Where the schemes start."""
+"""The phases that the schemes start from, each as a real (2, N) array of cos φ and sin φ."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -23,13 +23,15 @@ def _random_phases(size: int, number: int) -> np.ndarray:
 
 
 def random_starts(surface: Surface, count: int) -> Iterator[np.ndarray]:
+    """`count` sets of uniform phases for this surface. The i-th is the same on every channel of the same N."""
     return (_random_phases(len(surface.cascade), number).copy() for number in range(count))
 
 
 def max_min_gain(workspace: Workspace, surface: Surface, settings: SolverSettings) -> np.ndarray:
     """The paper's θ₀: a few steps from θ = 1 toward the largest smallest channel gain.
 
-    Run to convergence, it makes the users' channels alike, and the alternation never recovers.
+    It stops after `settings.init_steps`. Run to convergence, it would make the users' channels alike, and the
+    alternation would end at a higher power.
     """
     size, users, _ = surface.cascade.shape
     for phases in (elements.to_phases(np.zeros(size)), *random_starts(surface, 1)):
