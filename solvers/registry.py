@@ -21,6 +21,7 @@ class Scheme:
         block_level: Whether it sends x = W·s. A symbol-level design only scales with Γ and P, so one solve serves all.
         objectives: The metrics that its method can optimise, or None if it serves any problem that has its precoder.
         trace_ignores_loss: Whether it chooses phases as if the elements were ideal, which its `trace` then shows.
+        automatic_starts: The objectives for which it chooses its number of starts under `solver.direct_starts=auto`.
         reference_rank: Gains are measured against the scheme of the lowest rank present, unless `reference` is set.
         changes: Why each version after the first gives other results. Rows of two versions never pool.
     """
@@ -34,6 +35,7 @@ class Scheme:
     block_level: bool = False
     objectives: tuple[str, ...] | None = None
     trace_ignores_loss: bool = False
+    automatic_starts: tuple[str, ...] = ()
     reference_rank: int = 100
     changes: tuple[str, ...] = ()
 
@@ -42,6 +44,11 @@ class Scheme:
         """1, and one more for each change of its results."""
         return 1 + len(self.changes)
 
+
+_DIRECT_SEARCH_CHANGE = (
+    "It now takes more starts where there are many local minima, unless solver.direct_starts is set, and its B-bit "
+    "search skips unlikely moves when there are many users and elements."
+)
 
 SCHEMES = {
     "slp_rcg": Scheme(
@@ -67,6 +74,9 @@ SCHEMES = {
         objectives=("power_dbm", "min_qos"),
         trace_ignores_loss=True,
         reference_rank=3,
+        changes=(
+            "It now solves the same relaxation by a faster method, which changes the last digits of its results.",
+        ),
     ),
     "blp_wmmse": Scheme(
         module="solvers.schemes.blp_wmmse",
@@ -89,7 +99,9 @@ SCHEMES = {
         label="SLP, direct",
         description="Descends on the optimal symbol-level precoder's power itself.",
         ours=True,
+        automatic_starts=("power_dbm", "min_qos"),
         reference_rank=2,
+        changes=(_DIRECT_SEARCH_CHANGE,),
     ),
     "blp_direct": Scheme(
         module="solvers.schemes.blp_direct",
@@ -97,7 +109,9 @@ SCHEMES = {
         description="Descends on the optimal linear precoder's objective itself.",
         ours=True,
         block_level=True,
+        automatic_starts=("power_dbm", "min_qos"),
         reference_rank=5,
+        changes=(_DIRECT_SEARCH_CHANGE,),
     ),
     "slp_random": Scheme(
         module="solvers.schemes.slp_random",

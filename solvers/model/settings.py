@@ -5,19 +5,18 @@ from numbers import Real
 from typing import Any
 
 from solvers.problems import PROBLEMS
+from solvers.registry import SCHEMES
+
+AUTOMATIC = 0
+"""How `direct_starts="auto"` is held and stored."""
 
 
-def _setting(default: float, minimum: float, maximum: float, label: str, help: str, *, released: bool = True) -> Any:
-    """`words` are names that stand for a stored number. `legacy` is the value of rows that lack the column."""
-    metadata = {
-        "minimum": minimum,
-        "maximum": maximum,
-        "label": label,
-        "help": help,
-        "words": {},
-        "legacy": default if released else None,
-    }
-    return field(default=default, metadata=metadata)
+def _setting(default: float, minimum: float, maximum: float, label: str, help: str, **more: Any) -> Any:
+    """`more` may give `words`, names that stand for a stored number, and `legacy`, the value of rows that lack the
+    column, if that is not the default.
+    """
+    metadata = {"minimum": minimum, "maximum": maximum, "label": label, "help": help, "words": {}, "legacy": default}
+    return field(default=default, metadata=metadata | more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +32,15 @@ class SolverSettings:
     rcg_tolerance: float = _setting(4e-3, 0, 1, "RCG tolerance", "√N times the norm of the gradient that ends them")
     armijo: float = _setting(0.5, 1e-6, 0.9, "Armijo constant", "share of the predicted decrease that a step must give")
     sdr_candidates: int = _setting(1000, 1, 100_000, "SDR candidates", "Gaussian draws from each relaxation")
-    direct_starts: int = _setting(1, 1, 1000, "Direct starts", "random starts of the direct schemes")
+    direct_starts: int = _setting(
+        1,
+        1,
+        1000,
+        "Direct starts",
+        "random starts of the direct schemes; auto takes 1, or up to 8 where there are many local minima",
+        words={"auto": AUTOMATIC, "automatic": AUTOMATIC},
+        legacy=1,
+    )
     direct_steps: int = _setting(500, 1, 100_000, "Direct steps", "most L-BFGS steps from a start")
     direct_tolerance: float = _setting(1e-4, 0, 1, "Direct tolerance", "relative fall in power that ends them")
     search_rounds: int = _setting(16, 0, 100_000, "Search rounds", "perturb-and-descend rounds for B bits")
@@ -41,24 +48,32 @@ class SolverSettings:
         256, 16, 65_536, "Design vectors", "symbol vectors that θ is designed on, if sampled"
     )
     rate_starts: int = _setting(
-        8, 1, 1000, "Rate starts", "starts of the precoder or the whole design under rate_max", released=False
+        8, 1, 1000, "Rate starts", "starts of the precoder or the whole design under rate_max", legacy=None
     )
 
     def columns(self, problem: str, scheme: str) -> dict[str, Any]:
-        """Each constant as a point of this problem and scheme stores it: null if the point does not use it."""
+        """Each constant as a point of this problem and scheme stores it: null if the point does not use it.
+
+        Automatic starts are stored only where the scheme chooses its starts. Other points store one start, as always.
+        """
         unused = {key for other in PROBLEMS.values() for key in other.solver_keys} - {*PROBLEMS[problem].solver_keys}
-        return {key: None if key in unused else value for key, value in vars(self).items()}
+        columns = {key: None if key in unused else value for key, value in vars(self).items()}
+        chooses = scheme in SCHEMES and PROBLEMS[problem].objective in SCHEMES[scheme].automatic_starts
+        return columns | {"direct_starts": 1} if self.direct_starts == AUTOMATIC and not chooses else columns
 
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, low, high = getattr(self, setting.name), setting.metadata["minimum"], setting.metadata["maximum"]
             kind: Any = int if setting.type is int else float
+            words = setting.metadata["words"]
+            value = words.get(value, value) if isinstance(value, str) else value
             if (
                 isinstance(value, bool)
                 or not isinstance(value, Real)
-                or not low <= value <= high
+                or not (low <= value <= high or value in words.values())
                 or kind(value) != value
             ):
                 noun = "a whole number" if kind is int else "a number"
+                noun = f"{next(iter(words))} or {noun}" if words else noun
                 raise ValueError(f"solver.{setting.name} must be {noun} from {low:g} to {high:g}, not {value!r}")
             object.__setattr__(self, setting.name, kind(value))

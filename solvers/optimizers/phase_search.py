@@ -9,13 +9,18 @@ from solvers.kernels.jit import inlined, inner_kernel, kernel
 from solvers.kernels.linalg import along, copy, gram, squared
 from solvers.optimizers.objective import measure
 
+# A screened search tries a losing move again only when its first-order gain is over this share of the second-order
+# loss that it showed.
+_RETRY_SHARE = 0.5
+
 
 class _Problem(NamedTuple):
     objective: Any  # a precoder's log power; `measure` leaves its W in `objective.weights`
     direct: np.ndarray  # (K, M)
     cascade: np.ndarray  # (N, K, M)
-    grams: np.ndarray  # (N, K, K): Cₙ Cₙᴴ
+    grams: np.ndarray  # (N, K, K): Cₙ Cₙᴴ; zeros in a screened search, which does not use them
     choices: np.ndarray  # (2^B,): the values that θₙ can take
+    screened: bool
 
 
 class _State(NamedTuple):
@@ -25,6 +30,7 @@ class _State(NamedTuple):
     weights: np.ndarray
     trial: np.ndarray
     trial_pull: np.ndarray
+    curvatures: np.ndarray  # (N, 2^B): second-order loss over |Δ|² of moves that lost, by the sum of their two levels
 
 
 @inlined
@@ -41,26 +47,28 @@ def _restart(problem: _Problem, state: _State) -> float:
 
 
 @inlined
-def _improve_element(problem: _Problem, state: _State, n: int, value: float, optimism: float) -> float:
+def _improve_element(problem: _Problem, state: _State, n: int, value: float, exact: bool) -> float:
     """Move element n to a level that lowers the objective, if there is one. Returns the objective.
 
-    Power is convex in R = H Hᴴ, with gradient −W. So θₙ + Δ can only be better if tr(W ΔR) > 0, which is
-    |Δ|² tr(W Cₙ Cₙᴴ) > Re(Δ ⟨pull, Cₙ⟩). That rules out most moves without solving for a precoder.
-    That exact test has `optimism` 1. With 0, only moves that gain to first order are tried: a third as many, and
-    nearly all of those that succeed.
+    Trying θₙ + Δ means solving for a precoder, so only promising moves are tried. Without `exact`, they are those
+    that gain to first order: Re(Δ ⟨pull, Cₙ⟩) < 0. Nearly all moves that succeed are among them.
+
+    With `exact`, no move that lowers the power is missed. Power is convex in R = H Hᴴ, with gradient −W. So a move can
+    only be better if tr(W ΔR) > 0, which is |Δ|² tr(W Cₙ Cₙᴴ) > Re(Δ ⟨pull, Cₙ⟩).
     """
-    element, own_gram = problem.cascade[n], problem.grams[n]
+    element, own_gram, count = problem.cascade[n], problem.grams[n], len(problem.choices)
     linear, quadratic = 0j, 0.0
     for i in range(element.size):
         linear += state.pull.flat[i].conjugate() * element.flat[i]
-    for i in range(own_gram.size):
+    for i in range(own_gram.size if exact else 0):
         quadratic += along(state.weights.flat[i], own_gram.flat[i])
     ceiling = math.inf
     while True:  # through the levels that pass, the most promising first
         level, promise = -1, 0.0
-        for other in range(len(problem.choices)):
+        for other in range(count):
             change = problem.choices[other] - problem.choices[state.levels[n]]
-            bound = optimism * squared(change) * quadratic - (change * linear).real
+            loss = _RETRY_SHARE * state.curvatures[n, (state.levels[n] + other) & (count - 1)]
+            bound = squared(change) * (quadratic - loss) - (change * linear).real
             if promise < bound < ceiling:
                 level, promise = other, bound
         if level < 0:
@@ -75,14 +83,17 @@ def _improve_element(problem: _Problem, state: _State, n: int, value: float, opt
             copy(state.trial_pull, state.pull)
             copy(problem.objective.weights, state.weights)
             return float(reached)
+        if problem.screened and reached < math.inf:
+            loss = reached - value - (change * linear).real
+            state.curvatures[n, (state.levels[n] + level) & (count - 1)] = loss / squared(change)
 
 
 @inlined
-def _descend(problem: _Problem, state: _State, n: int, value: float, optimism: float) -> float:
-    """Go round the elements from the n-th, until no single change helps."""
+def _descend(problem: _Problem, state: _State, n: int, value: float, exact: bool) -> float:
+    """Improve the elements in turn, from the n-th on, until none has changed for a whole lap. Returns the objective."""
     size, unchanged = len(state.levels), 0
     while unchanged < size and value < math.inf:
-        reached = _improve_element(problem, state, n, value, optimism)
+        reached = _improve_element(problem, state, n, value, exact)
         unchanged = 0 if reached < value else unchanged + 1
         n, value = (n + 1) % size, reached
     return value
@@ -90,31 +101,56 @@ def _descend(problem: _Problem, state: _State, n: int, value: float, optimism: f
 
 @inner_kernel
 def _settle(problem: _Problem, state: _State, n: int, record: float) -> tuple[float, float]:
-    """Descend quickly, and then exactly if that beats the record. Returns the objective before and after."""
+    """Descend to a local minimum from the state's levels. Returns the objective before and after.
+
+    The first pass tries only moves that gain to first order. If it ends below `record`, the best objective so far,
+    a second pass tries every move that could gain. A screened search has no second pass.
+    """
     value = start = _restart(problem, state)
-    for optimism in (0.0, 1.0):
-        value = _descend(problem, state, n, value, optimism)
-        if value >= record:
+    for exact in (False, True):
+        value = _descend(problem, state, n, value, exact)
+        if value >= record or problem.screened:
             break
     return start, value
 
 
 @kernel
 def phase_search(
-    objective: Any, direct: np.ndarray, cascade: np.ndarray, choices: np.ndarray, levels: np.ndarray, dice: np.ndarray
+    objective: Any,
+    direct: np.ndarray,
+    cascade: np.ndarray,
+    choices: np.ndarray,
+    levels: np.ndarray,
+    dice: np.ndarray,
+    screened: bool = False,
 ) -> np.ndarray:
-    """Improve `levels` in place. Returns the best value at the start, after a descent, and after each round.
+    """Choose each θₙ from `choices`, to minimise an objective of H = direct + Σₙ θₙ Cₙ.
 
-    A round moves some elements of the best levels up or down by one, and descends again. `dice` is uniform in [0, 1)
-    and (rounds, moves, 2): it picks each element and direction. Rounds take an eighth, a quarter, a half and all of
-    their moves in turn, as it takes a large jump to leave a basin.
+    It changes one element at a time until no change helps. Each further round moves some elements of the best design
+    up or down by one level, and descends again. Rounds take an eighth, a quarter, a half and all of their moves in
+    turn, as it takes a large jump to leave a basin. A change is only ever accepted on the objective's exact value.
+
+    Args:
+        objective: A named tuple with a kernel under `measure.register`, which leaves minus the gradient in H Hᴴ in its
+            field `weights`, (K, K).
+        direct: (K, M).
+        cascade: (N, K, M), the Cₙ.
+        choices: (2^B,), complex, in order round the circle.
+        levels: (N,) indices into `choices`. They are the start, and are overwritten with the result.
+        dice: (rounds, moves, 2), uniform in [0, 1). They pick the element and the direction of each move.
+        screened: Whether to leave out moves that are unlikely to gain. If not, and the objective is convex in H Hᴴ,
+            no single change improves the result. That guarantee takes most of the time when there are many users.
+
+    Returns:
+        (rounds + 2,): the best objective at the start, after the first descent, and after each round.
     """
     size, users, _ = cascade.shape
-    problem = _Problem(objective, direct, cascade, np.empty((size, users, users), np.complex128), choices)
-    for n in range(size):
+    problem = _Problem(objective, direct, cascade, np.zeros((size, users, users), np.complex128), choices, screened)
+    for n in range(0 if screened else size):
         gram(cascade[n], 1.0, problem.grams[n])
     h, pull, weights = np.empty_like(direct), np.empty_like(direct), np.empty_like(objective.weights)
-    state = _State(np.empty_like(levels), h, pull, weights, np.empty_like(h), np.empty_like(h))
+    curvatures = np.zeros((size, len(choices)))
+    state = _State(np.empty_like(levels), h, pull, weights, np.empty_like(h), np.empty_like(h), curvatures)
     values = np.empty(len(dice) + 2)
     best = math.inf
     for number in range(len(dice) + 1):

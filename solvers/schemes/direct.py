@@ -1,59 +1,105 @@
 """Minimise the optimal precoder's power itself, which is differentiable in θ. It is a local method."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.model import elements
 from solvers.model.design import InfeasibleError
-from solvers.model.randomness import uniform
-from solvers.model.settings import SolverSettings
+from solvers.model.settings import AUTOMATIC, SolverSettings
 from solvers.model.workspace import Workspace
+from solvers.objectives.surface import OnSurface
 from solvers.optimizers.lbfgs import lbfgs
-from solvers.optimizers.phase_search import phase_search
 from solvers.precoders.precoding import Precoding, Reflection
+from solvers.schemes.discrete import ESCAPE_BITS, search_phases
 from solvers.schemes.starts import SPARE_STARTS, random_starts
 
-_MOVES_PER_ROUND = 32
-_ESCAPE_BITS = 4
+_WEAK_DIRECT_SHARE = 1 / 3
+_WEAK_DIRECT_STARTS = 4
+_MOST_STARTS = 8
+
+
+class _Descent(NamedTuple):
+    phases: np.ndarray  # (2, N)
+    values: np.ndarray  # the objective after each step
+
+
+def _final_value(descent: _Descent) -> float:
+    return float(descent.values[-1])
 
 
 def optimise(
-    workspace: Workspace, precoding: Precoding, bits: float, min_amplitude: float, settings: SolverSettings
+    workspace: Workspace,
+    precoding: Precoding,
+    bits: float,
+    min_amplitude: float,
+    settings: SolverSettings,
+    half_planes: bool = False,
 ) -> Reflection:
-    phases, values = workspace.shared(_continuous, precoding, min_amplitude, settings)
+    """Choose θ by L-BFGS from random starts, followed by a search if the phases have B bits.
+
+    Args:
+        workspace: Holds the channel, and shares the continuous solution among all B.
+        precoding: The precoder, and the objective that it gives for a θ.
+        bits: B, or infinity for continuous phases.
+        min_amplitude: The elements' β_min; 1 if they are ideal.
+        settings: The `direct_*` constants and `search_rounds`.
+        half_planes: Whether a user's received point may lie anywhere in a half-plane, as for symbol-level BPSK.
+
+    Returns:
+        The best θ, with the objective after each step that led to it.
+
+    Raises:
+        InfeasibleError: If no start has a precoder.
+    """
+    found = workspace.shared(_continuous, precoding, min_amplitude, settings, half_planes)
     if bits != math.inf:
-        phases, values = _search(workspace, precoding, phases, bits, min_amplitude, settings.search_rounds)
+        # The best continuous design need not round to the best discrete one, so automatic starts are all searched.
+        starts = found if settings.direct_starts == AUTOMATIC else [min(found, key=_final_value)]
+        surface, arguments = precoding.surface(workspace), (bits, min_amplitude, settings.search_rounds)
+        found = [_Descent(*search_phases(surface, precoding.objective(), start.phases, *arguments)) for start in starts]
+    phases, values = min(found, key=_final_value)
     return Reflection(elements.coefficients(phases, min_amplitude), values[values < math.inf])
 
 
 def _continuous(
-    workspace: Workspace, precoding: Precoding, min_amplitude: float, settings: SolverSettings
-) -> tuple[np.ndarray, np.ndarray]:
-    surface = precoding.surface(workspace)
+    workspace: Workspace, precoding: Precoding, min_amplitude: float, settings: SolverSettings, half_planes: bool
+) -> list[_Descent]:
+    """The descent from each start that has a precoder."""
+    surface, wanted = precoding.surface(workspace), settings.direct_starts
     objective = surface.lift(precoding.objective(), min_amplitude)
     found = []
-    for phases in random_starts(surface, settings.direct_starts + SPARE_STARTS):
+    for phases in random_starts(surface, (_MOST_STARTS if wanted == AUTOMATIC else wanted) + SPARE_STARTS):
         values = lbfgs(objective, phases, settings.direct_steps, settings.direct_tolerance)
-        if values[-1] < math.inf and min_amplitude < 1:
-            # An element near its weakest phase has almost no gradient. A search of the whole circle frees it.
-            freed, _ = _search(workspace, precoding, phases, _ESCAPE_BITS, min_amplitude, rounds=0)
+        if not values[-1] < math.inf:
+            continue
+        if wanted == AUTOMATIC:
+            wanted = _starts_needed(objective, half_planes)
+        if min_amplitude < 1:
+            freed, _ = search_phases(surface, precoding.objective(), phases, ESCAPE_BITS, min_amplitude, rounds=0)
             value = lbfgs(objective, freed, settings.direct_steps, settings.direct_tolerance)[-1]
             if value < values[-1]:
                 phases, values = freed, np.append(values, value)
-        if values[-1] < math.inf:
-            found.append((phases, values))
-        if len(found) == settings.direct_starts:
+        found.append(_Descent(phases, values))
+        if len(found) == wanted:
             break
     if not found:
         raise InfeasibleError("no precoder meets the QoS at any of the starting phases")
-    return min(found, key=lambda result: result[1][-1])
+    return found
 
 
-def _search(
-    workspace: Workspace, precoding: Precoding, start: np.ndarray, bits: float, min_amplitude: float, rounds: int
-) -> tuple[np.ndarray, np.ndarray]:
-    surface, grid, levels = precoding.surface(workspace), elements.grid(bits), elements.nearest_levels(start, bits)
-    choices, dice = elements.coefficients(grid, min_amplitude), uniform("search", (rounds, _MOVES_PER_ROUND, 2))
-    values = phase_search(precoding.objective(), surface.direct, surface.cascade, choices, levels, dice)
-    return grid.take(levels, axis=1), values
+def _starts_needed(objective: OnSurface, half_planes: bool) -> int:
+    """How many starts the landscape calls for, judged where the first descent left `objective`.
+
+    With half-planes, or more users than antennas, users share spatial directions in one of several ways, and each way
+    is a local minimum. Otherwise a strong direct link says what phase the reflected paths should have, and one start is
+    enough. Its strength is its share of the objective's slope as all links grow together, Re⟨pull, direct⟩ over
+    Re⟨pull, H⟩. That weighs each user and direction by what it costs, so one user near the surface does not hide
+    the others, nor do they hide one who is blocked.
+    """
+    users, antennas = objective.direct.shape
+    if half_planes or users > antennas:
+        return _MOST_STARTS
+    direct, whole = -np.vdot(objective.pull, objective.direct).real, -np.vdot(objective.pull, objective.h).real
+    return _WEAK_DIRECT_STARTS if direct < _WEAK_DIRECT_SHARE * whole else 1

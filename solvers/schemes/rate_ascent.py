@@ -6,20 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.model import elements
-from solvers.model.randomness import uniform
 from solvers.model.settings import SolverSettings
 from solvers.model.workspace import Workspace
 from solvers.objectives.surface import Surface
 from solvers.optimizers.lbfgs import lbfgs
-from solvers.optimizers.phase_search import phase_search
 from solvers.precoders.precoding import Reflection
 from solvers.precoders.sum_rate import SumRate
+from solvers.schemes.discrete import ESCAPE_BITS, search_phases
 from solvers.schemes.starts import random_starts
 
 _HELD_STEPS = 4  # taken before the powers may move, so that θ turns toward the users whom the start favours
 _FINALISTS = 3  # the best continuous designs, which B bits are searched from
-_MOVES_PER_ROUND = 32
-_ESCAPE_BITS = 4
 
 
 class _Candidate(NamedTuple):
@@ -60,8 +57,7 @@ def _continuous(
         held = surface.lift(precoding.objective(shares, tolerance=math.inf), min_amplitude)
         candidate = ascend(_Candidate(phases, lbfgs(held, phases, _HELD_STEPS, settings.direct_tolerance), shares))
         if min_amplitude < 1:
-            # An element near its weakest phase has almost no gradient. A search of the whole circle frees it.
-            freed = ascend(_search(surface, precoding, candidate, _ESCAPE_BITS, min_amplitude, rounds=0))
+            freed = ascend(_search(surface, precoding, candidate, ESCAPE_BITS, min_amplitude, rounds=0))
             if _final_value(freed) < _final_value(candidate):
                 candidate = freed._replace(values=np.append(candidate.values, _final_value(freed)))
         found.append(candidate)
@@ -71,8 +67,6 @@ def _continuous(
 def _search(
     surface: Surface, precoding: SumRate, start: _Candidate, bits: float, min_amplitude: float, rounds: int
 ) -> _Candidate:
-    grid, levels = elements.grid(bits), elements.nearest_levels(start.phases, bits)
-    choices, dice = elements.coefficients(grid, min_amplitude), uniform("search", (rounds, _MOVES_PER_ROUND, 2))
     objective = precoding.objective(start.shares)
-    values = phase_search(objective, surface.direct, surface.cascade, choices, levels, dice)
-    return _Candidate(grid.take(levels, axis=1), values, objective.kept)
+    phases, values = search_phases(surface, objective, start.phases, bits, min_amplitude, rounds)
+    return _Candidate(phases, values, objective.kept)
