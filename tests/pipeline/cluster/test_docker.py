@@ -19,7 +19,7 @@ from solvers.problems import PROBLEMS
 from solvers.registry import SCHEMES
 from tests.pipeline.launching import SWEEP, assert_same_rows, finish, read_rows
 
-DOCKER = Path(__file__).parents[1] / "docker"
+DOCKER = Path(__file__).parents[3] / "docker"
 DOCKERFILE = (DOCKER / "Dockerfile").read_text().replace("\\\n", " ")
 COMPOSE = yaml.safe_load((DOCKER / "compose.yaml").read_text())
 _, RAYJOB = yaml.safe_load_all((DOCKER / "rayjob.yaml").read_text())
