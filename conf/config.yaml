@@ -1,4 +1,4 @@
-# The defaults. Edit them here, and every launch follows. `python -m pipeline.config.describe` restores this file.
+# The defaults. Edit them here, and every launch follows. `make docs` restores this file from pipeline/settings.py.
 defaults:
   - _self_
   - channel: paper

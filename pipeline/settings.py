@@ -124,35 +124,35 @@ def _column_name(value: Any) -> str:
 
 # fmt: off
 SETTINGS = {
-    "seed": Setting(0, count(0, 2**63 - 1), "of the random channels; rows of several seeds pool", int, "Seed"),
+    "seed": Setting(0, count(0, 2**63 - 1), "the seed of the random channels; rows of several seeds pool", int, "Seed"),
     "problem": Setting("power_min", one_of(*PROBLEMS), ", ".join(PROBLEMS), str, "Problem"),
     "scheme": Setting(
-        ["slp_rcg", "slp_direct", "slp_no_irs"], values.scheme, "built in, or FILE.py:FUNCTION",
+        ["slp_rcg", "slp_direct", "slp_no_irs"], values.scheme, "a built-in scheme, or FILE.py:FUNCTION",
         str, "Scheme", is_text=True,
     ),
     "gamma_db": Setting(
-        LEVELS["gamma_db"], decibels(-100, 100), "each user's QoS requirement",
+        LEVELS["gamma_db"], decibels(-100, 100), "Γ, each user's QoS requirement",
         float, "QoS requirement Γ", "dB", symbol="Γ",
     ),
     "budget_dbm": Setting(
-        LEVELS["budget_dbm"], decibels(-200, 200, "dBm"), "the transmit power",
+        LEVELS["budget_dbm"], decibels(-200, 200, "dBm"), "P, the transmit power",
         float, "Power budget P", "dBm", symbol="P",
     ),
     "n_elements": Setting(
-        64, count(1, limits.MAX_ELEMENTS), "of the surface", int, "Reflecting elements N", symbol="N"
+        64, count(1, limits.MAX_ELEMENTS), "N, the elements of the surface", int, "Reflecting elements N", symbol="N"
     ),
     "d_m": Setting(
         None, optional(between(-1e6, 1e6, " m")), "the last user's position; null leaves every user on the circle",
         float, "User position", "m",
     ),
     "bits": Setting(
-        Task.bits, values.bits, f"1 to {limits.MAX_BITS}, or inf for continuous phases",
+        Task.bits, values.bits, f"B, the phase resolution: 1 to {limits.MAX_BITS}, or inf for continuous phases",
         float, "Phase resolution B", "bits", symbol="B",
     ),
-    "n_antennas": Setting(6, count(1, limits.MAX_ANTENNAS), "of the base station", int, "Antennas M", symbol="M"),
-    "n_users": Setting(3, count(1, limits.MAX_USERS), "each with one antenna", int, "Users K", symbol="K"),
+    "n_antennas": Setting(6, count(1, limits.MAX_ANTENNAS), "M, at the base station", int, "Antennas M", symbol="M"),
+    "n_users": Setting(3, count(1, limits.MAX_USERS), "K, each with one antenna", int, "Users K", symbol="K"),
     "modulation": Setting(Task.modulation, values.modulation, ", ".join(MODULATIONS), str, "Modulation"),
-    "noise_dbm": Setting(-80.0, values.noise_power, "each user's noise power", float, "Noise power σ²", "dBm"),
+    "noise_dbm": Setting(-80.0, values.noise_power, "σ², each user's noise power", float, "Noise power σ²", "dBm"),
     "gamma_offsets_db": Setting(
         None, optional(values.offsets), "one value for each user, added to gamma_db",
         str, "Offsets of Γ", "dB", neutral=0.0,
@@ -174,7 +174,7 @@ SETTINGS = {
         "below 1, an element's amplitude depends on its phase", float, "Minimum element amplitude", legacy=1.0,
     ),
     "max_symbol_vectors": Setting(
-        Task.max_symbol_vectors, count(1, limits.MAX_SYMBOL_VECTORS), "past it, symbol vectors are sampled",
+        Task.max_symbol_vectors, count(1, limits.MAX_SYMBOL_VECTORS), "past this many, symbol vectors are sampled",
         int, "Most symbol vectors", legacy=4096,
     ),
     **{f"solver.{field.name}": _solver_setting(field) for field in dataclasses.fields(SolverSettings)},
@@ -191,7 +191,7 @@ SETTINGS = {
     "reference": Setting(
         None, optional(values.scheme_name), "the scheme that paired gains are measured against", is_text=True
     ),
-    "output": Setting(None, optional(values.text), "null is results/EXPERIMENT, or results/sweep", is_text=True),
+    "output": Setting(None, optional(values.text), "the results folder; null is results/EXPERIMENT, or results/sweep", is_text=True),
 
     "runner.name": Setting("local", one_of("local", "cluster", "serial"), "chosen as runner=NAME"),
     "runner.workers": Setting(None, optional(count(1, MAX_WORKERS)), "for runner=local; null is one for each core"),
@@ -204,14 +204,14 @@ SETTINGS = {
     "figure.y": Setting(
         None, optional(several(values.text)), "metrics, their gains, or solve_seconds; null is automatic", is_list=True
     ),
-    "figure.title": Setting(None, optional(values.text), "null is automatic", is_text=True),
-    "figure.kind": Setting(None, optional(one_of(*figure.KINDS)), "null is mean; cdf is the distribution over trials"),
+    "figure.title": Setting(None, optional(values.text), "a title above the panels", is_text=True),
+    "figure.kind": Setting(None, optional(one_of(*figure.KINDS)), "null is the mean; cdf is the distribution over trials"),
     LABELS: Setting(None, optional(_labels), "names in legends: {slp_direct: Proposed}"),
     "figure.style": Setting(
         None, optional(_style), "null is default; ieee, or a Matplotlib style file", is_text=True
     ),
     "figure.formats": Setting(
-        None, optional(several(one_of(*figure.FORMATS))), f"null is [png, pdf]; of {', '.join(figure.FORMATS)}",
+        None, optional(several(one_of(*figure.FORMATS))), f"null is [png, pdf]; any of {', '.join(figure.FORMATS)}",
         is_list=True,
     ),
 }

@@ -15,6 +15,7 @@ from pipeline.errors import InputError
 
 PREFIX = "channel."
 NAME = "channel.name"
+DEFAULT_MODEL = "paper"
 
 
 class SettingError(InputError):
@@ -45,7 +46,7 @@ def owners(key: str) -> list[str]:
 def models(keys: Mapping[str, Any]) -> list[ChannelModel]:
     """A model for each combination of the keys' lists. Raises SettingError with every mistake."""
     keys = dict(keys)
-    name = keys.pop(NAME, next(iter(CHANNEL_MODELS)))
+    name = keys.pop(NAME, DEFAULT_MODEL)
     is_own = values.names_a_function(name)
     if not is_own and not (isinstance(name, str) and name in CHANNEL_MODELS):
         message = f"channel={values.spell(name)} is not one channel model. {values.choices(name, CHANNEL_MODELS)}."

@@ -1,4 +1,4 @@
-"""The declared keys as text for people: `--help`, and the root config. `python -m` on this module rewrites that."""
+"""The declared keys as text for people: `--help`, and the root config."""
 
 import math
 from typing import Any
@@ -6,16 +6,17 @@ from typing import Any
 import yaml
 
 from pipeline.channels import CHANNEL_MODELS
+from pipeline.config.channel_keys import DEFAULT_MODEL
 from pipeline.config.source import BUILT_IN, ROOT, options
 from pipeline.settings import GRID_KEYS, SETTINGS
 from pipeline.values import spell
 
-_HEAD = """\
-# The defaults. Edit them here, and every launch follows. `python -m pipeline.config.describe` restores this file.
+_HEAD = f"""\
+# The defaults. Edit them here, and every launch follows. `make docs` restores this file from pipeline/settings.py.
 defaults:
   - _self_
-  - channel: paper
-  - runner: local
+  - channel: {DEFAULT_MODEL}
+  - runner: {SETTINGS["runner.name"].default}
   - experiment: null
 """
 
@@ -54,7 +55,3 @@ def _key_lines(edited: dict[str, Any]) -> str:
 
 def _yaml(value: Any) -> str:
     return ".inf" if value == math.inf else spell(value).replace(",", ", ")
-
-
-if __name__ == "__main__":
-    (BUILT_IN / f"{ROOT}.yaml").write_text(root_config(), encoding="utf-8")

@@ -15,11 +15,11 @@ from hypothesis import settings as budget
 from hypothesis import strategies as st
 
 from pipeline.config import describe
-from pipeline.config.source import BUILT_IN, options
+from pipeline.config.source import BUILT_IN
 from pipeline.errors import InputError
 from pipeline.planning import planner
 from pipeline.planning.plan import RunnerConfig
-from pipeline.settings import GRID_KEYS, SETTINGS
+from pipeline.settings import GRID_KEYS
 from tests.pipeline.channels.channel_files import random_links
 from tests.pipeline.plans import column, plan, points, refusal, settings
 
@@ -47,10 +47,6 @@ def test_the_defaults():
     expected = {"problem": "power_min", "gamma_db": 10, "budget_dbm": None, "n_elements": 64, "n_antennas": 6}
     expected |= {"n_users": 3, "bits": math.inf, "modulation": "qpsk", "noise_dbm": -80, "seed": 0, "channel": "paper"}
     assert expected.items() <= sweep.points[0].settings.items()
-
-
-def test_the_root_config_is_the_one_that_the_declarations_give():
-    assert (BUILT_IN / "config.yaml").read_text(encoding="utf-8") == describe.root_config()
 
 
 def test_an_edited_root_config_rules(edit_root_config, tmp_path):
@@ -360,9 +356,3 @@ def test_any_value_is_planned_or_refused_with_its_key(key, pieces, multirun):
         planner.plan_sweep([f"{key}={''.join(pieces)}"], multirun)
     except InputError as error:
         assert key in str(error)
-
-
-def test_the_manual_names_every_key_and_experiment():
-    manual = (Path(__file__).parents[3] / "docs/configuration.md").read_text(encoding="utf-8")
-    names = {*SETTINGS, *options(BUILT_IN, "experiment")} - {"runner.name"}
-    assert [name for name in names if f"`{name}`" not in manual] == []

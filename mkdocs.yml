@@ -1,0 +1,32 @@
+site_name: irs-slp
+use_directory_urls: false
+strict: true
+hooks: [scripts/site_hooks.py]
+theme:
+  name: readthedocs
+  highlightjs: false  # the site loads nothing from the network
+markdown_extensions:
+  - tables
+  - pymdownx.highlight: {noclasses: true}
+  - pymdownx.superfences
+  - toc: {permalink: true, slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}}
+nav:
+  - Home: index.md
+  - Your study:
+      - configuration.md
+      - channels.md
+      - channel-files.md
+      - own-scheme.md
+      - running.md
+      - cluster.md
+      - analysis.md
+      - figures.md
+  - What it finds:
+      - results.md
+      - methods.md
+      - speed.md
+  - Look up:
+      - reference.md
+      - api.md
+      - storage.md
+      - architecture.md

@@ -1,0 +1,82 @@
+"""docs/architecture.md is followed to the letter, in a copy of the product: one toy of each kind goes all the way."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from solvers.kernels.jit import cache_folder
+
+ROOT = Path(__file__).parents[1]
+# A block is a new file, or with `after="TEXT"` lines to put after the one that has this text.
+RECIPE = re.compile(r'^```py title="(.+?)"(?: after="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+SWEEP = [
+    "problem=least_errors",
+    "scheme=[slp_fixed,slp_no_irs]",
+    "phase_deg=[0,90]",
+    "channel=rayleigh",
+    "channel.gain_db=-80",
+    "metrics=[peak_ratio]",
+    "figure.y=[peak_ratio,ser]",
+    "figure.formats=[csv,svg]",
+    "n_elements=4",
+    "trials=4",
+    "runner=serial",
+    "output=out",
+]
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("extended")
+    for package in ("conf", "solvers", "pipeline", "analysis"):
+        shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("kernels-*"))
+    steps = RECIPE.findall((ROOT / "docs/architecture.md").read_text(encoding="utf-8"))
+    assert len(steps) == 9  # five declarations, three files and an import
+    for name, after, code in steps:
+        if after:
+            before, line, rest = (folder / name).read_text(encoding="utf-8").partition(f"{after}\n")
+            assert line, f"{name} has no line {after}"
+            code = before + line + code + rest
+        (folder / name).write_text(code, encoding="utf-8")
+
+    def command(*words):
+        program = [sys.executable, "-c", "import sys, pipeline.cli; sys.exit(pipeline.cli.main())", *words]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache_folder().parent)}
+        done = subprocess.run(program, cwd=folder, env=environment, capture_output=True, encoding="utf-8")
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    command("sweep", *SWEEP)
+    command.output = folder / "out"
+    return command
+
+
+def test_the_toys_are_in_the_config(run):
+    assert "phase_deg: 0" in (shown := run("sweep", "channel=rayleigh", "--cfg", "job"))
+    assert "gain_db: -70" in shown
+
+
+def test_the_toys_are_in_the_table_and_the_summary(run):
+    for table in (pd.read_parquet(run.output / "trials"), pd.read_csv(run.output / "summary.csv")):
+        assert set(table["problem"] + " " + table["channel"]) == {"least_errors rayleigh"}
+        assert set(table["channel_gain_db"]) == {-80}
+        assert (table["peak_ratio"] >= 1).all()
+        by_phase = table.groupby(["scheme", "phase_deg"])["min_qos"].mean()
+        assert by_phase["slp_fixed"].nunique() == 2
+        assert by_phase["slp_no_irs"].nunique() == 1
+    assert (table["peak_ratio_low"] < table["peak_ratio_high"]).all()
+
+
+def test_the_toys_are_in_the_figures(run):
+    picture = (run.output / "figures/peak_ratio_vs_phase_deg.svg").read_text(encoding="utf-8")
+    for label in ("Peak-to-mean power", "Common phase (°)", "SLP, fixed phases"):
+        assert label in picture
+    plotted = pd.read_csv(run.output / "figures/peak_ratio_vs_phase_deg.csv").select_dtypes("number").to_numpy()
+    for mean in pd.read_csv(run.output / "summary.csv")["peak_ratio"]:
+        assert abs(plotted - mean).ravel().tolist().count(pytest.approx(0, abs=1e-9))
