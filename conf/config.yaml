@@ -7,21 +7,21 @@ defaults:
 
 # Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, solver.KEY,
 # and param.NAME for the argument NAME of your own functions. `--cfg job` lists the keys of the sections.
-seed: 0                   # of the random channels; rows of several seeds pool
+seed: 0                   # the seed of the random channels; rows of several seeds pool
 problem: power_min        # power_min, qos_balance, rate_max
-scheme: [slp_rcg, slp_direct, slp_no_irs] # built in, or FILE.py:FUNCTION
-gamma_db: 10              # each user's QoS requirement
-budget_dbm: 20            # the transmit power
-n_elements: 64            # of the surface
+scheme: [slp_rcg, slp_direct, slp_no_irs] # a built-in scheme, or FILE.py:FUNCTION
+gamma_db: 10              # Γ, each user's QoS requirement
+budget_dbm: 20            # P, the transmit power
+n_elements: 64            # N, the elements of the surface
 d_m: null                 # the last user's position; null leaves every user on the circle
-bits: .inf                # 1 to 8, or inf for continuous phases
-n_antennas: 6             # of the base station
-n_users: 3                # each with one antenna
+bits: .inf                # B, the phase resolution: 1 to 8, or inf for continuous phases
+n_antennas: 6             # M, at the base station
+n_users: 3                # K, each with one antenna
 modulation: qpsk          # bpsk, qpsk, 8psk, 16psk, 16qam, 64qam
-noise_dbm: -80            # each user's noise power
+noise_dbm: -80            # σ², each user's noise power
 csi_nmse_db: null         # the error of the channel estimate; null is perfect knowledge
 min_amplitude: 1          # below 1, an element's amplitude depends on its phase
-max_symbol_vectors: 4096  # past it, symbol vectors are sampled
+max_symbol_vectors: 4096  # past this many, symbol vectors are sampled
 
 gamma_offsets_db: null    # one value for each user, added to gamma_db
 noise_offsets_db: null    # one value for each user, added to noise_dbm
@@ -32,11 +32,11 @@ trials: 100               # channels for each point; raising it tops a folder up
 target_rel_error: null    # stop a point once its 95% interval is this tight; trials is the cap
 trial_timeout_s: null     # a solve that takes longer becomes a failed row
 reference: null           # the scheme that paired gains are measured against
-output: null              # null is results/EXPERIMENT, or results/sweep
+output: null              # the results folder; null is results/EXPERIMENT, or results/sweep
 figure.x: null            # a swept key, or iteration; null is automatic
 figure.y: null            # metrics, their gains, or solve_seconds; null is automatic
-figure.title: null        # null is automatic
-figure.kind: null         # null is mean; cdf is the distribution over trials
+figure.title: null        # a title above the panels
+figure.kind: null         # null is the mean; cdf is the distribution over trials
 figure.labels: null       # names in legends: {slp_direct: Proposed}
 figure.style: null        # null is default; ieee, or a Matplotlib style file
-figure.formats: null      # null is [png, pdf]; of png, pdf, svg, eps, tex, csv
+figure.formats: null      # null is [png, pdf]; any of png, pdf, svg, eps, tex, csv
