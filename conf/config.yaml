@@ -36,7 +36,7 @@ output: null              # the results folder; null is results/EXPERIMENT, or r
 figure.x: null            # a swept key, or iteration; null is automatic
 figure.y: null            # metrics, their gains, or solve_seconds; null is automatic
 figure.title: null        # a title above the panels
-figure.kind: null         # null is the mean; cdf is the distribution over trials
+figure.kind: null         # null is the mean; cdf is the distribution
 figure.labels: null       # names in legends: {slp_direct: Proposed}
 figure.style: null        # null is default; ieee, or a Matplotlib style file
 figure.formats: null      # null is [png, pdf]; any of png, pdf, svg, eps, tex, csv

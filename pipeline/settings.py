@@ -191,7 +191,9 @@ SETTINGS = {
     "reference": Setting(
         None, optional(values.scheme_name), "the scheme that paired gains are measured against", is_text=True
     ),
-    "output": Setting(None, optional(values.text), "the results folder; null is results/EXPERIMENT, or results/sweep", is_text=True),
+    "output": Setting(
+        None, optional(values.text), "the results folder; null is results/EXPERIMENT, or results/sweep", is_text=True
+    ),
 
     "runner.name": Setting("local", one_of("local", "cluster", "serial"), "chosen as runner=NAME"),
     "runner.workers": Setting(None, optional(count(1, MAX_WORKERS)), "for runner=local; null is one for each core"),
@@ -205,7 +207,7 @@ SETTINGS = {
         None, optional(several(values.text)), "metrics, their gains, or solve_seconds; null is automatic", is_list=True
     ),
     "figure.title": Setting(None, optional(values.text), "a title above the panels", is_text=True),
-    "figure.kind": Setting(None, optional(one_of(*figure.KINDS)), "null is the mean; cdf is the distribution over trials"),
+    "figure.kind": Setting(None, optional(one_of(*figure.KINDS)), "null is the mean; cdf is the distribution"),
     LABELS: Setting(None, optional(_labels), "names in legends: {slp_direct: Proposed}"),
     "figure.style": Setting(
         None, optional(_style), "null is default; ieee, or a Matplotlib style file", is_text=True

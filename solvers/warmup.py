@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -25,16 +26,21 @@ def exercise(work: Iterable[tuple[Task, str | None]] | None = None) -> None:
         work: Pairs of a task and the name of a built-in scheme. None in place of the name stands for a user's scheme,
             which is not run, but may ask for any of the problem's precoders. By default, everything there is.
     """
+    extras: dict[str, Any] = {}  # a scheme may read a setting that has no field in Task
     if work is None:
         kinds = [(problem, scheme, True, True) for problem in PROBLEMS for scheme in (*SCHEMES, None)]
     else:
+        work = list(work)
+        extras = {key: value for task, _ in work for key, value in task.extras if value is not None}
         kinds = [(task.problem, scheme, task.bits < math.inf, task.min_amplitude < 1) for task, scheme in work]
     direct, bs_irs, irs_user = gaussian("warm-up", (3, 2, 2))
     workspace = Workspace(Channel(direct, bs_irs, irs_user, noise_dbm=0))
     for problem, scheme, quantized, lossy in dict.fromkeys(kinds):
         level: dict = {PROBLEMS[problem].level: LEVELS[PROBLEMS[problem].level]}
         bits, min_amplitude = 1 if quantized else math.inf, 0.5 if lossy else 1.0
-        task = Task(problem=problem, n_users=2, bits=bits, min_amplitude=min_amplitude, **level)
+        task = Task(
+            problem=problem, n_users=2, bits=bits, min_amplitude=min_amplitude, extras=tuple(extras.items()), **level
+        )
         with suppress(InfeasibleError):
             if scheme is None:
                 for block_level in (None, True):
