@@ -100,5 +100,5 @@ def _digests(copy: LinkCopy, sizes: Mapping[str, int], trials: int) -> Iterator[
     corner = tuple(slice(sizes[axis]) for axis in AXES[copy.link][1:])
     for block in copy.blocks(trials):
         used = np.ascontiguousarray(block[:, *corner]).reshape(len(block), -1)
-        for draw, is_nonzero in zip(used, used.any(axis=1), strict=True):
-            yield int.from_bytes(hashlib.sha256(draw.data).digest()[:8]) if is_nonzero else 0
+        for draw in used:
+            yield int.from_bytes(hashlib.sha256(draw.data).digest()[:8]) if draw.any() else 0

@@ -38,16 +38,19 @@ class LinkSource(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    path: FilePath | None = Field(None, description="The link's own file or pattern, if it is not channel.path.")
-    variable: str | None = Field(None, description="Its name. Dots reach into structs, cells and HDF5 groups.")
-    imag: str | None = Field(None, description="The variable that holds the imaginary part.")
-    imag_path: FilePath | None = Field(None, description="The imaginary part's file, if it has its own.")
-    real: bool = Field(False, description="Says that a real array is the whole link, with no imaginary part.")
+    path: FilePath | None = Field(
+        default=None, description="The link's own file or pattern, if it is not channel.path."
+    )
+    variable: str | None = Field(default=None, description="Its name. Dots reach into structs, cells and HDF5 groups.")
+    imag: str | None = Field(default=None, description="The variable that holds the imaginary part.")
+    imag_path: FilePath | None = Field(default=None, description="The imaginary part's file, if it has its own.")
+    real: bool = Field(default=False, description="Says that a real array is the whole link, with no imaginary part.")
     axes: Annotated[str, AfterValidator(str.upper)] | None = Field(
-        None, description="The file's axis order, in the letters T, K, M, N, C (real, imaginary) and X (to pick from)."
+        default=None,
+        description="The file's axis order, in the letters T, K, M, N, C (real, imaginary) and X (to pick from).",
     )
     index: Integer | None = None
-    conjugate: bool = Field(False, description="Takes the complex conjugate. This is never inferred.")
+    conjugate: bool = Field(default=False, description="Takes the complex conjugate. This is never inferred.")
     gain_db: Number | None = None
 
     @property
@@ -92,12 +95,12 @@ class CascadeSource(LinkSource):
 class FileKeys(ChannelModel):
     """What the user says about the files. ``FileModel`` adds the reading of them."""
 
-    path: FilePath | None = Field(None, description="The file, or a pattern with one file for each trial.")
+    path: FilePath | None = Field(default=None, description="The file, or a pattern with one file for each trial.")
     direct: DirectSource = DirectSource()
     bs_irs: BsIrsSource = BsIrsSource()
     irs_user: IrsUserSource = IrsUserSource()
     cascade: CascadeSource = CascadeSource()
-    no_direct: bool = Field(False, description="Says that the direct link is blocked.")
+    no_direct: bool = Field(default=False, description="Says that the direct link is blocked.")
 
     @field_validator(*AXES)
     @classmethod
