@@ -28,6 +28,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 
 @inner_kernel
 def copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Copy the entries of one contiguous array into another of the same size."""
     for i in range(source.size):
         target.flat[i] = source.flat[i]
 

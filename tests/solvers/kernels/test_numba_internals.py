@@ -1,12 +1,16 @@
-import os
-import shutil
+"""What we rely on in Numba without its promise. These fail first when an upgrade changes it."""
+
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import solvers
+from solvers.kernels.numba_internals import PACKAGES, compile_lazily
 from solvers.warmup import exercise
 from tests.solvers.oracles import QOS_SCHEMES
 
@@ -49,17 +53,29 @@ def test_no_bit_depends_on_the_order_in_which_kernels_are_loaded():
     assert forward == backward[::-1]
 
 
-def test_kernels_compile_once_and_again_when_a_callee_in_another_file_changes(tmp_path):
-    package = shutil.copytree(Path(solvers.__file__).parent, tmp_path / "solvers", ignore=lambda *_: ["__pycache__"])
-    header = "from solvers.kernels.jit import kernel\n"
-    (package / "outer.py").write_text(header + "from solvers.inner import f\n@kernel\ndef g():\n    return f()\n")
-    script = "from solvers import outer; from solvers.kernels import jit\n"
-    script += "jit.compile_once(outer.g, lambda: print('compiling')); print(outer.g())"
+def doubled(x):
+    return 2 * x
 
-    def run(value):
-        if value:
-            (package / "inner.py").write_text(f"{header}@kernel\ndef f():\n    return {value}\n")
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True).split()
 
-    assert [run(1), run(None), run(22)] == [["compiling", "1"], ["1"], ["compiling", "22"]]
+def empty(size):
+    return np.empty(size)
+
+
+def test_each_signature_is_stored_once_and_loaded_without_compiling():
+    stored = {}
+    first, second = (compile_lazily(doubled, {}, False, stored.get, stored.__setitem__) for _ in range(2))
+    assert (first(2), first(0.25), len(stored)) == (4, 0.5, 2)
+    assert (second(0.25), second(2), len(stored)) == (0.5, 4, 2)
+    assert (len(second.stats.cache_hits), len(second.stats.cache_misses)) == (2, 0)
+
+
+def test_a_kernel_that_must_not_allocate_cannot():
+    assert compile_lazily(empty, {}, True, {}.get, {}.__setitem__)(2).shape == (2,)
+    with pytest.raises((RuntimeError, numba.NumbaError)):
+        compile_lazily(empty, {}, False, {}.get, {}.__setitem__)(3)
+
+
+def test_no_other_file_imports_numbas_insides():
+    sources = [path for package in PACKAGES for path in (Path(solvers.__file__).parents[1] / package).rglob("*.py")]
+    pattern = re.compile(r"numba\.(core|extending)|llvmlite|_nrt")
+    assert [path.name for path in sources if pattern.search(path.read_text("utf-8"))] == ["numba_internals.py"]
