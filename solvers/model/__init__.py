@@ -1,1 +1,9 @@
-"""What a solver is given and what it returns: the channel, the task, the design, and their scoring."""
+"""What a solver is given and what it returns.
+
+    Channel + Task  →  a scheme  →  Design
+    evaluate(Channel, Design)  →  Metrics
+
+`channel`, `task`, `design` and `evaluator` hold those four. A `Workspace` is a channel with the steps already solved on
+it. The other files are their parts: constellations, symbol vectors, elements, error rates, limits and constants.
+Only `elements` loads Numba.
+"""

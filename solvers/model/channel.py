@@ -19,10 +19,32 @@ def _link(name: str, value: ArrayLike, axes: str, sizes: dict[str, int]) -> np.n
 
 
 class Channel:
-    """H(θ) = direct + irs_user · diag(θ) · bs_irs = direct + Σₙ θₙ · cascade[n].
+    """The links from M antennas to K users, directly and by way of N reflecting elements, and the users' noise.
 
-    Give `direct` (K, M), and either `bs_irs` (N, M) with `irs_user` (K, N), or `cascade` (N, K, M).
-    `noise_dbm` is one value, or one for each user.
+    The users receive H(θ) x plus noise, with no conjugate anywhere:
+
+        H(θ) = direct + irs_user · diag(θ) · bs_irs = direct + Σₙ θₙ · cascade[n].
+
+    Links are complex amplitude gains, path loss included. They are copied.
+
+    Args:
+        direct: From the base station to the users, (K, M). Zeros if it is blocked.
+        bs_irs: From the base station to the elements, (N, M).
+        irs_user: From the elements to the users, (K, N).
+        noise_dbm: The noise power in dBm: one value, or one for each user, (K,).
+        cascade: The path through each element, (N, K, M), in place of `bs_irs` and `irs_user`.
+
+    Attributes:
+        sigma: Each user's noise amplitude σ, (K,), in √W.
+        n_users: K. There are also `n_antennas`, M, and `n_elements`, N.
+
+    Raises:
+        ValueError: The shapes do not fit together, or a number is not finite.
+
+    Example:
+        >>> channel = Channel(direct=[[1, 0]], bs_irs=[[1, 1]], irs_user=[[2]], noise_dbm=30)
+        >>> channel.effective([1j]).tolist(), channel.sigma.tolist()
+        ([[(1+2j), 2j]], [1.0])
     """
 
     def __init__(
@@ -55,11 +77,11 @@ class Channel:
 
     @cached_property
     def cascade(self) -> np.ndarray:
-        """(N, K, M), with cascade[n, k, m] = irs_user[k, n] · bs_irs[n, m]."""
+        """The path through each element, (N, K, M): cascade[n, k, m] = irs_user[k, n] · bs_irs[n, m]."""
         assert self.irs_user is not None and self.bs_irs is not None
         return np.multiply(self.irs_user.T[:, :, None], self.bs_irs[:, None, :], order="C")
 
     def effective(self, theta: ArrayLike) -> np.ndarray:
-        """H(θ), (K, M), not divided by the noise."""
+        """The whole channel H(θ), (K, M), for the reflection coefficients θ, (N,). It is not divided by the noise."""
         reflected = np.asarray(theta) @ self.cascade.reshape(self.n_elements, -1)
         return self.direct + reflected.reshape(self.direct.shape)

@@ -6,7 +6,19 @@ import numpy as np
 
 
 class InfeasibleError(Exception):
-    """No precoder gives every user its QoS, for any θ that the scheme tried."""
+    """No precoder gives every user its QoS, for any θ that the scheme tried.
+
+    A sweep stores such a trial as `infeasible`. A user's scheme may raise this too.
+
+    Example:
+        >>> from solvers import Channel, InfeasibleError, minimize_power
+        >>> blocked = Channel(direct=[[0]], bs_irs=[[1e-3]], irs_user=[[1e-2]])
+        >>> try:
+        ...     minimize_power(blocked, scheme="blp_no_irs")
+        ... except InfeasibleError as error:
+        ...     print(error)
+        no linear precoder gives every user its SINR
+    """
 
 
 class InvalidDesignError(ValueError):
@@ -15,17 +27,39 @@ class InvalidDesignError(ValueError):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design:
-    """Reflection coefficients, and the vector to transmit for each vector of symbols."""
+    """What a scheme chose: the reflection coefficients, and the vector to transmit for each vector of symbols.
 
-    theta: np.ndarray  # (N,); zeros without an IRS, and of modulus under 1 for lossy elements
-    symbols: np.ndarray  # (K, S)
-    precoders: np.ndarray  # (M, S), in √W
+    When the users' symbols are `symbols[:, i]`, the base station sends x = `precoders[:, i]`, and the users receive
+    `channel.effective(theta) @ x` plus noise.
+
+    Attributes:
+        theta: The reflection coefficients θ, (N,). All zeros without an IRS, and of modulus under 1 for lossy elements.
+        symbols: The symbol vectors, (K, S), of unit mean energy.
+        precoders: The transmit vector for each of them, (M, S), in √W.
+        modulation: The constellation's name, such as `qpsk`.
+        trace: The problem's objective after each round, as the scheme saw it. The first entry is its start.
+        beamformers: The W of a block-level design, (M, K), in √W, with precoders = W · symbols. Otherwise None.
+        receiver_scale: The size at which each user expects a symbol-level QAM constellation, (K,), in √W.
+        sampled: Whether `symbols` is a sample of all symbol vectors.
+
+    Example:
+        >>> from solvers import Channel, minimize_power
+        >>> channel = Channel(direct=[[1e-5, 0]], bs_irs=[[1e-3, 0]] * 3, irs_user=[[1e-2] * 3])
+        >>> design = minimize_power(channel, modulation="qpsk", scheme="blp_direct")
+        >>> design.theta.shape, design.symbols.shape, design.precoders.shape, design.beamformers.shape
+        ((3,), (1, 4), (2, 4), (2, 1))
+    """
+
+    theta: np.ndarray
+    symbols: np.ndarray
+    precoders: np.ndarray
     modulation: str
-    trace: np.ndarray  # power_dbm or min_qos after each round, as the scheme saw it; the first is its start
-    beamformers: np.ndarray | None = None  # (M, K), the W of a block-level scheme: precoders = W · symbols
-    receiver_scale: np.ndarray | None = None  # (K,), in √W: the size at which symbol-level QAM is to be detected
-    sampled: bool = False  # whether `symbols` is a sample
+    trace: np.ndarray
+    beamformers: np.ndarray | None = None
+    receiver_scale: np.ndarray | None = None
+    sampled: bool = False
 
     @property
     def iterations(self) -> int:
+        """The number of rounds in `trace`, the start included."""
         return len(self.trace)

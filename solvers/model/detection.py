@@ -12,7 +12,17 @@ from solvers.model.modulation import Modulation
 
 
 def detect(modulation: Modulation, received: np.ndarray, symbols: np.ndarray, scale: np.ndarray) -> tuple[float, float]:
-    """The smallest distance and the mean SER, over (K, S) points. `scale` (K,) is where QAM receivers expect them."""
+    """How safely the users detect their symbols.
+
+    Args:
+        modulation: The constellation.
+        received: The noise-free points, (K, S), in units of the noise's σ.
+        symbols: The symbols that were sent, (K, S).
+        scale: The size at which each QAM receiver expects the constellation, (K,).
+
+    Returns:
+        The smallest distance from a point to a boundary of its symbol's region, and the mean symbol error rate.
+    """
     if modulation.is_psk:
         z = distinct_columns(received * symbols.conj(), modulation.symmetry)
         return _detect_psk(modulation.order, z)
@@ -20,7 +30,10 @@ def detect(modulation: Modulation, received: np.ndarray, symbols: np.ndarray, sc
 
 
 def distinct_columns(z: np.ndarray, symmetry: int) -> np.ndarray:
-    """The first of `symmetry` blocks of columns, if the others are found to repeat it: Owen's function is slow."""
+    """The first of `symmetry` equal blocks of columns if the others repeat it, and otherwise all of `z`, (K, S).
+
+    Rotated symbol vectors usually give the same z = r · conj(s), and Owen's function is too slow to compute it again.
+    """
     if symmetry <= 4 or z.shape[1] % symmetry:
         return z
     blocks = z.reshape(len(z), symmetry, -1)

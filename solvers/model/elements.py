@@ -15,6 +15,7 @@ STEEPNESS = 1.6
 
 
 def to_phases(angles: np.ndarray) -> np.ndarray:
+    """Angles in radians, (N,), as their cosines and sines, (2, N)."""
     return np.array([np.cos(angles), np.sin(angles)])
 
 
@@ -31,11 +32,12 @@ def nearest_levels(phases: np.ndarray, bits: float) -> np.ndarray:
 
 
 def quantize(phases: np.ndarray, bits: float) -> np.ndarray:
+    """The nearest phases that B bits can set, (2, N). With infinite bits, the same array."""
     return phases if bits == math.inf else grid(bits).take(nearest_levels(phases, bits), axis=1)
 
 
 def coefficients(phases: np.ndarray, min_amplitude: float) -> np.ndarray:
-    """θ = β(φ) exp(jφ), as complex numbers."""
+    """What elements at these phases, (2, N), reflect: the complex θ = β(φ) exp(jφ), (N,)."""
     theta = np.empty_like(phases)
     reflect(phases, min_amplitude, theta)
     return theta[0] + 1j * theta[1]

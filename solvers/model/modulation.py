@@ -31,6 +31,7 @@ class Modulation:
 
     @property
     def order(self) -> int:
+        """Ω, the number of points."""
         return len(self.points)
 
     def distinct_vectors(self, n_users: int) -> int:

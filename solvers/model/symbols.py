@@ -39,6 +39,7 @@ class SymbolSet:
 
 @lru_cache(maxsize=16)
 def every_vector(modulation: str, n_users: int) -> SymbolSet:
+    """All Ω^K symbol vectors, of which those that differ only by a common rotation are solved once."""
     constellation = MODULATIONS[modulation]
     order, symmetry = constellation.order, constellation.symmetry
     numbers = np.arange(constellation.distinct_vectors(n_users))
@@ -48,9 +49,10 @@ def every_vector(modulation: str, n_users: int) -> SymbolSet:
 
 @lru_cache(maxsize=16)
 def sample(modulation: str, n_users: int, count: int, stream: str) -> SymbolSet:
-    """A Latin hypercube sample whose symbols, like those of the whole set, have unit energy and no correlation.
+    """`count` symbol vectors that stand for all of them. Each `stream` names another fixed sample.
 
-    Every trial gets the same sample, so an error in those moments would not average out, and no interval would show it.
+    It is a Latin hypercube whose symbols, like those of the whole set, have unit energy and no correlation. Every trial
+    gets the same sample, so an error in those moments would not average out, and no interval would show it.
     """
     constellation = MODULATIONS[modulation]
     block, ranks = constellation.order // constellation.symmetry, np.arange(count)

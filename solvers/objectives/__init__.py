@@ -1,1 +1,10 @@
-"""The θ-steps of the alternating schemes, and their start."""
+"""What the θ-steps of the alternating schemes minimise, and the chain rule from the phases to the channel.
+
+An objective is a named tuple of data and scratch space, with one kernel:
+
+    @measure.register(MyObjective)
+    @inner_kernel
+    def _my_objective(objective, h, pull) -> float:    # f(H); writes its gradient into pull, (K, M)
+
+`surface.Surface.lift` turns it into a function of the phases, which any optimiser can descend on.
+"""

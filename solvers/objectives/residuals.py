@@ -27,7 +27,14 @@ class Residuals(NamedTuple):
 
 
 def residuals(vectors: SymbolSet, x: np.ndarray, balance: bool, smoothing: float) -> Residuals:
-    """`x` is (M, D): the transmit signal for each of the distinct vectors."""
+    """A fresh objective for `measure`.
+
+    Args:
+        vectors: The symbol vectors, of which D are distinct.
+        x: The transmit signal for each of those, (M, D), which stays fixed.
+        balance: Whether to take the smoothed maximum of the residuals, or else their smoothed mean.
+        smoothing: ε, in the units of the residuals.
+    """
     count, users = vectors.indices.shape
     order = vectors.modulation.order
     slopes = to_planes((vectors.symbols[:, None, :count] * x.conj()).reshape(-1, count)).reshape(users, -1, 2, count)

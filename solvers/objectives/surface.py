@@ -48,6 +48,8 @@ def pull_back(planes: np.ndarray, pull: np.ndarray, gradient: np.ndarray) -> Non
 
 
 class OnSurface(NamedTuple):
+    """An objective of H, as a function of the phases. `Surface.lift` makes one, with its scratch space."""
+
     inner: tuple
     direct: np.ndarray
     planes: np.ndarray
@@ -72,16 +74,18 @@ def _evaluate_on_surface(objective: OnSurface, point: np.ndarray, gradient: np.n
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """A channel with each user's row divided by its noise, and by its share of the target."""
+    """A channel as the optimisers see it: each user's row is divided by its noise, and by its share of the target."""
 
     direct: np.ndarray  # (K, M)
     cascade: np.ndarray  # (N, K, M)
 
     @cached_property
     def planes(self) -> np.ndarray:
+        """The cascade as real (K · M, 2, N). See `to_planes`."""
         return to_planes(self.cascade.reshape(len(self.cascade), -1).T)
 
     def effective(self, theta: np.ndarray) -> np.ndarray:
+        """H(θ), (K, M), for complex θ, (N,)."""
         return self.direct + (theta @ self.cascade.reshape(len(theta), -1)).reshape(self.direct.shape)
 
     def lift(self, objective: tuple, min_amplitude: float = 1.0) -> OnSurface:

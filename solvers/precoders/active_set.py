@@ -22,7 +22,7 @@ _DEPENDENT = 1e-9
 
 
 class Programs(NamedTuple):
-    """D programs that share their G."""
+    """The data of D programs, one for each symbol vector. All have the same matrix G, which is passed separately."""
 
     origin: np.ndarray  # (D, K)
     directions: np.ndarray  # (D, 2K)
@@ -32,6 +32,8 @@ class Programs(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Working arrays for one program at a time. After `solve`, `point` and `image` hold its solution."""
+
     members: np.ndarray  # (2K,): the active variables, in the factor's order
     factor: np.ndarray  # (2K + 1, 2K): Cholesky's L of their Hessian, with reciprocals on the diagonal
     work: np.ndarray  # (2K,)
@@ -41,6 +43,7 @@ class Scratch(NamedTuple):
 
 
 def make_scratch(n_users: int) -> Scratch:
+    """Working arrays for programs of `n_users` users."""
     size = 2 * n_users
     vectors = np.empty(size), np.empty(size), np.empty(n_users, complex), np.empty(n_users, complex)
     return Scratch(np.empty(size, np.int64), np.empty((size + 1, size)), *vectors)

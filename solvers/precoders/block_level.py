@@ -22,30 +22,37 @@ from solvers.precoders.uplink import BlockPower, block_power
 
 @dataclass(frozen=True)
 class BlockLevel:
-    """Power is not proportional to Γ here, so each Γ or P has its own solve. The modulation plays no part in it."""
+    """The linear precoder that meets each user's SINR with the least power, or balances the SINRs under a budget.
+
+    Power is not proportional to Γ here, so each Γ or P has its own solve. The modulation plays no part in it.
+    """
 
     targets: tuple[float, ...]  # each user's SINR; ones under a budget
     budget: float  # in watts; 0 for power minimisation
 
     @classmethod
     def of(cls, task: Task) -> Self:
+        """The precoding for a task with either a QoS target or a budget."""
         if task.has_budget:
             return cls((1.0,) * task.n_users, task.budget_watts)
         return cls(tuple(task.gamma.tolist()), 0.0)
 
     def surface(self, workspace: Workspace) -> Surface:
+        """The channel, divided by the noise."""
         return workspace.shared(scaled_surface, None)
 
     def objective(self) -> BlockPower:
+        """A fresh objective for `measure`: log power, or under a budget −log SINR."""
         return block_power(self.targets, self.budget)
 
     def rescaled(self, size: float) -> tuple[Self, float]:
+        """See `Precoding.rescaled`."""
         if self.budget:
             return replace(self, budget=coarse(self.budget * size * size)), 0.0
         return self, -2 * math.log(size)
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
-        """Under a budget, the trace is the margin that the SINR would give if interference were noise."""
+        """The optimal W for this θ. Under a budget, the trace is the margin if interference were noise."""
         beamformers, value = workspace.shared(_beamformers, self, reflection)
         values = np.array([value]) if reflection.values is None else reflection.values
         margin = MODULATIONS[task.modulation].margin

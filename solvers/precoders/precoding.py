@@ -17,13 +17,18 @@ ACCURACY = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Reflection:
+    """A chosen θ, with the history of its choice."""
+
     theta: np.ndarray  # (N,)
     values: np.ndarray | None = None  # the precoding's objective after each round; None if θ was not optimised
     shares: np.ndarray | None = None  # (K,): the uplink powers that θ was optimised with, where several are possible
 
 
 class Precoding(Hashable, Protocol):
-    """Hashable, and equal for all tasks that have the same best θ, which lets a workspace share their solves."""
+    """A way to find the best transmit signal for any θ.
+
+    It is hashable, and equal for all tasks that have the same best θ, which lets a workspace share their solves.
+    """
 
     @classmethod
     def of(cls, task: Task) -> Self:
@@ -33,7 +38,7 @@ class Precoding(Hashable, Protocol):
         """The channel in the units that `objective` expects."""
 
     def objective(self) -> Any:
-        """A fresh objective for `measure`: the logarithm of the power, or of 1 / SINR.
+        """A fresh objective for `measure`: the logarithm of the power, of 1 / SINR or of 1 / rate.
 
         Once measured, its `multipliers` V give the signal Hᴴ V, and its `weights` are minus its gradient in H Hᴴ.
         """
@@ -46,13 +51,14 @@ class Precoding(Hashable, Protocol):
 
 
 def scaled_surface(workspace: Workspace, amplitudes: tuple[float, ...] | None) -> Surface:
-    """Each user's row divided by its noise, times its entry of `amplitudes`."""
+    """The workspace's channel, with each user's row divided by its noise σ and by its entry of `amplitudes`."""
     channel = workspace.channel
     scale = 1 / (channel.sigma if amplitudes is None else channel.sigma * amplitudes)[:, None]
     return Surface(channel.direct * scale, channel.cascade * scale)
 
 
 def no_reflection(workspace: Workspace) -> Reflection:
+    """θ = 0, which leaves the direct link alone."""
     return Reflection(np.zeros(workspace.channel.n_elements, complex))
 
 
@@ -70,4 +76,5 @@ def block_level_design(task: Task, theta: np.ndarray, beamformers: np.ndarray, t
 
 
 def log_watts_to_dbm(values: np.ndarray) -> np.ndarray:
+    """Natural logarithms of powers in watts, as dBm."""
     return values * 4.342944819032518 + 30  # 10 / ln 10

@@ -25,7 +25,9 @@ _FINAL_TOLERANCE = 1e-13
 
 @dataclass(frozen=True)
 class SumRate:
-    """The problem is not convex even for a fixed θ, so the precoder is the best of several local maxima.
+    """The linear precoder with the largest weighted sum rate that can be found for a given θ.
+
+    That problem is not convex, so the precoder is the best of several local maxima.
 
     Attributes:
         user_weights: Each user's ω, over the largest.
@@ -41,6 +43,7 @@ class SumRate:
 
     @classmethod
     def of(cls, task: Task) -> Self:
+        """The precoding for a task with a budget."""
         largest = float(task.weights.max())
         relative = tuple((task.weights / largest).tolist())
         return cls(relative, largest / math.log(2), task.budget_watts, task.solver.rate_starts)
@@ -51,13 +54,20 @@ class SumRate:
         return np.array(self.user_weights)
 
     def surface(self, workspace: Workspace) -> Surface:
+        """The channel, divided by the noise."""
         return workspace.shared(scaled_surface, None)
 
     def objective(self, shares: np.ndarray | None = None, tolerance: float = _WORKING_TOLERANCE) -> UplinkRate:
-        """It starts from uplink powers in proportion to `shares`, and an infinite `tolerance` holds them there."""
+        """A fresh objective for `measure`: −log of the sum rate.
+
+        Args:
+            shares: The uplink powers that it starts from, (K,), in any unit. By default, the users' weights.
+            tolerance: The relative gain that ends its water-filling. Infinity holds the powers where they start.
+        """
         return uplink_rate(self.weights, self.budget, self.weights if shares is None else shares, tolerance)
 
     def rescaled(self, size: float) -> tuple[Self, float]:
+        """See `Precoding.rescaled`."""
         return replace(self, budget=coarse(self.budget * size * size)), 0.0
 
     def precoder_starts(self, h: np.ndarray) -> np.ndarray:
@@ -74,7 +84,7 @@ class SumRate:
         return served * (self.weights + OFF)
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
-        """There always is one: at worst, its rate is 0."""
+        """The best W found for this θ. There always is one: at worst, its rate is 0."""
         beamformers, value = workspace.shared(_beamformers, self, reflection)
         values = np.array([value]) if reflection.values is None else np.append(reflection.values[:-1], value)
         return block_level_design(task, reflection.theta, beamformers, self.unit * np.exp(-values))

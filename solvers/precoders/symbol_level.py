@@ -45,7 +45,7 @@ def _tables(vectors: SymbolSet) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarra
 
 
 def symbol_power(vectors: SymbolSet) -> SymbolPower:
-    """Both programs start from zero forcing: no received point has moved, and every constraint binds."""
+    """A fresh objective for `measure`. Both programs start from zero forcing, where every constraint binds."""
     (primal, dual), (count, users) = _tables(vectors), vectors.indices.shape
     moved = np.zeros((count, 2 * users), bool)
     gram, inverse, weights = np.zeros((3, users, users), complex)
@@ -91,7 +91,10 @@ def precode(h: np.ndarray, vectors: SymbolSet) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SymbolLevel:
-    """X scales with √Γ, and QoS balancing is the same X scaled to the budget. So one solve serves every Γ and P."""
+    """The transmit vectors X that put every received point in its constructive region with the least power.
+
+    X scales with √Γ, and QoS balancing is the same X scaled to the budget. So one solve serves every Γ and P.
+    """
 
     design_set: SymbolSet
     scoring_set: SymbolSet
@@ -99,20 +102,25 @@ class SymbolLevel:
 
     @classmethod
     def of(cls, task: Task) -> Self:
+        """The precoding for a task. Only the ratios of the users' targets are part of it."""
         offsets = task.gamma_offsets_db
         amplitudes = tuple(10 ** ((offset - max(offsets)) / 20) for offset in offsets) if offsets else None
         return cls(task.design_set, task.scoring_set, amplitudes)
 
     def surface(self, workspace: Workspace) -> Surface:
+        """The channel, divided by the noise and by each user's share of √Γ."""
         return workspace.shared(scaled_surface, self.amplitudes)
 
     def objective(self) -> SymbolPower:
+        """A fresh objective for `measure`: the log of the mean power at Γ = 1."""
         return symbol_power(self.design_set)
 
     def rescaled(self, size: float) -> tuple[Self, float]:
+        """See `Precoding.rescaled`."""
         return self, -2 * math.log(size)
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
+        """The optimal X for this θ, scaled to the task's target or budget."""
         unit, watts = workspace.shared(_unit_signal, self, reflection)
         values = np.log([watts]) if reflection.values is None else reflection.values
         if not task.has_budget:

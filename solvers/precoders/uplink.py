@@ -34,6 +34,7 @@ class BlockPower(NamedTuple):
 
 
 def block_power(targets: tuple[float, ...], budget: float) -> BlockPower:
+    """A fresh objective for `measure`, for each user's linear SINR target, and a budget in watts or 0 for none."""
     users = len(targets)
     scratch = *np.zeros((4, users)), *np.zeros((2, users, users)), *np.zeros((5, users, users), complex)
     return BlockPower(np.log(targets), budget, *scratch)

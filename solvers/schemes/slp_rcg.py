@@ -14,6 +14,7 @@ from solvers.schemes.alternation import alternate, on_real_elements
 
 
 def solve(workspace: Workspace, task: Task) -> Design:
+    """Under a budget the θ-step lowers the largest residual, and otherwise their mean."""
     precoding, balance = SymbolLevel.of(task), task.has_budget
     arguments = precoding, balance, task.bits, task.solver
     return precoding.design(

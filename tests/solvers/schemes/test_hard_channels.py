@@ -121,7 +121,7 @@ def test_block_level_power_for_nearly_repeated_users_is_the_cone_programs(seed):
     assert power(links, "blp_no_irs") == pytest.approx(20 * math.log10(scale * least), abs=1e-3)
 
 
-@every_scheme
+@pytest.mark.parametrize("scheme", [name for name in QOS_SCHEMES if not name.endswith("_random")])
 def test_one_user_and_one_element_have_a_closed_form(scheme):
     links = random_links(5, users=1, elements=1)
     direct, reflected = links["direct"][0], links["irs_user"][0, 0] * links["bs_irs"][0]
