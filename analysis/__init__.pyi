@@ -6,6 +6,6 @@ from . import stored as stored
 from .plots.figures import plot
 from .stats.paired import compare
 from .stats.summary import summarize
-from .stored.parts import load
+from .stored.loading import load
 
 __all__ = ["compare", "load", "plot", "summarize"]

@@ -67,10 +67,9 @@ def sweep(*words: str, **keys: Any) -> pd.DataFrame:
         if launched.failures:
             warn(launched.failures)
 
-    from analysis import load
+    from analysis.stored.loading import load_points
 
-    rows = load(plan.output)
-    return rows[rows["trial"] < rows["point_id"].map(launched.trials)].reset_index(drop=True)
+    return load_points(plan.output, launched.trials)
 
 
 def run(plan: Plan, interrupts: Interrupts) -> Launched:

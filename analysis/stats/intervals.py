@@ -29,6 +29,11 @@ class Interval(NamedTuple):
     high: float
 
 
+def from_decibels(values: np.ndarray) -> np.ndarray:
+    """Return 10^(x/10), which is milliwatts for dBm."""
+    return np.exp(values * (math.log(10) / 10))
+
+
 def mean_interval(values: np.ndarray, *, signed: bool = False) -> Interval:
     """Return the mean and its interval, the same to the last bit in any order of `values`.
 
@@ -40,6 +45,8 @@ def mean_interval(values: np.ndarray, *, signed: bool = False) -> Interval:
     if len(values) == 0:
         return Interval(math.nan, math.nan, math.nan)
     smallest, largest = float(values[0]), float(values[-1])
+    if not math.isfinite(largest - smallest):  # a user's metric may be infinite
+        return Interval(smallest + largest, math.nan, math.nan)
     mean = smallest if smallest == largest else float(values.sum()) / len(values)
     below, above = _reach(values - mean, largest - smallest)
     if signed or smallest < 0 or mean == 0:

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.stats.estimates import METRICS, Estimate, estimate_columns, milliwatts, pool_estimate
-from analysis.stats.intervals import mean_interval, needs_more_trials, ratio_interval
+from analysis.stats.estimates import Estimate, estimate_columns, metrics_of, pool_estimate
+from analysis.stats.intervals import from_decibels, mean_interval, needs_more_trials, ratio_interval
+from analysis.stats.matching import matches
+from analysis.stored.format import OK
 from analysis.stored.reading import Source, read_results
-from analysis.stored.results import OK, ROW, Pool
-from analysis.stored.settings import WITHOUT_IRS, Settings, all_keys, attach_labels, distinct, key_of, varying_keys
-
-GAINS = {"power_dbm": "power_gain_db", "min_qos": "min_qos_gain", "ser": "ser_gain"}
-
-_AUTOMATIC_REFERENCES = ("slp_rcg", "slp_direct", "blp_sdr", "blp_direct")
+from analysis.stored.results import Point, Pool
+from analysis.stored.settings import Settings, all_keys, attach_labels, distinct
+from solvers.metrics import Metric, gain_column, metric_of
+from solvers.registry import SCHEMES
 
 
 class Comparison(NamedTuple):
@@ -31,18 +31,35 @@ class Comparison(NamedTuple):
 def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.DataFrame:
     """Measure each setting's gain over the one that has `by` = `reference` and is otherwise the same.
 
+    The two sides saw the same channels, so they are compared trial for trial, and what they share cancels. A gain is
+    therefore far more certain than the two means' own intervals suggest.
+
     Args:
         rows: A results folder, or any selection of its rows.
         reference: The value to compare with. For schemes it defaults to `slp_rcg`, or else to the first present.
         by: The parameter column in which the two sides differ.
 
     Returns:
-        One row for each comparison: the parameters, `reference`, `pairs`, `unpaired`, and three gains. These are
-        `power_gain_db` (the reference's mean power over this one's), `min_qos_gain` (this mean less the reference's)
-        and `ser_gain` (the reference's mean SER over this one's, as a factor), so higher is always better.
-        Each has `_low`, `_high` and `_needs_more_trials`.
+        One row for each comparison: the parameters, `reference` with its `reference_hash` and `reference_version`,
+        `pairs`, `unpaired`, and a gain for each metric, in which higher is always better. `power_gain_db` is the
+        reference's mean power over this one's, in dB. `ser_gain` is the reference's mean SER over this one's, as a
+        factor. `min_qos_gain`, like that of a user's metric, is this mean less the reference's. Each has `_low`,
+        `_high` and `_needs_more_trials`.
+
+    Raises:
+        ValueError: No row has this reference, or `by` is no setting.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame(
+        ...     {"point_id": ["a", "a", "b", "b"], "trial": [0, 1, 0, 1], "seed": 0, "problem": "power_min", "bits": 2,
+        ...      "scheme": ["slp_rcg"] * 2 + ["slp_direct"] * 2, "status": "ok", "power_dbm": [20, 30, 19, 29]}
+        ... )
+        >>> compare(rows)[["scheme", "reference", "pairs", "power_gain_db"]].round(3).values.tolist()
+        [['slp_direct', 'slp_rcg', 2, 1.0]]
     """
     results = read_results(rows)
+    results.warn()
     pools = results.pools()
     if not pools:
         raise ValueError("There are no rows to compare.")
@@ -54,88 +71,84 @@ def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.Da
         reference = automatic_reference(values)
     if reference not in values:
         raise ValueError(f"No row has {by}={reference!r}. Choose from: {', '.join(map(repr, values))}.")
-    columns = [column for name in GAINS.values() for column in estimate_columns(name)]
     records = [
-        [*map(each.settings.get, keys), reference, each.reference.get("scheme_hash"), each.pairs, each.unpaired]
-        + [value for metric in GAINS for value in each.gains[metric]]
+        [*map(each.settings.get, keys), reference, each.reference.get("scheme_hash")]
+        + [each.reference.get("scheme_version", 1), each.pairs, each.unpaired]
+        + [value for gain in each.gains.values() for value in gain]
         for each in comparisons(pools, by, reference)
     ]
-    frame = pd.DataFrame(records, columns=[*keys, "reference", "reference_hash", "pairs", "unpaired", *columns])
-    return attach_labels(frame, results.labels)
+    columns = [*keys, "reference", "reference_hash", "reference_version", "pairs", "unpaired"]
+    columns += [column for metric in metrics_of(pools) for column in estimate_columns(gain_column(metric))]
+    return attach_labels(pd.DataFrame(records, columns=columns), results.labels, results.hash_order)
 
 
 def automatic_reference(schemes: Sequence[str]) -> str:
-    return next((scheme for scheme in _AUTOMATIC_REFERENCES if scheme in schemes), schemes[0])
+    """Return the scheme of the lowest `reference_rank`, or the first if none is built in."""
+    return min(schemes, key=lambda name: SCHEMES[name].reference_rank if name in SCHEMES else math.inf)
 
 
 def comparisons(pools: Sequence[Pool], by: str, reference: Any) -> list[Comparison]:
-    """Compare every pool with each reference that it matches."""
-    ignored = {by, "scheme_hash", "bits"} if by == "scheme" else {by}
-    if by in ("channel", "channel_hash"):  # Each model or file brings constants of its own.
-        settings = [pool.settings for pool in pools]
-        swept = varying_keys(settings)
-        ignored |= {key for key in all_keys(settings) if key.startswith(("channel_", "seed")) and key not in swept}
-    references: dict[frozenset, list[Pool]] = {}
-    for pool in pools:
-        if pool.settings.get(by) == reference:
-            references.setdefault(key_of(pool.settings, ignored), []).append(pool)
-    found = []
-    for pool in (pool for pool in pools if pool.settings.get(by) != reference):
-        candidates = references.get(key_of(pool.settings, ignored), [])
-        matches = [other for other in candidates if by == "bits" or other.settings["bits"] == pool.settings["bits"]]
-        # A scheme without an IRS is stored once, at B = ∞, and stands for every resolution.
-        if not matches and pool.settings["scheme"] in WITHOUT_IRS:
-            found += [
-                compare_pools(pool, other)._replace(settings=pool.settings | {"bits": other.settings["bits"]})
-                for other in candidates
-            ]
-        else:
-            found += [compare_pools(pool, other) for other in (candidates if reference in WITHOUT_IRS else matches)]
-    return found
+    """Compare every pool with each reference that it matches, in all the metrics that any of the pools has."""
+    metrics = metrics_of(pools)
+    return [
+        compare_pools(pool, other, metrics)._replace(settings=settings)
+        for pool, other, settings in matches(pools, by, reference)
+    ]
 
 
-def compare_pools(pool: Pool, reference: Pool, metrics: Sequence[str] = METRICS) -> Comparison:
-    ours, theirs, unpaired = _match(pool, reference)
+def compare_pools(pool: Pool, reference: Pool, metrics: Sequence[str] | None = None) -> Comparison:
+    """Return one pool's gains over another. A metric's gain is NaN if different versions of it scored the two."""
+    pairs, unpaired = _match(pool, reference)
     gains = {}
-    for metric in metrics:
-        # Without unpaired trials each side is a whole pool, whose sample the summary has judged already.
-        doubtful = (
-            None if unpaired else any(pool_estimate(side, metric).needs_more_trials for side in (pool, reference))
+    for metric in metrics_of([pool, reference]) if metrics is None else metrics:
+        # With the other side's hash, rows that another version scored have no value.
+        content_hash = pool.hashes.get(metric) if pool.hashes.get(metric) == reference.hashes.get(metric) else None
+        ours, theirs = (
+            np.concatenate([np.empty(0), *(point.column(metric, content_hash)[rows] for point, rows in side)])
+            for side in pairs
         )
-        gains[metric] = gain(ours[metric], theirs[metric], metric, doubtful)
-    return Comparison(pool.settings, reference.settings, len(ours), unpaired, gains)
+        if (known := ~(np.isnan(ours) | np.isnan(theirs))).all() and not unpaired:
+            # Each side is a whole pool, whose sample the summary has judged already.
+            doubtful = any(pool_estimate(side, metric).needs_more_trials for side in (pool, reference))
+            gains[metric] = gain(ours, theirs, metric, doubtful)
+        else:
+            gains[metric] = gain(ours[known], theirs[known], metric)
+    return Comparison(pool.settings, reference.settings, sum(len(rows) for _, rows in pairs[0]), unpaired, gains)
 
 
-def gain(ours: np.ndarray, theirs: np.ndarray, metric: str, doubtful: bool | None = None) -> Estimate:
-    """Estimate by how much `ours` beats `theirs`, trial for trial: in dB, as a difference, or as a factor."""
-    if metric == "power_dbm":
-        ours, theirs = milliwatts(ours), milliwatts(theirs)
+def gain(ours: np.ndarray, theirs: np.ndarray, column: str, doubtful: bool | None = None) -> Estimate:
+    """Estimate by how much `ours` beats `theirs`, trial for trial: in dB, as a factor, or as a difference."""
+    metric = metric_of(column) or Metric(label=column)
+    if metric.scale == "decibel":
+        ours, theirs = from_decibels(ours), from_decibels(theirs)
     if doubtful is None:
-        doubtful = any(needs_more_trials(side, signed=metric == "min_qos") for side in (ours, theirs))
-    if metric == "min_qos":
-        return Estimate(*mean_interval(ours - theirs, signed=True), doubtful)
-    value, low, high = ratio_interval(theirs, ours)
-    if metric == "power_dbm":
+        doubtful = any(needs_more_trials(side, signed=metric.scale == "linear") for side in (ours, theirs))
+    larger, smaller = (ours, theirs) if metric.higher_is_better else (theirs, ours)
+    if metric.scale == "linear":
+        with np.errstate(invalid="ignore"):  # a user's metric may be infinite on both sides
+            return Estimate(*mean_interval(larger - smaller, signed=True), doubtful)
+    value, low, high = ratio_interval(larger, smaller)
+    if metric.scale == "decibel":
         value, low, high = (10 * math.log10(limit) for limit in (value, low, high))
     return Estimate(value, low, high, doubtful)
 
 
-def _match(pool: Pool, reference: Pool) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return both sides' rows for the draws that are ok on both, and the number of other draws that either has."""
-    empty = np.empty(0, ROW)
-    first, second = ({point.settings["seed"]: point.rows for point in side.points} for side in (pool, reference))
-    ours, theirs, draws = [], [], 0
-    for seed in sorted(first.keys() | second.keys()):
-        left, right = first.get(seed, empty), second.get(seed, empty)
-        draws += len(left) + len(right)
-        if not np.array_equal(left["trial"], right["trial"]):
-            _, in_left, in_right = np.intersect1d(left["trial"], right["trial"], True, return_indices=True)
-            left, right = left.take(in_left), right.take(in_right)
-        draws -= len(left)
-        both = (left["status"] == OK) & (right["status"] == OK)
-        if not both.all():
-            left, right = left[both], right[both]
-        ours.append(left)
-        theirs.append(right)
-    left, right = (sides[0] if len(sides) == 1 else np.concatenate(sides) for sides in (ours, theirs))
-    return left, right, draws - len(left)
+_Side = list[tuple[Point, np.ndarray]]
+
+
+def _match(pool: Pool, reference: Pool) -> tuple[tuple[_Side, _Side], int]:
+    """Return each side's rows, point by point, for the draws that are ok on both, and the number of other draws."""
+    partners = {point.settings["seed"]: point for point in reference.points}
+    ours, theirs, unpaired = [], [], sum(pool.counts()) + sum(reference.counts())
+    for point in pool.points:
+        if (partner := partners.get(point.settings["seed"])) is None:
+            continue
+        if np.array_equal(point.rows["trial"], partner.rows["trial"]):
+            left = right = np.arange(len(point.rows))
+        else:
+            _, left, right = np.intersect1d(point.rows["trial"], partner.rows["trial"], True, return_indices=True)
+        both = (point.rows["status"][left] == OK) & (partner.rows["status"][right] == OK)
+        unpaired -= len(left) + int(both.sum())
+        ours.append((point, left[both]))
+        theirs.append((partner, right[both]))
+    return (ours, theirs), unpaired

@@ -1,56 +1,77 @@
 """One row of counts, means and intervals for each pool of trials."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from analysis.stats.estimates import AXIS_LABELS, estimate_columns, ok_values, pool_estimate
+from analysis.stats.estimates import COSTS, estimate_columns, estimated_columns, pool_estimate
+from analysis.stored.columns import is_extra_metric
+from analysis.stored.format import STATUSES
 from analysis.stored.reading import Source, read_results
-from analysis.stored.results import STATUSES, Pool
+from analysis.stored.results import Pool
 from analysis.stored.settings import Labels, all_keys, attach_labels
-
-STATISTICS = [
-    "trials",
-    *STATUSES,
-    *(column for metric in AXIS_LABELS for column in estimate_columns(metric)),
-    "iterations",
-    "solve_seconds",
-    "sampled",
-    "point_id",
-]
+from solvers.metrics import USER_PREFIX
 
 
 def summarize(rows: Source) -> pd.DataFrame:
     """Average a results folder, or any selection of its rows, over trials and seeds.
 
+    Args:
+        rows: The folder, or a frame with all its columns. A trial that stands more than once counts once.
+
     Returns:
         One row for each distinct setting. The parameter columns come first; `seed` is null where seeds were pooled.
         Then `trials` and how many were `ok`, `infeasible` and `failed`. Then, over the ok trials, `power_dbm` (the
-        mean in watts), `power_mean_of_dbm`, `min_qos` and `ser`, each with its 95% interval in `_low` and `_high`,
-        and with `_needs_more_trials` true where that interval cannot be trusted.
+        mean in watts), `power_mean_of_dbm`, `min_qos`, `ser`, each extra metric, `iterations` and `solve_seconds`,
+        each with its 95% interval in `_low` and `_high`, and with `_needs_more_trials` true where that interval
+        cannot be trusted. An extra metric also has `_trials`, the number that have a value, and a user's has `_hash`.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame(
+        ...     {"point_id": "a", "trial": [0, 1, 2], "seed": 0, "problem": "power_min", "scheme": "slp_direct",
+        ...      "bits": 2, "status": ["ok", "ok", "infeasible"], "power_dbm": [0, 20, None]}
+        ... )
+        >>> summarize(rows)[["trials", "ok", "power_dbm", "power_mean_of_dbm"]].round(1).values.tolist()
+        [[3.0, 2.0, 17.0, 10.0]]
     """
     results = read_results(rows)
-    return summary_frame(results.pools(), results.labels)
+    results.warn()
+    return summary_frame(results.pools(), results.labels, results.hash_order)
 
 
-def summary_frame(pools: Sequence[Pool], labels: Labels) -> pd.DataFrame:
-    keys = all_keys(pool.settings for pool in pools)
-    frame = pd.DataFrame([pool.settings | _statistics(pool) for pool in pools], columns=[*keys, *STATISTICS])
+def summary_frame(pools: Sequence[Pool], labels: Labels, hash_order: Mapping[str, int] | None = None) -> pd.DataFrame:
+    """Return the frame that `summarize` describes, for these pools."""
+    keys, estimated = all_keys(pool.settings for pool in pools), [*estimated_columns(pools), *COSTS]
+    records = [pool.settings | _statistics(pool, estimated) for pool in pools]
+    frame = pd.DataFrame(records, columns=[*keys, *statistic_columns(estimated)])
     seeds = [pool.points[0].settings["seed"] if len(pool.points) == 1 else None for pool in pools]
     frame["seed"] = pd.array(seeds, dtype="Int64")
-    return attach_labels(frame, labels)
+    return attach_labels(frame, labels, hash_order)
 
 
-def _statistics(pool: Pool) -> dict[str, Any]:
+def statistic_columns(estimated: Sequence[str]) -> list[str]:
+    """Return the columns of a summary that are no settings, given those of them that hold a mean."""
+    means = [name for column in estimated for name in (*estimate_columns(column), *_companions(column))]
+    return ["trials", *STATUSES, *means, "sampled", "point_id"]
+
+
+def _companions(column: str) -> list[str]:
+    names = [f"{column}_trials", f"{column}_hash"]
+    return names[: is_extra_metric(column) + column.startswith(USER_PREFIX)]
+
+
+def _statistics(pool: Pool, estimated: Sequence[str]) -> dict[str, Any]:
     counts = pool.counts()
     record: dict[str, Any] = {"trials": sum(counts), **dict(zip(STATUSES, counts, strict=True))}
-    for metric in AXIS_LABELS:
-        record.update(zip(estimate_columns(metric), pool_estimate(pool, metric), strict=True))
-    for column in ("iterations", "solve_seconds"):
-        values = ok_values(pool, column)
-        record[column] = float(values.sum(dtype=float)) / len(values) if len(values) else math.nan
+    for column in estimated:
+        record.update(zip(estimate_columns(column), pool_estimate(pool, column), strict=True))
+        if companions := _companions(column):
+            record.update(zip(companions, [len(pool.values(column)), pool.metric_hash(column)], strict=False))
     record["sampled"] = bool(pool.column("sampled").any())
     record["point_id"] = " ".join(point.point_id for point in pool.points)
     return record
+
+
+STATISTICS = statistic_columns([*estimated_columns([]), *COSTS])

@@ -1,6 +1,6 @@
 """The objective round by round, read only for the points of a convergence figure or claim."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -8,57 +8,73 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analysis.stats.estimates import OBJECTIVES, Estimate, estimate
-from analysis.stored.parts import open_part, part_paths
-from analysis.stored.results import OK, Pool, Results
+from analysis.stats.estimates import Estimate, estimate
+from analysis.stored.format import OK
+from analysis.stored.parts import Part, visit_parts
+from analysis.stored.results import Pool, Results
+from solvers.metrics import CORE_METRICS
+from solvers.problems import PROBLEMS
 
 TRACE_TRIALS = 2_000
 """A trace is twenty times the size of a row, so each point contributes at most its first so many ok trials."""
 
-_COLUMNS = ["point_id", "trial", "trace"]
+_SCHEMA = pa.schema(
+    {"point_id": pa.string(), "trial": pa.int64(), "trace": pa.list_(pa.float64())}
+    | dict.fromkeys(CORE_METRICS, pa.float64())
+)
 
 
 def read_traces(results: Results, pools: Sequence[Pool]) -> list[np.ndarray]:
     """Return for each pool an array (ok trials, rounds), in which a trace that ended early holds its last value."""
     wanted = {
-        point.point_id: point.rows["trial"][point.rows["status"] == OK][:TRACE_TRIALS]
-        for pool in pools
-        for point in pool.points
+        point.point_id: point.rows[point.rows["status"] == OK][:TRACE_TRIALS] for pool in pools for point in pool.points
     }
-    found: dict[str, dict[int, np.ndarray]] = {point_id: {} for point_id in wanted}
-    last_trial = max((int(trials[-1]) for trials in wanted.values() if len(trials)), default=-1)
+    # With the results in the key, a trial that is stored twice gives the trace of the row that counts.
+    found: dict[str, dict[tuple, np.ndarray]] = {point_id: {} for point_id in wanted}
+    last_trial = max((int(rows["trial"][-1]) for rows in wanted.values() if len(rows)), default=-1)
     ids = pa.array(list(wanted), pa.string())
-    for batch in _batches(results):
-        batch = batch.filter(pc.and_(pc.is_in(batch["point_id"], ids), pc.less_equal(batch["trial"], last_trial)))
-        traces = batch["trace"]
-        values = traces.values.to_numpy(zero_copy_only=False).astype(float)
+
+    def take(table: pa.Table) -> None:
+        table = table.filter(pc.and_(pc.is_in(table["point_id"], ids), pc.less_equal(table["trial"], last_trial)))
+        traces = table["trace"].cast(_SCHEMA.field("trace").type).combine_chunks()
+        values = traces.values.to_numpy(zero_copy_only=False)
+        keys = _keys(lambda name: table[name].to_numpy() if name in table.column_names else np.full(len(table), np.nan))
         bounds = pairwise(traces.offsets.to_pylist())
-        for point_id, trial, (start, end) in zip(
-            batch["point_id"].to_pylist(), batch["trial"].to_pylist(), bounds, strict=True
-        ):
+        for point_id, key, (start, end) in zip(table["point_id"].to_pylist(), keys, bounds, strict=True):
             if end > start:
-                found[point_id][trial] = values[start:end]
-    return [
-        _hold([found[name][trial] for name in names for trial in wanted[name].tolist() if trial in found[name]])
-        for names in ([point.point_id for point in pool.points] for pool in pools)
-    ]
+                found[point_id][key] = values[start:end]
+
+    _visit(results, take)
+    chosen = {
+        point_id: [found[point_id][key] for key in _keys(rows.__getitem__) if key in found[point_id]]
+        for point_id, rows in wanted.items()
+    }
+    return [_hold([trace for point in pool.points for trace in chosen[point.point_id]]) for pool in pools]
 
 
 def trace_estimates(pool: Pool, traces: np.ndarray) -> list[Estimate]:
-    return [estimate(values, OBJECTIVES[pool.settings["problem"]]) for values in traces.T]
+    """Return the mean of the problem's objective after each round, from `traces` of shape (trials, rounds)."""
+    return [estimate(values, PROBLEMS[pool.settings["problem"]].objective) for values in traces.T]
 
 
-def _batches(results: Results) -> Iterator[pa.RecordBatch]:
-    if isinstance(results.source, pd.DataFrame):
-        if "trace" not in results.source:
+def _keys(column: Callable[[str], np.ndarray]) -> list[tuple]:
+    results = (np.nan_to_num(column(name).astype(float)).tolist() for name in CORE_METRICS)
+    return list(zip(column("trial").tolist(), *results, strict=True))
+
+
+def _visit(results: Results, take: Callable[[pa.Table], None]) -> None:
+    if isinstance(source := results.source, pd.DataFrame):
+        if "trace" not in source:
             raise ValueError("A figure against iteration needs the trace column, which these rows lack.")
-        schema = pa.schema(zip(_COLUMNS, [pa.string(), pa.int64(), pa.list_(pa.float64())], strict=True))
-        yield from pa.Table.from_pandas(results.source[_COLUMNS], schema, preserve_index=False).to_batches()
+        schema = pa.schema([field for field in _SCHEMA if field.name in source])
+        take(pa.Table.from_pandas(source[schema.names], schema, preserve_index=False))
         return
-    for path in part_paths(results.source):
-        with open_part(path, encode_text=False) as part:
-            if part is not None:
-                yield from part.iter_batches(8_192, columns=_COLUMNS, use_threads=False)
+
+    def visit(part: Part) -> None:
+        for table in part.slices(_SCHEMA.names) if "trace" in part.schema.names else ():
+            take(table)
+
+    visit_parts(source, visit)
 
 
 def _hold(traces: list[np.ndarray]) -> np.ndarray:

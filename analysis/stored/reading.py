@@ -1,7 +1,7 @@
-"""Fill `Results` from a folder, a batch of narrow columns at a time, or from a user's frame."""
+"""Fill `Results` from a folder, one part's narrow columns at a time, or from a user's frame."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from itertools import combinations
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -9,164 +9,197 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from analysis.stored.parts import default_of, labels_of, open_part, parameter_fields, part_paths
-from analysis.stored.results import FAILED, OK, ROW, STATUSES, Point, Results
-from analysis.stored.settings import Settings, attached_labels, plain, possible_settings
+from analysis.stored.collector import Collector, narrow_columns
+from analysis.stored.columns import labels_of, legacy_of, parameter_fields, union, widen
+from analysis.stored.duplicates import describe_disagreement, settle
+from analysis.stored.format import OK, PARAM_PREFIX
+from analysis.stored.launches import History
+from analysis.stored.loading import set_aside_notes
+from analysis.stored.parts import DamagedPartError, Part, output_folder, visit_parts
+from analysis.stored.results import Point, Results
+from analysis.stored.settings import (
+    Settings,
+    attached_hash_order,
+    attached_labels,
+    is_users_function,
+    key_of,
+    plain,
+    possible_settings,
+)
+from solvers.metrics import CORE_METRICS
 
 Source: TypeAlias = str | Path | pd.DataFrame
 
-BATCH_ROWS = 32_768
-MESSAGES_PER_POINT = 10
-
-_ROW_COLUMNS = list(ROW.names or ())
-_NOT_PARAMETERS = {*_ROW_COLUMNS, "point_id", "error", "trace", "scored_metrics", "design_hash"}
 _REQUIRED = ("point_id", "trial", "seed", "problem", "scheme", "bits", "status")
+_ENCODED = ("point_id", "status", "scored_metrics")
 
 
-def read_results(source: Source) -> Results:
-    """Read a results folder, or any selection of its rows."""
-    return _from_frame(source) if isinstance(source, pd.DataFrame) else _from_folder(Path(source))
+def read_results(source: Source, on_damage: Callable[[DamagedPartError], None] | None = None) -> Results:
+    """Read a results folder, or any selection of its rows. A trial that stands more than once counts once.
+
+    Args:
+        source: The folder, or a frame with its columns.
+        on_damage: Is told of each damaged part, which is then left out. Without it, damage is raised.
+
+    Raises:
+        ResultsError: The folder cannot be read.
+        ValueError: The frame lacks a column that is needed.
+    """
+    results = (
+        _from_frame(source) if isinstance(source, pd.DataFrame) else _from_folder(output_folder(source), on_damage)
+    )
+    results.warnings += [*_mixed_metrics(results.points), *_repeated_draws(results.points)]
+    return results
 
 
-class _Collector:
-    """Sorts batches of rows into their points."""
+def _from_folder(folder: Path, on_damage: Callable[[DamagedPartError], None] | None) -> Results:
+    collector, history = Collector(), History(folder)
+    stored: dict[str, Settings] = {}
+    schemas: list[pa.Schema] = []
 
-    def __init__(self) -> None:
-        self.rows: dict[str, bytearray] = defaultdict(bytearray)
-        self.errors: dict[str, dict[str, int]] = defaultdict(dict)
+    def collect(part: Part) -> None:
+        table = part.read(
+            [name for name in narrow_columns(part.schema.names) if name != "design_hash"], encoded=_ENCODED
+        )
+        narrow = set(narrow_columns(part.schema.names)) | {"trace"}
+        names = [field.name for field in parameter_fields(part.described) if field.name not in narrow]
+        wanted = set(names)
+        new = {key: at for key, at in collector.add(table).items() if key not in stored or wanted - stored[key].keys()}
+        columns = [part.cells(name, list(new.values())) for name in names] if new else []
+        for point_id, *values in zip(new, *columns, strict=True):
+            earlier = {key: value for key, value in stored.get(point_id, {}).items() if value is not None}
+            stored[point_id] = stored.get(point_id, {}) | dict(zip(names, values, strict=True)) | earlier
+        schemas.append(part.described)
 
-    def add(self, batch: pa.RecordBatch) -> dict[str, int]:
-        """Take in a batch, and return the position of one row of each point in it."""
-        rows = np.zeros(len(batch), ROW)
-        present = set(batch.schema.names)
-        for name in _ROW_COLUMNS:
-            if name == "status":
-                rows[name] = _status_codes(batch[name])
-            elif name in present:
-                rows[name] = batch[name].to_numpy(zero_copy_only=False)
-            elif name != "sampled":
-                rows[name] = np.nan
-        ids = pc.dictionary_encode(batch["point_id"])
-        names = ids.dictionary.to_pylist()
-        # NumPy sorts 16-bit integers by radix, in linear time.
-        codes = ids.indices.to_numpy().astype(np.min_scalar_type(len(names)))
-        if "error" in present:
-            for index in np.flatnonzero(rows["status"] == FAILED):
-                self._note_error(names[codes[index]], batch["error"][index].as_py() or "", int(rows["trial"][index]))
-        order = np.argsort(codes, kind="stable")
-        grouped = rows.take(order).view(np.uint8).data
-        positions, start = {}, 0
-        for name, end in zip(names, np.bincount(codes, minlength=len(names)).cumsum().tolist(), strict=True):
-            if end > start:
-                self.rows[name] += grouped[start * ROW.itemsize : end * ROW.itemsize]
-                positions[name] = int(order[start])
-            start = end
-        return positions
-
-    def _note_error(self, point_id: str, message: str, trial: int) -> None:
-        errors = self.errors[point_id]
-        if message in errors or len(errors) < MESSAGES_PER_POINT:
-            errors[message] = min(trial, errors.get(message, trial))
-
-    def points(self, settings: Mapping[str, Settings]) -> dict[str, Point]:
-        return {
-            point_id: Point(point_id, values, _by_trial(self.rows.pop(point_id)), self.errors.get(point_id, {}))
-            for point_id, values in settings.items()
-        }
-
-
-def _status_codes(status: pa.Array) -> np.ndarray:
-    encoded = pc.dictionary_encode(status)
-    codes = [STATUSES.index(name) if name in STATUSES else FAILED for name in encoded.dictionary.to_pylist()]
-    return np.array(codes, np.int8).take(encoded.indices.to_numpy())
-
-
-def _by_trial(packed: bytearray) -> np.ndarray:
-    """Order a point's rows, and count a trial once (its ok row, if any) even if two folders' rows were merged."""
-    rows = np.frombuffer(packed, ROW)
-    if (np.diff(rows["trial"]) > 0).all():
-        return rows
-    # Rows are stored in ascending runs, which the stable sort only has to merge.
-    rows = rows.take(np.argsort(2 * rows["trial"] + (rows["status"] != OK), kind="stable"))
-    first = np.diff(rows["trial"], prepend=-1) > 0
-    return rows if first.all() else rows[first]
-
-
-def _from_folder(folder: Path) -> Results:
-    collector = _Collector()
-    settings: dict[str, Settings] = {}
-    fields: dict[str, pa.Field] = {}
-    for path in part_paths(folder):
-        with open_part(path) as part:
-            if part is None:
-                continue
-            parameters = parameter_fields(part.schema_arrow)
-            fields |= {field.name: field for field in parameters}
-            new_points: dict[str, int] = {}
-            offset = 0
-            for batch in part.iter_batches(BATCH_ROWS, columns=["point_id", "error", *_ROW_COLUMNS], use_threads=False):
-                for point_id, position in collector.add(batch).items():
-                    if point_id not in settings:
-                        new_points.setdefault(point_id, offset + position)
-                offset += len(batch)
-            if new_points:
-                names = [field.name for field in parameters]
-                settings |= zip(new_points, _settings_at(part, names, list(new_points.values())), strict=True)
+    visit_parts(folder, collect, on_damage)
+    notes = set_aside_notes(folder)
+    if repeated := collector.repeated():
+        notes += _count_once(collector, repeated, _rows_of(folder, repeated), history.hash_order)
     pa.default_memory_pool().release_unused()
-    defaults = {name: default_of(field) for name, field in fields.items()}
-    complete = {point_id: defaults | values for point_id, values in settings.items()}
-    return Results(collector.points(complete), labels_of(pa.schema(fields.values())), folder)
+
+    schema = union(sorted(schemas, key=len, reverse=True))
+    legacy = {field.name: legacy_of(field) for field in parameter_fields(schema)}
+    params = [name for name in legacy if name.startswith(PARAM_PREFIX)]
+    points = {}
+    for point_id, settings in stored.items():
+        # The record has what an older part lacks, and a param_NAME in its own type where the column had to be text.
+        recorded = history.points.get(point_id, {}) if params or len(settings) < len(legacy) else {}
+        typed = {name: recorded[name] for name in params if recorded.get(name) is not None}
+        complete = legacy | {key: recorded[key] for key in legacy.keys() & recorded.keys()} | settings | typed
+        points[point_id] = collector.point(point_id, _with_versions(complete))
+        points[point_id].null_params = frozenset(name for name in params if recorded.get(name, ...) is None)
+    hashed = any(
+        each.scores or each.settings.get("scheme_hash") or each.settings.get("channel_hash") for each in points.values()
+    )
+    return Results(points, labels_of(schema), folder, notes, history.hash_order if hashed else {}, legacy)
 
 
-def _settings_at(part: pq.ParquetFile, names: Sequence[str], positions: list[int]) -> Iterator[Settings]:
-    """Yield the parameters of some rows. Most are the same in a whole part, which its footer shows without a read."""
-    groups = [part.metadata.row_group(index) for index in range(part.num_row_groups)]
-    indices = {groups[0].column(index).path_in_schema: index for index in range(groups[0].num_columns)}
-    columns = []
-    for name in names:
-        values = {_only_value(group.column(indices[name])) for group in groups if group.num_rows}
-        if len(values) == 1 and ... not in values:
-            columns.append([*values] * len(positions))
-        else:
-            columns.append(part.read([name], use_threads=False)[name].take(positions).to_pylist())
-    return (dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True))
+def _rows_of(folder: Path, point_ids: list[str]) -> pa.Table:
+    """Return the narrow columns of these points."""
+    tables, ids = [], pa.array(point_ids)
+
+    def gather(part: Part) -> None:
+        table = part.read(narrow_columns(part.schema.names))
+        tables.append(table.filter(pc.is_in(table["point_id"], ids)))
+
+    visit_parts(folder, gather, on_damage=lambda damage: None)  # the first pass has dealt with damage
+    schema = union(table.schema for table in tables)
+    return pa.concat_tables(widen(table, schema) for table in tables)
 
 
-def _only_value(chunk: pq.ColumnChunkMetaData) -> Any:
-    """Return the value that fills a column chunk, or `...` if its statistics do not prove that there is just one."""
-    statistics = chunk.statistics
-    if statistics is None:
-        return ...
-    if statistics.null_count == chunk.num_values:
-        return None
-    constant = statistics.null_count == 0 and statistics.has_min_max and statistics.min == statistics.max
-    return statistics.max if constant else ...
+def _count_once(collector: Collector, point_ids: list[str], rows: pa.Table, order: Mapping[str, int]) -> list[str]:
+    """Collect these points anew from their `rows`, with one for each trial, and return any warning."""
+    settled = settle(rows, order)
+    collector.forget(point_ids)
+    collector.add(settled.rows)
+    return [describe_disagreement(rows, settled.disagreeing)] if len(settled.disagreeing) else []
 
 
 def _from_frame(frame: pd.DataFrame) -> Results:
     missing = [name for name in _REQUIRED if name not in frame]
     if missing:
         raise ValueError(f"These rows lack the columns {', '.join(missing)}. Filter rows, and keep the columns.")
-    collector = _Collector()
+    collector, order, notes = Collector(), attached_hash_order(frame), []
+    narrow = narrow_columns(frame.columns)
     if len(frame):
-        narrow = frame[[name for name in ("point_id", "error", *_ROW_COLUMNS) if name in frame]]
-        for batch in pa.Table.from_pandas(narrow, preserve_index=False).to_batches(BATCH_ROWS):
-            collector.add(batch)
+        table = pa.Table.from_pandas(frame[narrow], preserve_index=False)
+        collector.add(table)
+        if repeated := collector.repeated():
+            notes = _count_once(collector, repeated, table.filter(frame["point_id"].isin(repeated).to_numpy()), order)
     codes, point_ids = pd.factorize(frame["point_id"])
     first = np.unique(codes, return_index=True)[1]
     columns = {
-        name: [plain(value) for value in frame[name].iloc[first]]
+        name: values
         for name in possible_settings(frame, "sampled")
-        if name not in _NOT_PARAMETERS and _is_setting(frame[name], first[codes])
+        if name not in (*narrow, "trace") and (values := _setting_of_points(frame[name], codes, first)) is not None
     }
-    settings = {
-        point_id: {name: values[index] for name, values in columns.items()} for index, point_id in enumerate(point_ids)
+    points = {
+        point_id: collector.point(point_id, _with_versions({name: values[index] for name, values in columns.items()}))
+        for index, point_id in enumerate(point_ids)
     }
-    return Results(collector.points(settings), attached_labels(frame), frame)
+    return Results(points, attached_labels(frame), frame, notes, order)
 
 
-def _is_setting(column: pd.Series, first_of_point: np.ndarray) -> bool:
-    """A frame has no field metadata, but a parameter never changes within a point, unlike what a user computed."""
-    return column.reset_index(drop=True).equals(column.iloc[first_of_point].reset_index(drop=True))
+def _setting_of_points(column: pd.Series, codes: np.ndarray, first: np.ndarray) -> list[Any] | None:
+    """Return each point's value, or None if the column changes within a point, as what a user computed may.
+
+    Nulls beside a value are no change: they are rows from before the column existed, joined to later ones.
+    """
+    known = column.notna().to_numpy()
+    if not known.any():
+        return [None] * len(first)
+    if not known.all():
+        first = first.copy()
+        places = np.flatnonzero(known)
+        first[codes[places[::-1]]] = places[::-1]
+        column_known, expected = column.iloc[places], column.iloc[first[codes[places]]]
+    else:
+        column_known, expected = column, column.iloc[first[codes]]
+    is_constant = column_known.reset_index(drop=True).equals(expected.reset_index(drop=True))
+    if not is_constant and not str(column.name).startswith(PARAM_PREFIX):  # one table may have it as text
+        return None
+    return [plain(value) for value in column.iloc[first]]
+
+
+def _with_versions(settings: Settings) -> Settings:
+    """Rows without a version are of the first."""
+    return settings | {key: int(settings[key] or 1) for key in ("scheme_version", "channel_version") if key in settings}
+
+
+def _mixed_metrics(points: Mapping[str, Point]) -> Iterator[str]:
+    hashes: dict[str, set[str]] = {}
+    for point in points.values():
+        for column, versions in point.scores.items():
+            hashes.setdefault(column, set()).update(versions)
+    for column in sorted(column for column, found in hashes.items() if len(found) > 1):
+        yield (
+            f"The stored values of {column} come from {len(hashes[column])} versions of its code or parameters, which "
+            "are never averaged or compared with each other. Each mean is over the trials that the newest version has "
+            "scored there. To bring the others up to date, run their sweeps again with this metric."
+        )
+
+
+def _repeated_draws(points: Mapping[str, Point]) -> Iterator[str]:
+    """A user's channel that ignores its `rng` gives every seed the same draws, which then count several times."""
+    groups: dict[frozenset, list[Point]] = {}
+    for point in points.values():
+        if is_users_function(point.settings.get("channel")):
+            groups.setdefault(key_of(point.settings, ["seed"]), []).append(point)
+    repeating = {
+        first.settings["channel"]
+        for members in groups.values()
+        for first, second in combinations(members[:3], 2)
+        if _same_results(first.rows, second.rows)
+    }
+    for channel in sorted(repeating):
+        yield (
+            f"{channel} gives the same results under different seeds, so the intervals of the pooled seeds are too "
+            "narrow. Draw from its argument rng, or keep to one seed."
+        )
+
+
+def _same_results(first: np.ndarray, second: np.ndarray) -> bool:
+    count = min(len(first), len(second))
+    both = (first["status"][:count] == OK) & (second["status"][:count] == OK)
+    return bool(both.any()) and all((first[name][:count] == second[name][:count])[both].all() for name in CORE_METRICS)

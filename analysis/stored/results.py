@@ -1,6 +1,7 @@
-"""Results in the compact form that every statistic works on: settings once per point, and 42 bytes per row."""
+"""Results in the compact form that every statistic works on: settings once per point, and some 40 bytes per row."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.errors import ResultsWarning
 from analysis.stored.format import FAILED, OK, STATUSES  # noqa: F401
 from analysis.stored.settings import Labels, Settings, all_keys, key_of, pooled, value_order
+from solvers.metrics import CORE_METRICS
 
 ROW = np.dtype(
     [
         ("trial", "i8"),
-        ("power_dbm", "f8"),
-        ("min_qos", "f8"),
-        ("ser", "f8"),
+        *((name, "f8") for name in CORE_METRICS),
         ("iterations", "f4"),
         ("solve_seconds", "f4"),
         ("status", "i1"),
@@ -26,26 +27,90 @@ ROW = np.dtype(
 
 
 @dataclass
+class Scores:
+    """One version of an extra metric at one point: the ok trials that it scored, ascending, and their values or NaN."""
+
+    trials: np.ndarray
+    values: np.ndarray
+
+    def below(self, cap: int) -> "Scores":
+        """Return those of the trials before `cap`."""
+        count = self.trials.searchsorted(cap)
+        return Scores(self.trials[:count], self.values[:count])
+
+
+@dataclass
 class Point:
-    """One point's rows in order of trial, and the first trial at which each of a few error messages occurred."""
+    """One point's results.
+
+    Attributes:
+        point_id: Its id.
+        settings: Its parameter columns.
+        rows: A `ROW` for each trial, ascending.
+        errors: The first trial at which each of a few error messages occurred.
+        scores: For the column of each extra metric, the values under each of its hashes.
+        null_params: Each `param_NAME` that its functions are known to take, and whose value is null.
+    """
 
     point_id: str
     settings: Settings
     rows: np.ndarray
     errors: dict[str, int] = field(default_factory=dict)
+    scores: dict[str, dict[str, Scores]] = field(default_factory=dict)
+    null_params: frozenset[str] = frozenset()
+
+    def below(self, cap: int) -> "Point":
+        """Return the point with only its trials before `cap`."""
+        rows = self.rows[: self.rows["trial"].searchsorted(cap)]
+        errors = {message: trial for message, trial in self.errors.items() if trial < cap}
+        scores = {
+            column: kept
+            for column, versions in self.scores.items()
+            if (kept := {key: each.below(cap) for key, each in versions.items() if each.trials[0] < cap})
+        }
+        return Point(self.point_id, self.settings, rows, errors, scores, self.null_params)
+
+    def column(self, name: str, metric_hash: str | None = None) -> np.ndarray:
+        """Return a value for each row. An extra metric is NaN unless the version `metric_hash` scored the row."""
+        if name in (ROW.names or ()):
+            return self.rows[name]
+        values = np.full(len(self.rows), np.nan)
+        if metric_hash is not None and (scores := self.scores.get(name, {}).get(metric_hash)):
+            values[self.rows["trial"].searchsorted(scores.trials)] = scores.values
+        return values
 
 
 @dataclass
 class Pool:
-    """The points whose rows may be averaged together, in order of seed. `memo` keeps what was computed from them."""
+    """The points whose rows may be averaged together, in order of seed.
+
+    Attributes:
+        settings: What the points have in common.
+        points: The points.
+        memo: What has been computed from them.
+        hashes: For each extra metric, the one version that counts here: the newest that scored any of these rows.
+    """
 
     settings: Settings
     points: list[Point]
     memo: dict[str, Any]
+    hashes: dict[str, str] = field(default_factory=dict)
+
+    def metric_hash(self, column: str) -> str | None:
+        """Return the hash of the user's code behind `values(column)`. Pools that differ in it measure other things."""
+        return self.hashes.get(column) or None
 
     def column(self, name: str) -> np.ndarray:
-        columns = [point.rows[name] for point in self.points]
+        """Return a value for each trial, whatever its status, point after point."""
+        columns = [point.column(name, self.hashes.get(name)) for point in self.points]
         return columns[0] if len(columns) == 1 else np.concatenate(columns)
+
+    def values(self, name: str) -> np.ndarray:
+        """Return the values that a mean is taken over: those of the ok trials that have one."""
+        values = self.column(name)
+        if self.counts()[OK] < len(values):
+            values = values[self.column("status") == OK]
+        return values[~null] if (null := np.isnan(values)).any() else values
 
     def counts(self) -> list[int]:
         """Return the numbers of ok, infeasible and failed trials."""
@@ -56,25 +121,51 @@ class Pool:
 
 @dataclass
 class Results:
-    """Every point of a folder or a frame. Traces stay in `source` until a convergence figure asks for them."""
+    """Every point of a folder or a frame.
+
+    Attributes:
+        points: By `point_id`.
+        labels: The label and unit of each setting.
+        source: Where the traces stay until a convergence figure asks for them.
+        warnings: What a reader of these results must know, such as that some rows disagree.
+        hash_order: A number for each hash that a launch recorded, higher for a later launch.
+        legacy: The value of each setting at a point that was recorded before the setting existed.
+    """
 
     points: dict[str, Point]
     labels: Labels
     source: Path | pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+    hash_order: Mapping[str, int] = field(default_factory=dict)
+    legacy: Settings = field(default_factory=dict)
     _memos: dict[tuple, dict[str, Any]] = field(default_factory=dict)
 
     def pools(self) -> list[Pool]:
+        """Return all the points, pooled over seeds, in the order in which tables list them."""
         return self._pool(list(self.points.values()))
 
     def select(self, grid: Mapping[str, Settings], caps: Mapping[str, int]) -> list[Pool]:
         """Return the pools of a launch's grid, with each point's trials below its cap. A point may have no rows."""
-        points = []
-        for point_id, settings in grid.items():
-            stored = self.points.get(point_id) or Point(point_id, settings, np.empty(0, ROW))
-            rows = stored.rows[: stored.rows["trial"].searchsorted(caps[point_id])]
-            errors = {message: trial for message, trial in stored.errors.items() if trial < caps[point_id]}
-            points.append(Point(point_id, settings, rows, errors))
-        return self._pool(points)
+        return self._pool(
+            [
+                self.points[point_id].below(caps[point_id])
+                if point_id in self.points
+                else Point(point_id, self.legacy | settings, np.empty(0, ROW))
+                for point_id, settings in grid.items()
+            ]
+        )
+
+    def newness(self, key: str, value: Any) -> int:
+        """Return a number that is higher for a newer value of a version or hash column, or a newer hash of a metric.
+
+        Hashes are ordered by the launches that used them. One that no launch recorded gives 0.
+        """
+        return int(value or 0) if key.endswith("_version") else self.hash_order.get(value, -1) + 1
+
+    def warn(self) -> None:
+        """Issue `warnings` to whoever called the public function that calls this."""
+        for text in self.warnings:
+            warnings.warn(text, ResultsWarning, stacklevel=3)
 
     def _pool(self, points: list[Point]) -> list[Pool]:
         groups: dict[frozenset, list[Point]] = {}
@@ -89,8 +180,17 @@ class Results:
                     "lack, and must not be averaged. Keep every parameter column when filtering."
                 )
             memo = self._memos.setdefault(tuple((point.point_id, len(point.rows)) for point in members), {})
-            pools.append(Pool(pooled(members[0].settings), members, memo))
+            pools.append(Pool(pooled(members[0].settings), members, memo, self._newest_hashes(members)))
         return _sorted(pools)
+
+    def _newest_hashes(self, points: Sequence[Point]) -> dict[str, str]:
+        """Where no launch tells, the version of the lowest trial is the newest: every launch begins at trial 0."""
+        found: dict[str, list[tuple]] = {}
+        for place, point in enumerate(points):
+            for column, versions in point.scores.items():
+                ranked = [(-self.newness(column, key), place, each.trials[0], key) for key, each in versions.items()]
+                found.setdefault(column, []).extend(ranked)
+        return {column: min(ranked)[-1] for column, ranked in found.items()}
 
 
 def _sorted(pools: list[Pool]) -> list[Pool]:

@@ -3,10 +3,16 @@
 import json
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from analysis.stored.columns import guess_settings
+from analysis.stored.format import PARAM_PREFIX
+from solvers.model.settings import SolverSettings
+from solvers.registry import SCHEMES
 
 Settings = dict[str, Any]
 """Parameter column -> plain Python value, with None for null."""
@@ -14,13 +20,40 @@ Settings = dict[str, Any]
 Labels = Mapping[str, Sequence[str]]
 """Column -> (label, unit), as the table describes itself."""
 
-SCHEME_ORDER = ("slp_rcg", "slp_no_irs", "blp_sdr", "blp_no_irs", "slp_direct", "blp_direct")
-WITHOUT_IRS = ("slp_no_irs", "blp_no_irs")
+SCHEME_ORDER = tuple(SCHEMES)
+WITHOUT_IRS = tuple(name for name, scheme in SCHEMES.items() if not scheme.uses_irs)
+
+SCHEME_KEYS = ("scheme", "scheme_hash", "scheme_version")
+CHANNEL_KEYS = ("channel", "channel_hash", "channel_version")
+VERSION_KEYS = (*SCHEME_KEYS[1:], *CHANNEL_KEYS[1:], "numerics_version")
+"""The settings that say which code or file gave the results. Rows that differ in one never pool."""
 
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m"}
 _LABELS_ATTRIBUTE = "irs_slp_labels"
-_INDEX_NAMES = ("index", "level_0", "Unnamed: 0")
-_LAST_PARAMETERS = ("numerics_version", "channel_hash", "scheme_hash")
+_ORDER_ATTRIBUTE = "irs_slp_hash_order"
+_AUTOMATIC = {
+    (f"solver_{setting.name}", value): setting.metadata["legacy"]
+    for setting in fields(SolverSettings)
+    for value in setting.metadata["words"].values()
+}
+
+
+def is_users_function(name: Any) -> bool:
+    """Say whether a scheme or channel is named as FILE.py:FUNCTION."""
+    return isinstance(name, str) and ":" in name
+
+
+def stands_for_all_bits(scheme: str) -> bool:
+    """Say whether a scheme uses no IRS, so that its one point, stored at B = ∞, stands for every resolution."""
+    return scheme in SCHEMES and not SCHEMES[scheme].uses_irs
+
+
+def comparable(key: str, value: Any) -> Any:
+    """Return what the schemes that ignore a `solver.*` constant store where the others store `value`.
+
+    That is the value itself, except for a word such as `auto`, which only the schemes that obey it store.
+    """
+    return _AUTOMATIC.get((key, value), value)
 
 
 def plain(value: Any) -> Any:
@@ -32,12 +65,14 @@ def plain(value: Any) -> Any:
 
 def key_of(settings: Settings, without: Collection[str] = ()) -> frozenset:
     """Return a dictionary key that is equal for settings that differ in nothing but `without`."""
-    return frozenset(item for item in settings.items() if item[1] is not None and item[0] not in without)
+    items = (item for item in settings.items() if item[1] is not None and item[0] not in without)
+    return frozenset((*item, bool) if isinstance(item[1], bool) else item for item in items)  # True is not 1
 
 
 def pooled(settings: Settings) -> Settings:
     """Blank the seed, unless the channels come from a file: those repeat under another seed."""
-    return settings if settings.get("channel_hash") else {**settings, "seed": None}
+    from_file = settings.get("channel_hash") and not is_users_function(settings.get("channel"))
+    return settings if from_file else {**settings, "seed": None}
 
 
 def value_order(value: Any) -> tuple:
@@ -46,16 +81,18 @@ def value_order(value: Any) -> tuple:
         return (0,)
     if not isinstance(value, str):
         return (1, value)
-    if value in SCHEME_ORDER:
-        return (2, SCHEME_ORDER.index(value))
+    if value in SCHEMES:
+        return (2, list(SCHEMES).index(value))
     return (3, len(value) - len(value.lstrip("0123456789")), value)
 
 
 def distinct(all_settings: Iterable[Settings], key: str) -> list[Any]:
+    """Return the values that a key takes, in order."""
     return sorted({settings.get(key) for settings in all_settings}, key=value_order)
 
 
 def all_keys(all_settings: Iterable[Settings]) -> list[str]:
+    """Return every key of these settings, in the order of first appearance."""
     return list(dict.fromkeys(key for keys in dict.fromkeys(map(tuple, all_settings)) for key in keys))
 
 
@@ -67,22 +104,36 @@ def varying_keys(all_settings: Sequence[Settings]) -> list[str]:
 
 def _follows(all_settings: Sequence[Settings], key: str) -> bool:
     causes: tuple[str, ...]
-    if key == "channel_hash":
+    if key in CHANNEL_KEYS[1:]:
         causes = ("channel",)
     elif key == "seed" or key.startswith("channel_"):
-        causes = ("channel", "channel_hash")
-    elif key == "scheme_hash":
+        causes = CHANNEL_KEYS
+    elif key in SCHEME_KEYS[1:]:
         causes = ("scheme",)
+    elif key.startswith(PARAM_PREFIX):
+        causes = (*CHANNEL_KEYS, *SCHEME_KEYS) if _belongs_to_schemes(all_settings, key) else CHANNEL_KEYS
+    elif key.startswith("solver_") and len({comparable(key, each.get(key)) for each in all_settings} - {None}) == 1:
+        causes = ("problem", *SCHEME_KEYS)
     else:
         return False
     seen = {(tuple(map(settings.get, causes)), settings.get(key)) for settings in all_settings}
     return len(seen) == len({cause for cause, _ in seen})
 
 
+def _belongs_to_schemes(all_settings: Sequence[Settings], key: str) -> bool:
+    """Say whether a `param_NAME` cannot be what tells two draws of one of these channels apart."""
+    values: dict[tuple, set] = {}
+    for settings in all_settings:
+        if is_users_function(settings.get("channel")):
+            values.setdefault(tuple(map(settings.get, CHANNEL_KEYS)), set()).add(settings.get(key))
+    return all(len(found) == 1 or None in found for found in values.values())
+
+
 def format_value(key: str, value: Any) -> str:
+    """Return a setting's value as a table shows it. A hash is cut to eight characters."""
     if value is None:
         return "none"
-    if key.endswith("_hash"):
+    if key.endswith("_hash") and not key.startswith(PARAM_PREFIX):
         return str(value)[:8]
     if isinstance(value, float):
         return "∞" if value == math.inf else f"{value:.10g}"
@@ -101,25 +152,24 @@ def axis_label(key: str, labels: Labels) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def attach_labels(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
-    """Keep the labels with a frame, as one string, since pandas deep-copies `attrs` in every operation."""
+def attach_labels(frame: pd.DataFrame, labels: Labels, hash_order: Mapping[str, int] | None = None) -> pd.DataFrame:
+    """Keep labels and the order of hashes with a frame, as text, since pandas deep-copies `attrs` in each operation."""
     frame.attrs[_LABELS_ATTRIBUTE] = json.dumps(labels)
+    if hash_order:
+        frame.attrs[_ORDER_ATTRIBUTE] = json.dumps(hash_order)
     return frame
 
 
 def attached_labels(frame: pd.DataFrame) -> Labels:
+    """Return the labels that a frame has kept from its folder, if any."""
     return json.loads(frame.attrs.get(_LABELS_ATTRIBUTE, "{}"))
 
 
-def possible_settings(frame: pd.DataFrame, first_result: str) -> list[str]:
-    """Return a frame's columns less those that a user added, as far as they can be told.
+def attached_hash_order(frame: pd.DataFrame) -> dict[str, int]:
+    """Return a number for each hash that the frame's folder recorded, higher for a later launch."""
+    return json.loads(frame.attrs.get(_ORDER_ATTRIBUTE, "{}"))
 
-    Our tables end their parameters with the hashes, before `first_result`. Pandas appends a new column after that, and
-    puts an old index in front. If the columns are in another order, any of them may be a parameter.
-    """
-    names = [name for name in frame.columns if name not in _INDEX_NAMES]
-    before = names[: names.index(first_result)] if first_result in names else []
-    if not before or before[-1] not in _LAST_PARAMETERS:
-        return names
-    labels = attached_labels(frame)
-    return [name for name in names if name in before or name in labels]
+
+def possible_settings(frame: pd.DataFrame, first_result: str) -> list[str]:
+    """Return a frame's columns less those that a user added, as far as `guess_settings` can tell."""
+    return guess_settings(list(frame.columns), first_result, attached_labels(frame))

@@ -1,82 +1,96 @@
-"""``irs-slp status``: each point's progress, read from the folder alone. It changes nothing and runs no user's code."""
+"""`irs-slp status`: each point's progress, read from the folder alone. It changes nothing and runs no user's code."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from analysis.stored.format import OK, STATUSES, TRIALS
 from analysis.stored.launches import Launch, read_launches
+from analysis.stored.parts import DamagedPartError
+from analysis.stored.reading import read_results
+from analysis.stored.results import ROW, Point, Results
+from analysis.stored.settings import varying_keys
 from pipeline.errors import InputError
-from pipeline.execution import tally
 from pipeline.execution.tally import Tally
 from pipeline.progress import tell
-from pipeline.store import parts
 from pipeline.store.folder import is_locked
-from pipeline.store.schema import SCHEMA
-
-PARAMETERS = [field.name for field in SCHEMA if field.metadata[b"role"] == b"parameter"]
 
 
 def status(folder: Path) -> int:
+    """Print how many trials each point has and lacks, counted as the report counts them. Return the exit status."""
     launches = read_launches(folder)
-    if not launches and not (folder / "trials").is_dir():
-        raise InputError(f"{folder} is not a results folder: it has no trials/. Name the `output` of a sweep.")
+    has_parts = (folder / TRIALS).is_dir()
+    if not launches and not has_parts:
+        raise InputError(f"{folder} is not a results folder: it has no {TRIALS}/. Name the `output` of a sweep.")
     running = is_locked(folder)
-    settings, tallies = _asked_for(launches)
-    for path in parts.list_parts(folder):
-        try:
-            for rows in parts.read_slices(parts.open_part(path)):
-                _enter(rows, settings, tallies)
-        except parts.DamagedPartError as damage:
-            tell(f"{path} is damaged ({damage}). The next launch sets it aside and solves its rows again.")
-    table = _describe_points(settings, tallies)
-    if tallies:
+    results = read_results(folder, _tell_damage) if has_parts else Results({}, {}, folder)
+    for warning in results.warnings:
+        tell(f"Warning: {warning}")
+    sweeps = _latest_sweeps(launches)
+    points = {
+        point_id: Point(point_id, results.legacy | own[0]["points"][point_id], np.empty(0, ROW))
+        for point_id, own in sweeps.items()
+    } | results.points
+    table = _describe_points(list(points.values()), sweeps)
+    if points:
         print(table.to_string(index=False), end="\n\n")
-    counts = ", ".join(f"{table[name].sum():,} {name}" for name in (*tally.STATUSES, "missing"))
+    counts = ", ".join(f"{table[name].sum():,} {name}" for name in (*STATUSES, "missing"))
     print(f"Points: {len(table):,}. Rows: {counts}. {'A' if running else 'No'} launch is running.")
+    if unscored := sum(_count_unscored(points[point_id], own) for point_id, own in sweeps.items()):
+        print(f"Rows that are ok, but lack a metric that their latest launch asked for: {unscored:,}.")
     return 0
 
 
-def _asked_for(launches: list[Launch]) -> tuple[dict[str, dict[str, Any]], dict[str, Tally]]:
-    """Each point's settings, and what the latest launch that named it asked of it."""
-    settings: dict[str, dict[str, Any]] = {}
-    tallies: dict[str, Tally] = {}
+def _tell_damage(damage: DamagedPartError) -> None:
+    tell(f"{damage.path} is damaged ({damage.reason}). The next launch sets it aside and solves its rows again.")
+
+
+def _latest_sweeps(launches: list[Launch]) -> dict[str, list[dict[str, Any]]]:
+    """For each point, the sweeps that have it in the latest launch that named it."""
+    latest: dict[str, list[dict[str, Any]]] = {}
     for launch in launches:
-        own: dict[str, Tally] = {}
+        own: dict[str, list[dict[str, Any]]] = {}
         for sweep in launch["sweeps"]:
-            settings.update(sweep["points"])
-            for point_id, values in sweep["points"].items():
-                demands = own.setdefault(point_id, Tally(values["problem"])).demands
-                demands.add((sweep["trials"], sweep["target_rel_error"]))
-        tallies.update(own)
-    return settings, tallies
+            for point_id in sweep["points"]:
+                own.setdefault(point_id, []).append(sweep)
+        latest |= own
+    return latest
 
 
-def _enter(table: pa.Table, settings: dict[str, dict[str, Any]], tallies: dict[str, Tally]) -> None:
-    """Count the rows, those of points whose launch record is gone included."""
-    ids = pc.unique(table["point_id"])
-    for point_id in ids.to_pylist():
-        if point_id not in tallies:
-            first = pc.index(table["point_id"], point_id).as_py()
-            settings[point_id] = table.select(PARAMETERS).slice(first, 1).to_pylist()[0]
-            tallies[point_id] = Tally(settings[point_id]["problem"])
-    rows = table.append_column("point", pc.index_in(table["point_id"], ids))
-    tally.record([tallies[point_id] for point_id in ids.to_pylist()], rows)
-
-
-def _describe_points(settings: dict[str, dict[str, Any]], tallies: dict[str, Tally]) -> pd.DataFrame:
+def _describe_points(points: list[Point], sweeps: dict[str, list[dict[str, Any]]]) -> pd.DataFrame:
     """A line per point, with the settings that tell the points apart."""
-    names = [name for name in PARAMETERS if name == "scheme" or len({row.get(name) for row in settings.values()}) > 1]
+    names = list(dict.fromkeys(["scheme", *varying_keys([point.settings for point in points])]))
     lines = []
-    for point_id, point in tallies.items():
-        counts = np.bincount(point.states, minlength=4)[tally.OK :]
-        missing = point.count_missing()
+    for point in points:
+        counts = np.bincount(point.rows["status"], minlength=len(STATUSES))
+        missing = _count_missing(point, sweeps.get(point.point_id, []))
         progress = f"{counts.sum()}/{counts.sum() + missing}"
-        lines.append([point_id, *(_spell(settings[point_id].get(name)) for name in names), progress, *counts, missing])
-    return pd.DataFrame(lines, columns=["point_id", *names, "trials", *tally.STATUSES, "missing"])
+        lines.append(
+            [point.point_id, *(_spell(point.settings.get(name)) for name in names), progress, *counts, missing]
+        )
+    return pd.DataFrame(lines, columns=["point_id", *names, "trials", *STATUSES, "missing"])
+
+
+def _count_missing(point: Point, sweeps: list[dict[str, Any]]) -> int:
+    if not sweeps:  # its launch's record is gone
+        return 0
+    tally = Tally(point.settings["problem"])
+    tally.demands = {(sweep["trials"], sweep.get("target_rel_error")) for sweep in sweeps}
+    if len(point.rows):
+        tally.add(point.rows["trial"], point.rows["status"], point.column(tally.judged, ""))
+    return tally.count_missing()
+
+
+def _count_unscored(point: Point, sweeps: list[dict[str, Any]]) -> int:
+    ok = point.rows["trial"][point.rows["status"] == OK]
+    lacks = np.zeros(len(ok), bool)
+    for sweep in sweeps:
+        for column, hashes in sweep.get("metrics", {}).items():
+            scored = [scores.trials for key, scores in point.scores.get(column, {}).items() if key in hashes]
+            lacks |= (ok < sweep["trials"]) & ~np.isin(ok, np.concatenate([ok[:0], *scored]))
+    return int(lacks.sum())
 
 
 def _spell(value: Any) -> str:

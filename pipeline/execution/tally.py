@@ -6,42 +6,55 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analysis.stats.intervals import mean_interval, needs_more_trials
+from analysis.stats.intervals import from_decibels, mean_interval, needs_more_trials
+from analysis.stored.duplicates import status_codes
+from analysis.stored.format import OK
+from solvers.metrics import CORE_METRICS, METRICS
+from solvers.problems import PROBLEMS
 
-STATUSES = ("ok", "infeasible", "failed")
-MISSING, OK, INFEASIBLE, FAILED = range(4)
+MISSING = 0
+"""The state of a trial without a row. The others' is 1 more than their status's place in `STATUSES`."""
+
 FIRST_CHECK = 100
-# What ``record`` reads.
-COLUMNS = ["point", "trial", "status", "power_dbm", "ser"]
+COLUMNS = ["point", "trial", "status", *CORE_METRICS, "metrics"]
+"""What `record` reads of a worker's rows."""
 
 
 class Tally:
-    """One point. ``demands`` holds the (trials, target_rel_error) of each sweep that it belongs to."""
+    """One point's trials.
+
+    Attributes:
+        judged: The metric whose interval `target_rel_error` looks at, under this point's problem.
+        demands: The (trials, target_rel_error) of each sweep that the point belongs to.
+        states: For each trial so far, `MISSING` or its status.
+    """
 
     def __init__(self, problem: str) -> None:
-        self.problem = problem
+        self.judged = PROBLEMS[problem].judged
         self.demands: set[tuple[int, float | None]] = set()
         self.states = np.zeros(0, np.int8)
         self._values = np.zeros(0)
 
     @property
     def has_target(self) -> bool:
+        """Whether the number of trials depends on their results."""
         return any(target is not None for _, target in self.demands)
 
-    def add(self, trials: np.ndarray, states: np.ndarray, watts: np.ndarray, ser: np.ndarray) -> None:
+    def add(self, trials: np.ndarray, statuses: np.ndarray, values: np.ndarray | float) -> None:
+        """Enter trials, with their places in `STATUSES` and their values of `judged`, or NaN."""
         size = int(trials.max()) + 1
         self.states = _grown(self.states, size)
-        self.states[trials] = states
+        self.states[trials] = statuses + 1
         if self.has_target:
             self._values = _grown(self._values, size)
-            self._values[trials] = watts if self.problem == "power_min" else ser
+            self._values[trials] = np.where(statuses == OK, values, np.nan)
 
     def goal(self) -> int:
-        """How many leading trials are wanted, as far as the rows at hand can tell."""
+        """Return how many leading trials are wanted, as far as the rows at hand can tell."""
         return max((self._goal(trials, target) for trials, target in self.demands), default=0)
 
     def missing(self) -> np.ndarray:
-        """The gaps below the goal, as start, stop, start, stop ..."""
+        """Return the gaps below the goal, as start, stop, start, stop ..."""
         goal = self.goal()
         known = self.states[:goal]
         gaps = np.concatenate([[False], known == MISSING, [len(known) < goal, False]])
@@ -49,6 +62,7 @@ class Tally:
         return np.where(bounds > len(known), goal, bounds)
 
     def count_missing(self) -> int:
+        """Return how many trials below the goal have no row."""
         goal = self.goal()
         return goal - int(np.count_nonzero(self.states[:goal]))
 
@@ -62,23 +76,33 @@ class Tally:
         return min(count, cap)
 
     def _is_tight(self, count: int, target: float) -> bool:
-        values = self._values[:count][self.states[:count] == OK]
-        mean, low, high = mean_interval(values)
-        return (high - low) / 2 <= target * mean and not needs_more_trials(values)
+        scale, values = METRICS[self.judged].scale, self._values[:count]
+        values = values[~np.isnan(values)]
+        values = from_decibels(values) if scale == "decibel" else values
+        mean, low, high = mean_interval(values, signed=scale == "linear")
+        return (high - low) / 2 <= target * abs(mean) and not needs_more_trials(values, signed=scale == "linear")
 
 
 def record(tallies: Sequence[Tally], rows: pa.Table) -> None:
-    """Enter rows whose ``point`` is a place in ``tallies``."""
+    """Enter rows, from a worker or from the store, whose `point` is a place in `tallies`."""
     if not len(rows):
         return
-    rows = rows.select(COLUMNS).sort_by("point")
-    points, trials, ser = (rows[name].to_numpy() for name in ("point", "trial", "ser"))
-    states = pc.index_in(rows["status"], pa.array(STATUSES)).to_numpy() + OK
-    watts = 10 ** (rows["power_dbm"].to_numpy() / 10 - 3)
+    points = rows["point"].to_numpy()
+    order = np.argsort(points, kind="stable")
+    points, trials, statuses = points[order], rows["trial"].to_numpy()[order], status_codes(rows["status"])[order]
     starts = np.flatnonzero(np.diff(points, prepend=-1))
+    values = {name: _metric(rows, name)[order] for name in {tallies[point].judged for point in points[starts]}}
     for start, stop in zip(starts, [*starts[1:], len(points)], strict=True):
-        own = slice(start, stop)
-        tallies[points[start]].add(trials[own], states[own], watts[own], ser[own])
+        tally = tallies[points[start]]
+        tally.add(trials[start:stop], statuses[start:stop], values[tally.judged][start:stop])
+
+
+def _metric(rows: pa.Table, name: str) -> np.ndarray:
+    if name in rows.column_names:
+        return rows[name].to_numpy()
+    if "metrics" in rows.column_names:
+        return pc.map_lookup(rows["metrics"], name, "first").to_numpy()
+    return np.full(len(rows), np.nan)
 
 
 def _grown(array: np.ndarray, size: int) -> np.ndarray:

@@ -1,100 +1,141 @@
-"""Safe changes to a results folder: one launch at a time, and each file either whole or absent."""
+"""One launch at a time in a results folder.
+
+The system's own lock on `.lock` is dropped when its process ends, however that happens. A disk that has no such locks
+gets a lease instead: the file `.lease`, which its owner touches every second.
+"""
 
 import errno
-import fcntl
-import os
+import logging
+import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
-from pipeline.errors import InputError, RunError
+import psutil
+from filelock import SoftFileLease, Timeout, lock_descriptor, unlock_descriptor
+
+from pipeline.errors import InputError
+from pipeline.store.changes import taken_over, writing
 
 LOCK = ".lock"
-INCOMING = ".incoming"
-LOCK_ATTEMPTS = 10
+LEASE = ".lease"
+LEASE_SECONDS = 60.0
+HEARTBEAT_SECONDS = 1.0
 
-_FULL = "The disk is full or a quota is reached. Free some space"
-_READ_ONLY = "The folder is read-only or not yours. Make it writable"
-_REMEDIES = {
-    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), _FULL),
-    **dict.fromkeys((errno.EROFS, errno.EACCES, errno.EPERM), _READ_ONLY),
-}
+_ATTEMPTS = 10
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
 
-
-@contextmanager
-def writing(folder: Path) -> Iterator[None]:
-    """Turn the system's refusal to write into a message with the remedy."""
-    try:
-        yield
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        remedy = _REMEDIES.get(error.errno or 0, "Check the disk")
-        raise RunError(
-            f"Cannot write in {folder}: {cause}. {remedy}, or choose another output. "
-            "The rows stored so far are intact, and the same command goes on from them."
-        ) from error
+logger = logging.getLogger(__name__)
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Create the folder and keep other launches out. The system drops the lock when this process ends, however."""
-    with writing(folder):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except (FileExistsError, NotADirectoryError):
-            raise InputError(f"output={folder}: a file is in the way. Choose another output folder.") from None
-        lock = (folder / LOCK).open("ab")
-    with lock:
+    """Create the folder and keep other launches out of it.
+
+    Raises:
+        InputError: Another launch is running there, or a file has the folder's name.
+    """
+    with ExitStack() as held:
         with writing(folder):
-            _acquire(lock, folder)
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except (FileExistsError, NotADirectoryError):
+                raise InputError(f"output={folder}: a file is in the way. Choose another output folder.") from None
+            descriptor = held.enter_context((folder / LOCK).open("ab")).fileno()
+            try:
+                if not _take(descriptor, _ATTEMPTS):
+                    raise _busy(folder)
+                held.callback(unlock_descriptor, descriptor)
+                needs_lease = (folder / LEASE).exists()  # from a machine that mounts this disk without locks
+            except OSError as error:
+                if error.errno not in _NO_LOCKS:
+                    raise
+                needs_lease = True
+                logger.warning(
+                    f"The disk of {folder} has no flock ({error.strerror}), so the file {LEASE} is the lock that keeps "
+                    "other launches out. If this launch is killed, the next one takes the lock over by itself."
+                )
+            if needs_lease:
+                held.enter_context(_leased(folder))
         yield
 
 
-def _acquire(lock: BinaryIO, folder: Path) -> None:
-    """Try a few times, because ``is_locked`` holds the lock for an instant."""
-    for _ in range(LOCK_ATTEMPTS):
-        with suppress(BlockingIOError):
-            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        time.sleep(0.05)
-    raise InputError(
-        f"output={folder}: another launch is running in this folder. "
-        "Wait for it (`irs-slp status` shows how far it is), or choose another output."
-    )
-
-
 def is_locked(folder: Path) -> bool:
-    """Whether a launch is running in the folder. Writes nothing."""
-    try:
-        with (folder / LOCK).open("rb") as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
+    """Say whether a launch is running in the folder. Nothing is written."""
+    for mode in ("rb", "r+b"):  # NFS locks only a file that is open for writing
+        with suppress(OSError), (folder / LOCK).open(mode) as lock:
+            if not _take(lock.fileno(), 2):
+                return True
+            unlock_descriptor(lock.fileno())
+            break
+    beat = _last_heartbeat(folder)
+    if beat is None:
+        return False
+    is_alive = _owner_is_alive(_lease(folder))
+    return time.time() - beat < LEASE_SECONDS if is_alive is None else is_alive
+
+
+def _take(descriptor: int, attempts: int) -> bool:
+    """Try more than once, because `is_locked` holds the lock for an instant."""
+    for attempt in range(attempts):
+        time.sleep(0.05 if attempt else 0)
+        if lock_descriptor(descriptor, blocking=False):
+            return True
     return False
 
 
 @contextmanager
-def replacing(folder: Path, path: Path) -> Iterator[BinaryIO]:
-    """What is written becomes ``path`` in one rename, from a scratch file at the top of the locked results folder."""
-    incoming = folder / INCOMING
-    with writing(folder):
-        try:
-            with incoming.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            incoming.replace(path)
-        finally:
-            incoming.unlink(missing_ok=True)
-    _sync_directory(path.parent)
+def _leased(folder: Path) -> Iterator[None]:
+    """A dead owner on this machine is seen at once. One on another is dead when its heartbeat has stopped for long."""
+    lease, first_beat = _lease(folder), _last_heartbeat(folder)
+    if lease.owner is not None and _owner_is_alive(lease) is None:
+        logger.info(f"{lease.owner.hostname} holds {folder}. Waiting up to {LEASE_SECONDS:g} s for a sign of life.")
+
+    def is_in_use() -> bool:
+        return bool(_owner_is_alive(lease)) or _last_heartbeat(folder) not in (first_beat, None)
+
+    try:
+        lease.acquire(timeout=2 * LEASE_SECONDS, cancel_check=is_in_use)
+    except Timeout:
+        raise _busy(folder) from None
+    try:
+        yield
+    finally:
+        lease.release()
+        taken_over.discard(folder.absolute())
 
 
-def _sync_directory(directory: Path) -> None:
-    """Make a rename outlast a power cut, on the file systems that offer this."""
-    with suppress(OSError):
-        descriptor = os.open(directory, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def _lease(folder: Path) -> SoftFileLease:
+    folder = folder.absolute()
+    return SoftFileLease(
+        folder / LEASE,
+        lease_duration=LEASE_SECONDS,
+        heartbeat_interval=HEARTBEAT_SECONDS,
+        on_compromise=lambda loss: taken_over.add(folder),
+    )
+
+
+def _owner_is_alive(lease: SoftFileLease) -> bool | None:
+    """Return None if that cannot be told from here."""
+    owner = lease.owner
+    if owner is None or owner.hostname != socket.gethostname():
+        return None
+    try:
+        return bool(psutil.Process(owner.pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return psutil.pid_exists(owner.pid)
+
+
+def _last_heartbeat(folder: Path) -> float | None:
+    try:
+        return (folder / LEASE).stat().st_mtime
+    except OSError:
+        return None
+
+
+def _busy(folder: Path) -> InputError:
+    return InputError(
+        f"output={folder}: another launch is running in this folder. "
+        "Wait for it (`irs-slp status` shows how far it is), or choose another output."
+    )

@@ -1,98 +1,88 @@
-"""One Parquet part: reading it with every check, bringing it to today's columns, and writing it."""
+"""The files in `OUTPUT/trials/`. Every change is one rename of one part, so no crash loses a row or doubles one."""
 
+import base64
+import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from analysis.stored.format import check_format
-from analysis.stored.parts import default_of
-from pipeline.errors import InputError, RunError
-from pipeline.store.schema import SCHEMA
+from analysis.stored.columns import KnownSettings, role_of, widen
+from analysis.stored.format import TRIALS
+from analysis.stored.parts import SLICE_ROWS, DamagedPartError, Part
+from pipeline.errors import RunError
+from pipeline.store.changes import move, replacing, writing
 
-# With all its settings a row takes some 600 bytes in memory, so parts are handled in slices.
-SLICE_ROWS = 20_000
-
-
-class DamagedPartError(Exception):
-    """The file is not a whole part. The message says what is wrong with it."""
+TEXT_CODES = pa.dictionary(pa.int32(), pa.string())
 
 
-def list_parts(folder: Path) -> list[Path]:
-    """Whatever a Parquet reader would take for a part: like it, skip the names that start with a dot or underscore."""
-    return sorted(path for path in folder.glob("trials/*") if not path.name.startswith((".", "_")))
+class PartFile:
+    """A part of a locked folder, or the place of one that is yet to be written.
+
+    A launch gives a part a new name before it first changes it. So two copies of a folder that have grown apart have no
+    part of one name, and copying parts from one to the other overwrites no rows.
+
+    Attributes:
+        path: Where it is now.
+        size: Its number of rows.
+    """
+
+    def __init__(self, folder: Path, number: int, found: Part | None = None) -> None:
+        self._folder = folder
+        self._own_path = folder / TRIALS / f"part-{number:05d}-{secrets.token_hex(4)}.parquet"
+        self.path = found.path if found else self._own_path
+        self.size = found.size if found else 0
+
+    def slices(self, schema: pa.Schema, known: KnownSettings = dict) -> Iterator[pa.Table]:
+        """Yield the rows under `schema`, a few thousand at a time."""
+        try:
+            for table in Part(self.path).slices(schema.names) if self.size else ():
+                yield widen(table, schema, known)
+        except (DamagedPartError, FileNotFoundError) as error:
+            reason = error.reason if isinstance(error, DamagedPartError) else "it is gone"
+            raise RunError(
+                f"{self.path} was damaged during the sweep ({reason}). Run the same command again."
+            ) from error
+
+    def put(self, schema: pa.Schema, slices: Iterable[pa.Table]) -> None:
+        """Replace the rows by these, which may be read lazily from the part itself. A part without rows is removed."""
+        if self.path != self._own_path:
+            move(self._folder, self.path, self._own_path)
+            self.path = self._own_path
+        with replacing(self._folder, self.path) as file:
+            size = write_slices(file, schema, slices)
+        self.size = size
+        if not size:
+            with writing(self._folder):
+                self.path.unlink()
 
 
-def open_part(path: Path) -> pq.ParquetFile:
-    """Check the footer. The file is read in one go, so a running launch may replace it at any moment."""
-    try:
-        content = path.read_bytes()
-    except IsADirectoryError:
-        raise DamagedPartError("it is a folder") from None
-    except OSError as error:
-        raise RunError(f"Cannot read {path}: {error.strerror}. Check its permissions and the disk.") from error
-    with _decoding():
-        part = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        schema = part.schema_arrow
-    version = (schema.metadata or {}).get(b"irs_slp_format", b"")
-    if not version.isdigit():
-        raise DamagedPartError("it records no format version")
-    check_format(int(version), path)
-    # An older part may lack columns and a newer one may have more. Both at once is a garbled name.
-    lost, unknown = set(SCHEMA.names) - set(schema.names), set(schema.names) - set(SCHEMA.names)
-    if lost and (unknown or lost & {"point_id", "trial", "status"}):
-        raise DamagedPartError(f"it has no column {min(lost)}")
-    return part
+def write_slices(file: BinaryIO, schema: pa.Schema, slices: Iterable[pa.Table]) -> int:
+    """Write a Parquet file, and return its number of rows. Page checksums tell a flipped bit from a result.
 
-
-def refuse_unknown_columns(part: pq.ParquetFile, path: Path) -> None:
-    """Rewriting such a part would drop the columns, and a part beside it would lack them."""
-    if unknown := [name for name in part.schema_arrow.names if name not in SCHEMA.names]:
-        raise InputError(
-            f"{path} comes from a newer release: it has the column {unknown[0]}, which this one does not know. "
-            "Upgrade irs-slp, or choose another output."
-        )
-
-
-def is_current(part: pq.ParquetFile) -> bool:
-    return bool(part.schema_arrow.equals(SCHEMA))
-
-
-def read_slices(part: pq.ParquetFile) -> Iterator[pa.Table]:
-    """The rows under today's schema. A column that the part lacks gets its default."""
-    present = set(part.schema_arrow.names)
-    with _decoding():
-        for batch in part.iter_batches(SLICE_ROWS, use_threads=False):
-            columns = [
-                batch[field.name]
-                if field.name in present
-                else pa.repeat(pa.scalar(default_of(field), field.type), len(batch))
-                for field in SCHEMA
-            ]
-            yield pa.table(columns, schema=SCHEMA)
-
-
-def write_slices(file: BinaryIO, slices: Iterable[pa.Table]) -> None:
-    """Page checksums let a later launch tell a flipped bit from a result."""
-    measured = {"trial", "power_dbm", "min_qos", "ser", "trace", "solve_seconds"}
-    repeating = [name for name in SCHEMA.names if name not in measured]
+    A text column of a slice may be a dictionary array. It is written at a fifth of the cost, and read as plain text.
+    """
+    settings = [field.name for field in schema if role_of(field) == "parameter"]
+    texts = [field.name for field in schema if field.type == pa.string() and field.name != "design_hash"]
     # Measured numbers do not compress, and settings need no more than their dictionaries. Readers use their statistics.
-    options = {"use_dictionary": repeating, "write_statistics": repeating, "compression": "none"}
-    with pq.ParquetWriter(file, SCHEMA, write_batch_size=SLICE_ROWS, write_page_checksum=True, **options) as writer:
-        for table in slices:
-            if len(table):
-                writer.write_table(table)
-
-
-@contextmanager
-def _decoding() -> Iterator[None]:
-    """The bytes are in memory by now, so an error here, short of running out of it, is the file's."""
-    try:
-        yield
-    except MemoryError:
-        raise
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise DamagedPartError(str(error).strip().partition("\n")[0]) from error
+    options = {
+        "use_dictionary": [*settings, *texts, "iterations"],
+        "write_statistics": ["point_id", *settings],
+        "compression": "none",
+        "write_batch_size": SLICE_ROWS,
+        "write_page_checksum": True,
+    }
+    encoded = pa.schema(field.with_type(TEXT_CODES) if field.name in texts else field for field in schema)
+    size = 0
+    with pq.ParquetWriter(file, encoded, store_schema=False, **options) as writer:
+        for table in filter(len, slices):
+            columns = [
+                column if column.type == field.type else column.dictionary_encode()
+                for column, field in zip(table.columns, encoded, strict=True)
+            ]
+            writer.write_table(pa.table(columns, schema=encoded))
+            size += len(table)
+        writer.add_key_value_metadata({**schema.metadata, b"ARROW:schema": base64.b64encode(schema.serialize())})
+    return size

@@ -18,7 +18,7 @@ from pipeline.channels.layouts import distinct_layouts
 from pipeline.planning.own_functions import functions_of
 from pipeline.planning.plan import Plan, Sweep
 from pipeline.planning.point import Point
-from pipeline.store.folder import replacing, writing
+from pipeline.store.changes import replacing, writing
 from solvers.version import NUMERICS_VERSION
 
 PACKAGES = ("irs-slp", "numpy", "scipy", "numba", "pyarrow", "pandas", "ray", "hydra-core")

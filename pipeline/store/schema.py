@@ -1,11 +1,14 @@
 """The columns that every part has. The schema describes itself, so that reading results needs nothing else."""
 
 import json
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pyarrow as pa
 
-from analysis.stored.format import FORMAT, FORMAT_KEY
-from pipeline.settings import PARAMETERS
+from analysis.stored.columns import type_of, union
+from analysis.stored.format import FORMAT, FORMAT_KEY, PARAM_PREFIX
+from pipeline.settings import PARAMETERS, column_of
 from solvers.metrics import CORE_METRICS, Metric, metric_of
 
 _TYPES = {int: pa.int64(), float: pa.float64(), str: pa.string(), bool: pa.bool_(), list: pa.list_(pa.float64())}
@@ -39,20 +42,29 @@ RESULTS = [
     describe_field("result", "design_hash", str, "Design"),
 ]
 
-SCHEMA = pa.schema(
-    [
-        *KEYS,
-        *(describe_field("parameter", c.name, c.kind, c.label, c.unit, c.legacy) for c in PARAMETERS),
-        *RESULTS,
-    ],
-    metadata={FORMAT_KEY: str(FORMAT)},
-)
-
 ROWS = pa.schema(
     [
         pa.field("point", pa.int32()),
-        *(field.remove_metadata() for field in (SCHEMA.field("trial"), *RESULTS)),
+        *(field.remove_metadata() for field in (KEYS[1], *RESULTS)),
         pa.field("metrics", pa.map_(pa.string(), pa.float64())),
     ]
 )
 """Rows as workers return them: a point's number in place of its settings, and the extra metrics in one map."""
+
+
+def launch_schema(settings: Sequence[Mapping[str, Any]] = (), metrics: Sequence[str] = ()) -> pa.Schema:
+    """Return the columns that a launch writes: the declared ones, any `param_NAME` of its points, and its metrics."""
+    params = sorted({name for each in settings for name in each if name.startswith(PARAM_PREFIX)})
+    declared = [describe_field("parameter", c.name, c.kind or str, c.label, c.unit, c.legacy) for c in PARAMETERS]
+    arguments = [
+        describe_field("parameter", name, str, column_of(name).label).with_type(
+            type_of(each.get(name) for each in settings)
+        )
+        for name in params
+    ]
+    fields = [*KEYS, *declared, *arguments, *RESULTS, *map(metric_field, metrics)]
+    return union([pa.schema(fields)]).with_metadata({FORMAT_KEY: str(FORMAT)})
+
+
+SCHEMA = launch_schema()
+"""The columns that every part of this release has."""

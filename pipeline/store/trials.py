@@ -1,8 +1,9 @@
-"""``OUTPUT/trials/``. Every change is one rename of one part, so nobody ever sees a row twice or misses one."""
+"""`OUTPUT/trials/` as a launch sees it: the rows that it has, and a place for each new one."""
 
-import secrets
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+import logging
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -10,121 +11,147 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.errors import RunError
-from pipeline.execution import tally
-from pipeline.execution.rows import ROWS
+from analysis.stored.columns import array_of, is_extra_metric, legacy_of, role_of
+from analysis.stored.duplicates import replace_rows
+from analysis.stored.launches import History
+from analysis.stored.parts import SLICE_ROWS
 from pipeline.planning.point import Point
-from pipeline.store import parts
-from pipeline.store.folder import replacing, writing
-from pipeline.store.schema import SCHEMA
+from pipeline.store.parts import PartFile
+from pipeline.store.recovery import Recovery, refuse_newer_parts, row_keys
+from pipeline.store.schema import ROWS, launch_schema
+from pipeline.store.top_up import needs_solving, topped_up
+from solvers.metrics import CORE_METRICS
 
-# A part is rewritten with each addition until it has this many rows.
+__all__ = ["PART_ROWS", "TrialStore", "refuse_newer_parts"]
+
 PART_ROWS = 100_000
+"""A part is rewritten with each addition until it has this many rows."""
 
-
-def refuse_newer_parts(folder: Path) -> None:
-    """Look at every footer before anything in the folder is changed."""
-    for path in parts.list_parts(folder):
-        with suppress(parts.DamagedPartError):
-            parts.refuse_unknown_columns(parts.open_part(path), path)
+logger = logging.getLogger(__name__)
 
 
 class TrialStore:
-    """The parts of a locked folder. Rows come in the layout ``ROWS``, numbered by their place in ``points``."""
+    """The parts of a locked folder. Call `recover` first, and then `write`.
+
+    Args:
+        folder: The results folder.
+        points: The launch's points. Rows name theirs by its place here.
+    """
 
     def __init__(self, folder: Path, points: Sequence[Point]) -> None:
-        self._folder = folder
-        self._settings = pa.Table.from_pylist(
-            [{**point.settings, "point_id": point.point_id} for point in points],
-            schema=pa.schema([field for field in SCHEMA if field.name not in ROWS.names]),
-        )
-        # Most settings are the same at every point, so their columns are made once and not for each slice.
-        self._constant = {
-            name: pa.repeat(column[0], parts.SLICE_ROWS)
-            for name, column in zip(self._settings.column_names, self._settings.columns, strict=True)
-            if len(column.unique()) == 1
-        }
-        self._failed: dict[Path, np.ndarray] = {}
-        self._growing: tuple[Path, int] | None = None
+        self._folder, self._points = folder, points
+        self._ids = pa.array([point.point_id for point in points], pa.string())
+        self._asked = [point.metric_hashes for point in points]
+        self._metrics = sorted({column for hashes in self._asked for column in hashes})
+        self._schema = self._own_schema = launch_schema([point.settings for point in points], self._metrics)
+        self._files: list[PartFile] = []
+        self._outdated: dict[PartFile, np.ndarray] = {}
 
-    def recover(self, say: Callable[[str], None]) -> Iterator[pa.Table]:
-        """Set damaged parts aside and migrate old ones. Yield ``tally.COLUMNS`` of the rows that need no solving."""
-        with writing(self._folder):
-            (self._folder / "trials").mkdir(exist_ok=True)
-        for path in parts.list_parts(self._folder):
-            try:
-                part = parts.open_part(path)
-                slices = [self._number(table).select(tally.COLUMNS) for table in parts.read_slices(part)]
-            except parts.DamagedPartError as damage:
-                moved = self._set_aside(path)
-                say(f"{path} is damaged ({damage}). It is now {moved}; the rows that it held will be solved again.")
-                continue
-            if not parts.is_current(part):
-                self._put(path, parts.read_slices(part))
-            if part.metadata.num_rows < PART_ROWS:
-                self._growing = path, part.metadata.num_rows
-            for table in slices:
-                rows = table.filter(pc.is_valid(table["point"]))
-                failed = pc.equal(rows["status"], "failed")
-                if len(keys := _keys(rows.filter(failed))):
-                    self._failed[path] = np.concatenate([self._failed.get(path, keys[:0]), keys])
-                yield rows.filter(pc.invert(failed))
+    def recover(self, warn: Callable[[str], None]) -> Iterator[pa.Table]:
+        """Tidy the parts, and yield the launch's rows that need no solving: `point`, `trial`, `status` and the metrics.
+
+        Damaged parts are set aside, all parts get the same columns, and a trial that stands twice is left once.
+
+        Args:
+            warn: Is told if two rows of a trial disagree.
+        """
+        history, settings = History(self._folder), {point.point_id: point.settings for point in self._points}
+        recovery = Recovery(self._folder, self._own_schema, lambda: ChainMap(settings, history.points))
+        self._schema = recovery.schema
+        self._files = recovery.tidy(lambda: history.hash_order, warn)
+        self._explain_new_versions(set(recovery.point_ids))
+        names = ["point_id", "trial", "status", "scored_metrics", *CORE_METRICS, *self._metrics]
+        for file in self._files:
+            rows = self._numbered(pa.concat_tables(file.slices(pa.schema(map(self._schema.field, names)))))
+            rows = rows.filter(pc.is_valid(rows["point"]))
+            outdated = needs_solving(rows, self._asked)
+            if outdated.any():
+                self._outdated[file] = _keys(rows.filter(outdated))
+            yield rows.filter(~outdated)
 
     def write(self, rows: pa.Table) -> None:
-        """Store the rows: each in place of its failed predecessor, or else at the end of the growing part."""
-        for path, failed in self._failed.items():
-            retried = np.isin(_keys(rows), failed)
-            if retried.any():
-                self._replace(path, rows.filter(retried))
-                rows = rows.filter(~retried)
-        if len(rows):
-            path, count = self._growing or (self._new_path(), 0)
-            self._put(path, chain(self._read(path) if count else [], self._with_settings(rows)))
-            count += len(rows)
-            self._growing = (path, count) if count < PART_ROWS else None
+        """Store rows of the layout `ROWS`: each in place of its outdated predecessor, or else in the growing part."""
+        for file, outdated in self._outdated.items():
+            again = np.isin(_keys(rows), outdated)
+            if again.any():
+                file.put(self._schema, self._with_results(file, rows.filter(again)))
+                rows = rows.filter(~again)
+        if not len(rows):
+            return
+        growing = next((file for file in reversed(self._files) if file.size < PART_ROWS), None)
+        if growing is None:
+            self._files.append(growing := PartFile(self._folder, len(self._files)))
+        growing.put(self._schema, chain(growing.slices(self._schema), self._new_slices(rows)))
 
-    def _replace(self, path: Path, rows: pa.Table) -> None:
-        keys = _keys(rows)
-        kept = (table.filter(~np.isin(_keys(self._number(table)), keys)) for table in self._read(path))
-        self._put(path, chain(kept, self._with_settings(rows)))
+    def _explain_new_versions(self, stored: set[str]) -> None:
+        fresh = (point for point in self._points if point.point_id not in stored)
+        reasons = {reason: None for point in fresh for old_id, reason in point.earlier.items() if old_id in stored}
+        for reason in reasons:
+            logger.warning(
+                f"Solving again what the folder has from an earlier version: {reason.rstrip('.')}. "
+                "The earlier rows stay, and are never pooled with the new."
+            )
 
-    def _new_path(self) -> Path:
-        """The random ending keeps a name from ever meaning two parts, such as one that was set aside."""
-        number = len(parts.list_parts(self._folder))
-        return self._folder / "trials" / f"part-{number:05d}-{secrets.token_hex(4)}.parquet"
+    def _with_results(self, file: PartFile, rows: pa.Table) -> Iterator[pa.Table]:
+        keys = pa.array(_keys(rows))
+        for table in file.slices(self._schema):
+            source = pc.index_in(_keys(self._numbered(table)), keys)
+            positions = np.flatnonzero(source.is_valid())
+            if len(positions):
+                new = rows.take(source.drop_null())
+                asked = [self._asked[point] for point in new["point"].to_pylist()]
+                merged = topped_up(table.take(positions), self._whole(new).cast(self._schema), asked)
+                table = replace_rows(table, positions, merged)
+            yield table
 
-    def _read(self, path: Path) -> Iterator[pa.Table]:
-        try:
-            yield from parts.read_slices(parts.open_part(path))
-        except parts.DamagedPartError as damage:
-            raise RunError(f"{path} was damaged during the sweep ({damage}). Run the same command again.") from damage
+    def _new_slices(self, rows: pa.Table) -> Iterator[pa.Table]:
+        for start in range(0, len(rows), SLICE_ROWS):
+            piece = rows.slice(start, SLICE_ROWS)
+            keys = _keys(piece)
+            if (np.diff(keys >> 40) < 0).any():  # runs of equal settings encode fast and small
+                piece = piece.take(np.argsort(keys, kind="stable"))
+            yield self._whole(piece)
 
-    def _put(self, path: Path, slices: Iterable[pa.Table]) -> None:
-        with replacing(self._folder, path) as file:
-            parts.write_slices(file, slices)
+    def _whole(self, rows: pa.Table) -> pa.Table:
+        """Return up to `SLICE_ROWS` of a worker's rows in all the folder's columns, with settings' text encoded."""
+        constant, varying = self._settings
+        points = rows["point"].combine_chunks()
+        columns = {name: column[: len(rows)] for name, column in constant.items()}
+        columns |= {name: column.take(points) for name, column in varying.items()}
+        columns |= {name: rows[name] for name in ROWS.names}
+        columns |= {name: pc.map_lookup(rows["metrics"], name, "first") for name in self._metrics}
+        return pa.table({name: columns[name] for name in self._schema.names})
 
-    def _set_aside(self, path: Path) -> Path:
-        target = self._folder / "damaged" / path.name
-        while target.exists():
-            target = target.with_name(f"{target.name}.again")
-        with writing(self._folder):
-            target.parent.mkdir(exist_ok=True)
-            return path.rename(target)
+    @cached_property
+    def _settings(self) -> tuple[dict[str, pa.Array], dict[str, pa.Array]]:
+        """The columns that no worker fills: a slice of each constant one, and the others' value at each point."""
+        constant, varying = {}, {}
+        own = set(self._own_schema.names)
+        for field in self._schema:
+            if field.name in ROWS.names or field.name in self._metrics:
+                continue
+            if field.name == "point_id":
+                values = self._ids.to_pylist()
+            elif field.name in own:
+                values = [point.settings.get(field.name) for point in self._points]
+            else:
+                values = [legacy_of(field) if role_of(field) and not is_extra_metric(field.name) else None]
+            if all(value is None for value in values):
+                column = pa.nulls(1, field.type)
+            else:
+                column = array_of(values, field.type)
+                column = column[:1] if len(column.unique()) == 1 else column
+            column = column.dictionary_encode() if field.type == pa.string() else column
+            if len(column) == 1:
+                constant[field.name] = column.take(np.zeros(SLICE_ROWS, np.int32))
+            else:
+                varying[field.name] = column
+        return constant, varying
 
-    def _with_settings(self, rows: pa.Table) -> Iterator[pa.Table]:
-        for start in range(0, len(rows), parts.SLICE_ROWS):
-            piece = rows.slice(start, parts.SLICE_ROWS)
-            piece = piece.take(np.argsort(_keys(piece), kind="stable"))  # runs of equal settings encode fast and small
-            varying = self._settings.drop_columns(list(self._constant)).take(piece["point"])
-            columns = {name: column[: len(piece)] for name, column in self._constant.items()}
-            columns |= {name: table[name] for table in (piece, varying) for name in table.column_names}
-            yield pa.table([columns[name] for name in SCHEMA.names], schema=SCHEMA)
-
-    def _number(self, table: pa.Table) -> pa.Table:
-        """Add the column ``point``, which is null in the rows of other launches' points."""
-        return table.append_column("point", pc.index_in(table["point_id"], self._settings["point_id"]))
+    def _numbered(self, table: pa.Table) -> pa.Table:
+        """Add the column `point`, which is null in the rows of other launches' points."""
+        return table.append_column("point", pc.index_in(table["point_id"], self._ids))
 
 
 def _keys(rows: pa.Table) -> np.ndarray:
-    """One integer per (point, trial)."""
-    return rows["point"].fill_null(-1).to_numpy().astype(np.int64) * 2**40 + rows["trial"].to_numpy()
+    return row_keys(rows["point"].fill_null(-1).to_numpy(), rows["trial"].to_numpy())

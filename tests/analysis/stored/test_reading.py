@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from analysis import compare, load, summarize
-from analysis.errors import ResultsError
-from analysis.stored import parts, reading
+from analysis.errors import ResultsError, ResultsWarning
+from analysis.stored import parts
 from analysis.stored.launches import read_launches
 from tests.analysis.folders import BASE, QOS, grid, launch, record, rows, store, sweep
 
@@ -26,8 +26,7 @@ def test_load_gives_the_rows_that_pandas_reads(tmp_path):
 
 
 @pytest.mark.parametrize("options", [{}, {"row_group_size": 7}, {"write_statistics": False}])
-def test_a_folder_and_its_frames_give_one_summary(tmp_path, monkeypatch, options):
-    monkeypatch.setattr(reading, "BATCH_ROWS", 25)
+def test_a_folder_and_its_frames_give_one_summary(tmp_path, options):
     points = grid(gamma_db=[0.0, 5.0], d_m=[None, 50.0], seed=[0, 2**62 + 1]) + grid(**QOS)
     store(tmp_path, *(rows(point).slice(30) for point in points), **options)
     store(tmp_path, *(rows(point).slice(0, 30) for point in points), **options)
@@ -101,14 +100,14 @@ def test_reading_while_a_part_is_replaced(tmp_path):
 
 def test_a_part_set_aside_after_the_listing_is_skipped(tmp_path, monkeypatch):
     listing = [tmp_path / "trials" / "gone.parquet", store(tmp_path, rows(BASE))]
-    for module in (parts, reading):
-        monkeypatch.setattr(module, "part_paths", lambda _: listing)
+    monkeypatch.setattr(parts, "part_paths", lambda _: listing)
     assert len(load(tmp_path)) == summarize(tmp_path)["trials"][0] == 40
 
 
 def test_a_trial_stored_twice_counts_once_and_as_ok(tmp_path):
     store(tmp_path, rows(BASE, status="failed"), rows(BASE).slice(10))
-    assert summarize(tmp_path)[["trials", "ok", "failed"]].to_numpy().tolist() == [[40, 30, 10]]
+    with pytest.warns(ResultsWarning, match="disagree in 30 trials"):
+        assert summarize(tmp_path)[["trials", "ok", "failed"]].to_numpy().tolist() == [[40, 30, 10]]
 
 
 def test_columns_that_a_user_computed_do_not_split_points(tmp_path):
@@ -157,14 +156,15 @@ def test_launch_records(tmp_path):
             read_launches(tmp_path)
 
 
-def test_analysis_imports_no_other_package_of_ours_and_draws_lazily():
+def test_analysis_needs_no_pipeline_or_compiler_and_draws_lazily():
     script = """
-import pkgutil, sys, analysis.errors
+import pkgutil, sys, analysis
+assert issubclass(analysis.errors.ResultsError, ValueError) and "load" in dir(analysis)
 assert "pandas" not in sys.modules
 import analysis.report.writing
 assert "matplotlib" not in sys.modules
 for module in pkgutil.iter_modules(analysis.__path__, "analysis."):
     __import__(module.name)
-assert not {"pipeline", "solvers", "conf", "ray", "numba"} & set(sys.modules)
+assert not {"pipeline", "conf", "ray", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)

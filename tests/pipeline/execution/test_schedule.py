@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from analysis.stored.format import INFEASIBLE
 from pipeline.execution import rows, tally
 from pipeline.execution.runners import Lost, Solved
 from pipeline.execution.runners.job import family, prepare, solve
@@ -152,14 +153,15 @@ def test_qos_balancing_is_judged_on_the_ser():
     entry = Tally("qos_balance")
     entry.demands.add((1000, 0.05))
     steady, scattered = np.ones(100), np.random.default_rng(0).exponential(size=100)
-    entry.add(np.arange(100), np.full(100, tally.OK), watts=steady, ser=scattered)
+    known = {"point": [0] * 100, "trial": np.arange(100), "status": ["ok"] * 100}
+    tally.record([entry], pa.table(known | {"power_dbm": steady, "ser": scattered}))
     assert entry.goal() == 200
-    entry.add(np.arange(100), np.full(100, tally.OK), watts=scattered, ser=steady + scattered / 100)
+    tally.record([entry], pa.table(known | {"power_dbm": 10 * scattered, "ser": steady + scattered / 100}))
     assert entry.goal() == 100
 
 
 def test_a_point_with_no_feasible_trial_runs_to_the_cap():
     entry = Tally("power_min")
     entry.demands.add((150, 0.05))
-    entry.add(np.arange(100), np.full(100, tally.INFEASIBLE), *np.full((2, 100), np.nan))
+    entry.add(np.arange(100), np.full(100, INFEASIBLE), np.nan)
     assert list(entry.missing()) == [100, 150]

@@ -8,10 +8,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from analysis.errors import ResultsError
+from analysis.stored import parts
 from pipeline.errors import InputError, RunError
 from pipeline.execution import rows
 from pipeline.planning.grid import points_of
-from pipeline.store import parts, trials, writer
+from pipeline.store import trials, writer
 from pipeline.store.folder import is_locked, locked
 from pipeline.store.schema import SCHEMA
 from pipeline.store.trials import TrialStore, refuse_newer_parts
@@ -37,10 +38,10 @@ def made_up(point, numbers, status="ok"):
     return pa.Table.from_batches([rows.unpack(rows.pack(columns))])
 
 
-def reopen(folder, points=POINTS, said=None):
+def reopen(folder, points=POINTS):
     """A store as a new launch finds it, and the (point, trial) of the rows that need no solving."""
     store = TrialStore(folder, points)
-    found = [row for table in store.recover(pytest.fail if said is None else said.append) for row in table.to_pylist()]
+    found = [row for table in store.recover(pytest.fail) for row in table.to_pylist()]
     return store, sorted((row["point"], row["trial"]) for row in found)
 
 
@@ -52,6 +53,7 @@ def part_sizes(folder):
 def small_parts(monkeypatch):
     monkeypatch.setattr(trials, "PART_ROWS", 10)
     monkeypatch.setattr(parts, "SLICE_ROWS", 4)
+    monkeypatch.setattr(trials, "SLICE_ROWS", 4)
 
 
 def fill(folder, *additions):
@@ -82,7 +84,7 @@ def test_many_small_launches_fill_one_part_after_another(tmp_path, small_parts):
 
 def test_small_additions_do_not_pile_up_as_row_groups(tmp_path):
     fill(tmp_path, *(made_up(0, [trial]) for trial in range(6)))
-    assert pq.read_metadata(parts.list_parts(tmp_path)[0]).num_row_groups <= 2
+    assert pq.read_metadata(parts.part_paths(tmp_path)[0]).num_row_groups <= 2
 
 
 def test_other_launches_rows_are_kept_and_not_counted(tmp_path):
@@ -118,32 +120,24 @@ def test_after_every_rename_a_reader_finds_each_row_once(tmp_path, small_parts, 
 
     monkeypatch.setattr(os, "replace", look_and_rename)
     fill(tmp_path, made_up(0, range(25)))
-    assert seen == [list(range(count)) for count in (15, 15, 25)]
+    assert seen == [list(range(count)) for count in (15, 15, 15, 15, 25)]  # each old part gets a new name first
 
 
 def test_older_parts_get_the_new_columns_at_their_defaults(tmp_path, small_parts):
     fill(tmp_path, made_up(0, range(10)), made_up(0, [10, 11]))
     before = pq.read_table(tmp_path / "trials")
-    for path in parts.list_parts(tmp_path):
+    for path in parts.part_paths(tmp_path):
         pq.write_table(pq.read_table(path).drop_columns(["min_amplitude", "csi_nmse_db", "sampled"]), path)
     assert len(reopen(tmp_path)[1]) == 12
-    assert all(pq.read_schema(path).equals(SCHEMA) for path in parts.list_parts(tmp_path))
+    assert all(pq.read_schema(path).equals(SCHEMA) for path in parts.part_paths(tmp_path))
     assert pq.read_table(tmp_path / "trials").equals(before)
 
 
-@pytest.mark.parametrize(
-    ("change", "error"),
-    [
-        (lambda table: table.replace_schema_metadata({"irs_slp_format": "3"}), ResultsError),
-        (lambda table: table.append_column("doppler_hz", pa.array([1.0])), InputError),
-    ],
-    ids=["format", "column"],
-)
-def test_parts_of_a_newer_release_are_refused(tmp_path, change, error):
+def test_parts_of_a_newer_format_are_refused(tmp_path):
     fill(tmp_path, made_up(0, [0]))
-    (path,) = parts.list_parts(tmp_path)
-    pq.write_table(change(pq.read_table(path)), path)
-    with pytest.raises(error, match=r"newer.*Upgrade"):
+    (path,) = parts.part_paths(tmp_path)
+    pq.write_table(pq.read_table(path).replace_schema_metadata({"irs_slp_format": "3"}), path)
+    with pytest.raises(ResultsError, match=r"newer.*Upgrade"):
         refuse_newer_parts(tmp_path)
 
 
@@ -164,14 +158,13 @@ def flip_a_bit(content):
     ],
     ids=["empty", "cut short", "one value changed", "one name changed"],
 )
-def test_only_the_damaged_part_is_set_aside(tmp_path, small_parts, damage):
+def test_only_the_damaged_part_is_set_aside(tmp_path, small_parts, damage, caplog):
     fill(tmp_path, made_up(0, range(10)), made_up(0, [10, 11]))
-    path = parts.list_parts(tmp_path)[0]
+    path = parts.part_paths(tmp_path)[0]
     path.write_bytes(damage(path.read_bytes()))
     refuse_newer_parts(tmp_path)
-    said = []
-    assert reopen(tmp_path, said=said)[1] == [(0, 10), (0, 11)]
-    assert path.name in said[0]
+    assert reopen(tmp_path)[1] == [(0, 10), (0, 11)]
+    assert path.name in caplog.text
     assert (tmp_path / "damaged" / path.name).exists()
     assert part_sizes(tmp_path) == [2]
 

@@ -1,0 +1,115 @@
+"""Sorts tables of narrow columns into the rows of each point, keeping no more than the compact form in memory."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from analysis.stored.columns import is_extra_metric, parse_scored
+from analysis.stored.duplicates import DECIDING_COLUMNS, encode, status_codes
+from analysis.stored.format import INFEASIBLE, OK
+from analysis.stored.results import ROW, Point, Scores
+from analysis.stored.settings import Settings
+
+MESSAGES_PER_POINT = 10
+
+_ROW_COLUMNS = ROW.names or ()
+_SCORE = np.dtype([("trial", "i8"), ("value", "f8")])
+
+
+def narrow_columns(names: Iterable[str]) -> list[str]:
+    """Return those of a table's columns that statistics are computed from."""
+    wanted = {*_ROW_COLUMNS, *DECIDING_COLUMNS}
+    return [name for name in names if name in wanted or (isinstance(name, str) and is_extra_metric(name))]
+
+
+class Collector:
+    """Takes tables in any order, and gives each point's results in order of trial."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, bytearray] = defaultdict(bytearray)
+        self._errors: dict[str, dict[str, int]] = defaultdict(dict)
+        self._scores: dict[tuple[str, str], dict[str, bytearray]] = defaultdict(lambda: defaultdict(bytearray))
+
+    def add(self, table: pa.Table) -> dict[str, int]:
+        """Take in rows in their `narrow_columns`, and return the position of one row of each point among them."""
+        rows = np.zeros(len(table), ROW)
+        present = set(table.column_names)
+        for name in _ROW_COLUMNS:
+            if name == "status":
+                rows[name] = status_codes(table[name])
+            elif name == "sampled":
+                rows[name] = table[name].cast(pa.bool_()).fill_null(False).to_numpy() if name in present else False
+            else:
+                rows[name] = table[name].to_numpy() if name in present else np.nan
+        codes, names = encode(table["point_id"])
+        if "error" in present and table["error"].null_count < len(table):
+            # An ok row has an error if one of its metrics raised.
+            noted = np.flatnonzero(pc.is_valid(table["error"]).to_numpy() & (rows["status"] != INFEASIBLE))
+            for index, message in zip(noted, table["error"].take(noted).to_pylist(), strict=True):
+                self._note_error(names[codes[index]], message, int(rows["trial"][index]))
+        if "scored_metrics" in present:
+            self._add_scores(table, rows, codes, names)
+        return _distribute(rows, codes, names, self._rows)
+
+    def repeated(self) -> list[str]:
+        """Return the points that have a trial more than once."""
+        trials = ((point_id, np.frombuffer(packed, ROW)["trial"]) for point_id, packed in self._rows.items())
+        return [
+            point_id
+            for point_id, own in trials
+            if not (np.diff(own) > 0).all() and not np.diff(np.sort(own, kind="stable")).all()
+        ]
+
+    def forget(self, point_ids: Collection[str]) -> None:
+        """Drop all that was taken in for these points."""
+        for collected in (self._rows, self._errors, *self._scores.values()):
+            for point_id in point_ids:
+                collected.pop(point_id, None)
+
+    def point(self, point_id: str, settings: Settings) -> Point:
+        """Hand over a point, which must have no trial twice."""
+        scores: dict[str, dict[str, Scores]] = defaultdict(dict)
+        for (column, content_hash), collected in self._scores.items():
+            if point_id in collected:
+                found = _by_trial(collected.pop(point_id), _SCORE)
+                scores[column][content_hash] = Scores(found["trial"], found["value"])
+        rows = _by_trial(self._rows.pop(point_id, bytearray()), ROW)
+        return Point(point_id, settings, rows, self._errors.pop(point_id, {}), dict(scores))
+
+    def _add_scores(self, table: pa.Table, rows: np.ndarray, codes: np.ndarray, names: list[str]) -> None:
+        kinds, texts = encode(table["scored_metrics"])
+        for kind, text in enumerate(texts):
+            for column, content_hash in parse_scored(text).items():
+                if column in table.column_names and is_extra_metric(column):
+                    chosen = np.flatnonzero((kinds == kind) & (rows["status"] == OK))
+                    scores = np.empty(len(chosen), _SCORE)
+                    scores["trial"], scores["value"] = rows["trial"][chosen], table[column].take(chosen).to_numpy()
+                    _distribute(scores, codes[chosen], names, self._scores[column, content_hash])
+
+    def _note_error(self, point_id: str, message: str, trial: int) -> None:
+        errors = self._errors[point_id]
+        if message in errors or len(errors) < MESSAGES_PER_POINT:
+            errors[message] = min(trial, errors.get(message, trial))
+
+
+def _distribute(records: np.ndarray, codes: np.ndarray, names: list[str], into: dict[str, bytearray]) -> dict[str, int]:
+    """Append each record to the bytes of its point, and return the position of each point's first."""
+    # NumPy sorts 16-bit integers by radix, in linear time.
+    order = np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable")
+    grouped = records.take(order).view(np.uint8).data
+    positions, start = {}, 0
+    for name, end in zip(names, np.bincount(codes, minlength=len(names)).cumsum().tolist(), strict=True):
+        if end > start:
+            into[name] += grouped[start * records.itemsize : end * records.itemsize]
+            positions[name] = int(order[start])
+        start = end
+    return positions
+
+
+def _by_trial(packed: bytearray, kind: np.dtype) -> np.ndarray:
+    """Rows are stored in ascending runs, which the stable sort only has to merge."""
+    records = np.frombuffer(packed, kind)
+    return records if (np.diff(records["trial"]) > 0).all() else records.take(records["trial"].argsort(kind="stable"))

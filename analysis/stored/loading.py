@@ -1,0 +1,131 @@
+"""Whole rows from a results folder, each trial once."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from analysis.errors import ResultsError, ResultsWarning
+from analysis.stored.columns import labels_of, own_columns, union, widen
+from analysis.stored.duplicates import describe_disagreement, settle
+from analysis.stored.format import DUPLICATES
+from analysis.stored.launches import History
+from analysis.stored.parts import Part, output_folder, visit_parts
+from analysis.stored.settings import attach_labels
+
+Choice = Callable[[pa.Table], pa.ChunkedArray]
+"""Marks the wanted rows in a table that has `point_id` and `trial`."""
+
+
+def load(folder: str | Path) -> pd.DataFrame:
+    """Return every stored trial of a results folder as one row, sorted by `point_id` and `trial`.
+
+    The columns are those of all the folder's parts together. A trial that is stored more than once is returned once,
+    with a `ResultsWarning` if its rows disagree.
+
+    Args:
+        folder: A sweep's `output`, or the `trials/` in it.
+
+    Raises:
+        ResultsError: It is no results folder, its format is newer than this release, or a part is damaged.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> from pipeline import sweep
+        >>> with TemporaryDirectory() as folder:
+        ...     _ = sweep(scheme="slp_no_irs", gamma_db=[0, 10], trials=3, runner="serial", output=folder)
+        ...     rows = load(folder)
+        >>> rows.groupby("gamma_db").size().to_dict()
+        {0.0: 3, 10.0: 3}
+    """
+    folder = output_folder(folder)
+    history = History(folder)
+    table, notes = _read(folder, history, None)
+    if table is None:
+        raise ResultsError(f"{folder} holds no rows yet. Run a sweep with this folder as its output.")
+    for note in [*notes, *set_aside_notes(folder)]:
+        warnings.warn(note, ResultsWarning, stacklevel=2)
+    return _frame(table, history)
+
+
+def load_points(folder: str | Path, trials: Mapping[str, int]) -> pd.DataFrame:
+    """Return what `load` does, but only for some points: the first `trials[point_id]` trials of each."""
+    ids, caps = pa.array(list(trials), pa.string()), pa.array(list(trials.values()), pa.int64())
+
+    def choose(table: pa.Table) -> pa.ChunkedArray:
+        return pc.less(table["trial"], caps.take(pc.index_in(table["point_id"], ids))).fill_null(False)
+
+    folder = output_folder(folder)
+    history = History(folder)
+    table, _ = _read(folder, history, choose)
+    return pd.DataFrame() if table is None else _frame(table, history)
+
+
+def stored_row(folder: str | Path, point_id: str, trial: int | None = None) -> dict[str, Any] | None:
+    """Return one row as a dictionary, or None if it is not stored. Without `trial`, it is the point's first ok row."""
+    folder = output_folder(folder)
+    if trial is None:
+        firsts = []
+
+        def find(part: Part) -> None:
+            keys = part.read(["point_id", "trial", "status"])
+            own = keys.filter((pc.field("point_id") == point_id) & (pc.field("status") == "ok"))
+            firsts.extend([pc.min(own["trial"]).as_py()] if len(own) else [])
+
+        visit_parts(folder, find)
+        if not firsts:
+            return None
+        trial = min(firsts)
+
+    def choose(table: pa.Table) -> pa.ChunkedArray:
+        return pc.and_(pc.equal(table["point_id"], point_id), pc.equal(table["trial"], trial))
+
+    table, _ = _read(folder, History(folder), choose)
+    return table.to_pylist()[0] if table else None
+
+
+def set_aside_notes(folder: Path) -> list[str]:
+    """Return a warning for as long as the folder keeps rows that a launch took out because they disagreed."""
+    if not any(folder.glob(f"{DUPLICATES}/disagreeing-*")):
+        return []
+    return [
+        f"Some trials were stored twice with results that disagree. The rows that do not count are in {DUPLICATES}/ "
+        "of the results folder. Delete them when you have looked at them."
+    ]
+
+
+def _read(folder: Path, history: History, choose: Choice | None) -> tuple[pa.Table | None, list[str]]:
+    tables, schemas = [], []
+
+    def gather(part: Part) -> None:
+        if choose is None:
+            found = [part.read(part.schema.names)]
+        elif pc.any(choose(part.read(["point_id", "trial"]))).as_py():
+            found = [table.filter(choose(table)) for table in part.slices()]
+        else:
+            found = []
+        tables.extend(found)
+        schemas.append(part.described)
+
+    visit_parts(folder, gather)
+    if not schemas:
+        return None, []
+    schema = union(sorted(schemas, key=len, reverse=True))
+    table = pa.concat_tables([schema.empty_table(), *(widen(each, schema, lambda: history.points) for each in tables)])
+    order = pc.sort_indices(table, [("point_id", "ascending"), ("trial", "ascending")])
+    ids, trials = table["point_id"].take(order), table["trial"].take(order).to_numpy()
+    if not (pc.equal(ids[1:], ids[:-1]).to_numpy() & (np.diff(trials) == 0)).any():
+        return table.take(order), []
+    settled = settle(table, history.hash_order, own_columns(schema))
+    return settled.rows, [describe_disagreement(table, settled.disagreeing)] if len(settled.disagreeing) else []
+
+
+def _frame(table: pa.Table, history: History) -> pd.DataFrame:
+    hashed = [name for name in ("scheme_hash", "channel_hash", "scored_metrics") if name in table.column_names]
+    has_hashes = any(table[name].null_count < len(table) for name in hashed)
+    return attach_labels(table.to_pandas(), labels_of(table.schema), history.hash_order if has_hashes else {})
