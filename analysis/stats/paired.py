@@ -26,6 +26,7 @@ class Comparison(NamedTuple):
     pairs: int
     unpaired: int
     gains: dict[str, Estimate]
+    pools: tuple[Pool, Pool]
 
 
 def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.DataFrame:
@@ -99,21 +100,19 @@ def comparisons(pools: Sequence[Pool], by: str, reference: Any) -> list[Comparis
 def compare_pools(pool: Pool, reference: Pool, metrics: Sequence[str] | None = None) -> Comparison:
     """Return one pool's gains over another. A metric's gain is NaN if different versions of it scored the two."""
     pairs, unpaired = _match(pool, reference)
-    gains = {}
+    count, gains = sum(len(rows) for _, rows in pairs[0]), {}
     for metric in metrics_of([pool, reference]) if metrics is None else metrics:
-        # With the other side's hash, rows that another version scored have no value.
-        content_hash = pool.hashes.get(metric) if pool.hashes.get(metric) == reference.hashes.get(metric) else None
-        ours, theirs = (
-            np.concatenate([np.empty(0), *(point.column(metric, content_hash)[rows] for point, rows in side)])
-            for side in pairs
-        )
-        if (known := ~(np.isnan(ours) | np.isnan(theirs))).all() and not unpaired:
-            # Each side is a whole pool, whose sample the summary has judged already.
+        ours, theirs = _values(pool, reference, pairs, metric)
+        doubtful = None
+        if len(ours) == count and not unpaired:  # each side is a whole pool, which the summary has judged already
             doubtful = any(pool_estimate(side, metric).needs_more_trials for side in (pool, reference))
-            gains[metric] = gain(ours, theirs, metric, doubtful)
-        else:
-            gains[metric] = gain(ours[known], theirs[known], metric)
-    return Comparison(pool.settings, reference.settings, sum(len(rows) for _, rows in pairs[0]), unpaired, gains)
+        gains[metric] = gain(ours, theirs, metric, doubtful)
+    return Comparison(pool.settings, reference.settings, count, unpaired, gains, (pool, reference))
+
+
+def matched_values(pool: Pool, reference: Pool, metric: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return each side's value of a metric in the draws that have one on both sides."""
+    return _values(pool, reference, _match(pool, reference)[0], metric)
 
 
 def gain(ours: np.ndarray, theirs: np.ndarray, column: str, doubtful: bool | None = None) -> Estimate:
@@ -152,3 +151,13 @@ def _match(pool: Pool, reference: Pool) -> tuple[tuple[_Side, _Side], int]:
         ours.append((point, left[both]))
         theirs.append((partner, right[both]))
     return (ours, theirs), unpaired
+
+
+def _values(pool: Pool, reference: Pool, pairs: tuple[_Side, _Side], metric: str) -> tuple[np.ndarray, np.ndarray]:
+    content_hash = pool.hashes.get(metric) if pool.hashes.get(metric) == reference.hashes.get(metric) else None
+    ours, theirs = (
+        np.concatenate([np.empty(0), *(point.column(metric, content_hash)[rows] for point, rows in side)])
+        for side in pairs
+    )
+    known = ~(np.isnan(ours) | np.isnan(theirs))
+    return (ours, theirs) if known.all() else (ours[known], theirs[known])
