@@ -19,11 +19,11 @@ from solvers.model.channel import Channel
 from solvers.model.design import Design, InfeasibleError, InvalidDesignError
 from solvers.model.evaluator import evaluate
 from solvers.model.modulation import MODULATIONS
+from solvers.model.rates import in_phase, sinr
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.precoders.block_level import sinr
 from solvers.precoders.choice import precoding_for
-from solvers.precoders.precoding import Reflection
+from solvers.precoders.precoding import Reflection, block_level_design
 from solvers.problems import PROBLEMS
 
 TOLERANCE = 1e-4  # relative; wide enough for a general-purpose convex solver, and worth under 0.001 dB
@@ -69,7 +69,7 @@ def solve(workspace: Workspace, task: Task, function: Callable[[Channel, Task], 
 
 
 def _objective(channel: Channel, task: Task, design: Design) -> float:
-    return getattr(evaluate(channel, design), PROBLEMS[task.problem].objective)
+    return getattr(evaluate(channel, design, task.user_weights), PROBLEMS[task.problem].objective)
 
 
 def _early_objective(workspace: Workspace, task: Task, answer: _Answer) -> float:
@@ -148,24 +148,24 @@ def _design(workspace: Workspace, task: Task, answer: _Answer) -> Design:
         raise InvalidDesignError("the precoder is all zeros, so it meets no QoS target")
     channel = workspace.channel
     h = _in_noise_units(channel, answer.theta)
-    design = Design(
+    if answer.block_level:
+        return block_level_design(task, answer.theta, in_phase(h, answer.signal), np.empty(0))
+    # QAM receivers expect the scale √Γ; under a budget, the one that best fits the inner levels.
+    if task.has_budget:
+        reach, levels, pinned = _reach(h, answer.signal, task)
+        weights = levels * pinned if pinned.any() else levels
+        scale = abs(np.vdot(weights, reach) / np.vdot(weights, weights))
+    else:
+        scale = np.sqrt(task.gamma)
+    return Design(
         theta=answer.theta,
         symbols=task.symbols,
         precoders=answer.signal,
         modulation=task.modulation,
         trace=np.empty(0),
+        receiver_scale=scale * channel.sigma,
         sampled=task.sampled,
     )
-    if answer.block_level:
-        # Each column of W is turned to make h_kᴴw_k real and positive, which changes no SINR.
-        beamformers = answer.signal * np.exp(-1j * np.angle((h @ answer.signal).diagonal()))
-        return replace(design, precoders=beamformers @ task.symbols, beamformers=beamformers)
-    # QAM receivers expect the scale √Γ; under a budget, the one that best fits the inner levels.
-    if not task.has_budget:
-        return replace(design, receiver_scale=np.sqrt(task.gamma) * channel.sigma)
-    reach, levels, pinned = _reach(h, answer.signal, task)
-    weights = levels * pinned if pinned.any() else levels
-    return replace(design, receiver_scale=abs(np.vdot(weights, reach) / np.vdot(weights, weights)) * channel.sigma)
 
 
 def _in_noise_units(channel: Channel, theta: np.ndarray) -> np.ndarray:
