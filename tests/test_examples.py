@@ -4,8 +4,11 @@ import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from pipeline.channels.user_channel import TrialScene
+from solvers import Channel
 from tests.pipeline.batches import solve, write_scheme
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -35,3 +38,26 @@ def test_the_walkthrough_reads_a_sweep_of_the_example_scheme(irs_slp, tmp_path, 
     assert list(names["gains"].power_gain_db < 0) == [True, True]
     assert "greedy.py:solve" in capsys.readouterr().out
     assert (tmp_path / "power.png").stat().st_size > 10_000
+
+
+def test_the_examples_gradient_matches_finite_differences():
+    power_and_gradient = runpy.run_path(str(EXAMPLES / "zf_power.py"))["power_and_gradient"]
+    draw, rng = runpy.run_path(str(EXAMPLES / "clustered.py"))["draw"], np.random.default_rng(0)
+    channel, phases = Channel(**draw(TrialScene(8, 4, 3, None, 0), rng), noise_dbm=[-80, -77, -74]), rng.normal(size=8)
+    up, down = ([power_and_gradient(channel, phases + step)[0] for step in size * np.eye(8)] for size in (1e-5, -1e-5))
+    np.testing.assert_allclose(power_and_gradient(channel, phases)[1], np.subtract(up, down) / 2e-5, rtol=1e-5)
+
+
+def test_the_iterative_example_descends_toward_the_direct_method():
+    rows = solve(
+        range(4),
+        n_elements=32,
+        scheme=["slp_direct", f"{EXAMPLES / 'descent.py'}:solve"],
+        param={"rounds": [0, 30]},
+        channel={"name": f"{EXAMPLES / 'clustered.py'}:draw"},
+        metrics=[f"{EXAMPLES / 'energy.py'}:efficiency"],
+    )
+    direct, start, end = rows.groupby("point").power_dbm.mean()
+    assert direct < end < direct + 0.5 < start
+    watts = 10 ** (rows.power_dbm / 10 - 3) / 0.4 + 0.1 + 32e-3
+    np.testing.assert_allclose(rows.metric_efficiency, 3 * 2 * (1 - rows.ser) / watts)

@@ -11,15 +11,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.user_code import UserCodeError, UserFunction
-from solvers.metrics import METRICS, USER_PREFIX
+from solvers.metrics import METRICS
 from solvers.model.channel import Channel
 from solvers.model.design import Design
 from solvers.model.task import Task
-
-
-def column_of(metric: str | UserFunction) -> str:
-    """The column that holds a metric."""
-    return metric if isinstance(metric, str) else USER_PREFIX + metric.function_name
 
 
 def score(metric: str | UserFunction, truth: Channel, design: Design, task: Task, random_state: int) -> float:

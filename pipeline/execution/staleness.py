@@ -17,7 +17,7 @@ from analysis.stored.format import FAILED, OK, STATUSES, TRIALS
 from analysis.stored.parts import open_part, part_paths
 from pipeline.execution.agreement import agrees
 from pipeline.planning.own_functions import functions_of
-from pipeline.planning.point import Point
+from pipeline.planning.point import Point, metric_column
 from pipeline.user_code import UserFunction
 from solvers.metrics import CORE_METRICS, USER_PREFIX
 from solvers.problems import PROBLEMS
@@ -95,7 +95,7 @@ def _first_rows(folder: Path, point_ids: list[str]) -> Iterator[Row]:
 
 def _rank(function: UserFunction, point: Point, row: Row) -> tuple[Any, ...] | None:
     """Lower for a row that shows more of the function and of nothing else. None if it shows nothing."""
-    column = USER_PREFIX + function.function_name
+    column = metric_column(function)
     if function.kind == "metric" and json.loads(row.get("scored_metrics") or "{}").get(column) != function.metric_hash:
         return None
     built_in = SCHEMES.get(point.scheme) if isinstance(point.scheme, str) else None
@@ -137,7 +137,7 @@ def _is_the_codes_fault(probe: Probe, error: str) -> bool:
 def _metric_difference(function: UserFunction, stored: Row, fresh: Row) -> str | None:
     if function.kind != "metric" or fresh["status"] != STATUSES[OK]:
         return None
-    column = USER_PREFIX + function.function_name
+    column = metric_column(function)
     value = dict(fresh["metrics"] or ()).get(column)
     return None if agrees(column, stored.get(column), value) else _values(column, stored.get(column), value)
 

@@ -15,7 +15,7 @@ from pipeline.channels import fading
 from pipeline.channels.estimation import estimate
 from pipeline.execution import extra_metrics
 from pipeline.execution.batch import Batch
-from pipeline.planning.point import Point
+from pipeline.planning.point import Point, metric_column
 from pipeline.user_code import UserCodeError
 from pipeline.user_code.data_files import local_copies
 from solvers import Channel, Design, InfeasibleError, evaluate
@@ -163,7 +163,7 @@ def _score_extras(point: Point, trial: int, truth: Channel, design: Design, scor
     """Add to ``scores``, and return the errors of the metrics that went wrong."""
     errors, random_state = [], _random_states(point.scene.seed, trial)[1]
     for metric in point.metrics:
-        column = extra_metrics.column_of(metric)
+        column = metric_column(metric)
         try:
             scores[column] = extra_metrics.score(metric, truth, design, point.task, random_state)
         except BaseException as error:

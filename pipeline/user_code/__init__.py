@@ -15,6 +15,4 @@ an object, hashed by ``fingerprint``). Each has ``name``, ``spec``, ``content_ha
 
 from pipeline.user_code.function import UserCodeError, UserFunction, unload
 
-UserScheme = UserFunction
-
 __all__ = ["UserCodeError", "UserFunction", "unload"]

@@ -36,7 +36,11 @@ class FileFunction:
             raise InputError(f"there is no file {path}. Paths start from the working directory.")
         if ".." in path.parts:
             path = path.parent.resolve() / path.name
-        text = read_text(path)
+        return cls.of(path, read_text(path), function)
+
+    @classmethod
+    def of(cls, path: Path, text: str, function: str) -> Self:
+        """The function of this name in a file that has this text and stands at the absolute ``path``."""
         sources = collect(path.resolve() if path.is_symlink() else path, text)
         _check_defines(text, path, function)
         return cls(f"{path.name}:{function}", sources.content_hash, f"{path}:{function}", sources)

@@ -95,6 +95,7 @@ class UserFunction:
 
     def bind(self, values: Mapping[str, Any]) -> Self:
         """The function with those of ``values`` that it takes. Raises InputError if one is missing or unusable."""
+        values = {**dict(self.arguments), **values}
         arguments: list[tuple[str, Scalar | DataFile]] = []
         for parameter in self.signature:
             name = parameter.name
@@ -133,8 +134,12 @@ class UserFunction:
 
     def files_to_keep(self) -> dict[str, bytes]:
         """What ``replay`` needs in the launch's folder, by relative name. A name may have slashes."""
-        data = {value.kept_name: value.content for _, value in self.arguments if isinstance(value, DataFile)}
-        return self.code.files_to_keep() | data
+        files = {value.kept_name: value.content for _, value in self.arguments if isinstance(value, DataFile)}
+        if self.kind == "metric":  # no column holds a metric's file or parameters
+            given = {name: self.columns[PARAM_PREFIX + name] for name, _ in self.arguments}
+            about = {"spec": self.spec, "content_hash": self.content_hash, "arguments": given}
+            files[metric_record(self.function_name, self.metric_hash)] = json.dumps(about).encode()
+        return self.code.files_to_keep() | files
 
     @contextmanager
     def running(self, random_state: int) -> Iterator[Callable[..., Any]]:
@@ -193,6 +198,11 @@ class UserFunction:
             f"param.{parameter.name}={value}: {self.name} takes a Path here, and there is no file {path}. "
             "Name one file, not a folder. Paths start from the working directory."
         )
+
+
+def metric_record(function_name: str, metric_hash: str) -> str:
+    """The name of the file in which a launch says which code and parameters have this hash."""
+    return f"{metric_hash}-{function_name}.json"
 
 
 class _Loaded:

@@ -15,6 +15,7 @@ from pipeline.user_code.importing import PrivatePackage
 from pipeline.user_code.sources import Sources, collect, short_hash
 
 NO_FILE = "notebook"
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 _IMPORTS = "imports of a function.py"
 
 
@@ -28,6 +29,7 @@ class LiveFunction:
     sources: Sources = field(compare=False, repr=False)
     _parameters: tuple[parameters.Parameter, ...] = field(compare=False, repr=False)
     _snapshot: bytes = field(compare=False, repr=False)
+    _python: str = field(compare=False, repr=False)
 
     @classmethod
     def read(cls, function: Callable[..., Any]) -> Self:
@@ -47,7 +49,7 @@ class LiveFunction:
         sources = _imported_when_called(reached.imports, file.parent if file else Path.cwd())
         content_hash = short_hash(f"{reached.digest} {sources.content_hash}".encode())
         name = name_of(function)
-        return cls(name, content_hash, name, sources, parameters.of_function(function), pickled)
+        return cls(name, content_hash, name, sources, parameters.of_function(function), pickled, _PYTHON)
 
     def signature(self) -> tuple[tuple[parameters.Parameter, ...], bool]:
         """The parameters, which are known for certain."""
@@ -55,6 +57,8 @@ class LiveFunction:
 
     def load(self, package: PrivatePackage) -> Callable[..., Any]:
         """A copy of the function, with globals of its own."""
+        if self._python != _PYTHON:  # its byte code could crash this interpreter
+            raise RuntimeError(f"the function was saved by Python {self._python}, and this is {_PYTHON}. Use the same")
         package.entry()
         return pickle.loads(self._snapshot)
 

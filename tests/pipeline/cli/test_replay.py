@@ -151,7 +151,7 @@ def test_a_channel_file_must_be_unchanged_and_is_never_overwritten(home, folder,
 
 
 def test_rows_of_other_numerics_are_refused(folder, tmp_path, monkeypatch):
-    monkeypatch.setattr("pipeline.cli.replay.NUMERICS_VERSION", -1)
+    monkeypatch.setattr("pipeline.planning.rebuild.NUMERICS_VERSION", -1)
     with pytest.raises(InputError, match="numerics version"):
         replay(folder, row_of(folder, "trial == 0").point_id, 0, tmp_path / "trial.npz")
 

@@ -1,0 +1,77 @@
+"""The answers that a user's scheme may give: rounds, a request for our precoder, and no surface."""
+
+import numpy as np
+import pytest
+
+from solvers import Channel, balance_qos, evaluate, maximize_rate, minimize_power
+from solvers.model.design import InvalidDesignError
+
+rng = np.random.default_rng(3)
+CHANNEL = Channel(*(rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((3, 4), (8, 4), (3, 8))), noise_dbm=10)
+PHASES = np.exp(1j * rng.uniform(0, 2 * np.pi, (3, 8)))
+PROBLEMS = [(minimize_power, "power_dbm"), (balance_qos, "min_qos"), (maximize_rate, "sum_rate")]
+
+
+def zero_forcing(channel, theta, task):
+    return np.linalg.pinv(channel.effective(theta) / channel.sigma[:, None]) * np.sqrt(task.gamma)
+
+
+@pytest.mark.parametrize(("problem", "objective"), PROBLEMS)
+def test_a_generator_is_scored_on_each_yield_as_it_was_then(problem, objective):
+    def in_place(channel, task):
+        theta = np.empty(8, complex)
+        for phases in PHASES:
+            theta[:] = phases
+            yield theta
+        theta[:] = 1
+
+    design = problem(CHANNEL, scheme=in_place)
+    alone = [problem(CHANNEL, scheme=lambda channel, task, theta=theta: theta) for theta in PHASES]
+    assert design.iterations == 3
+    np.testing.assert_allclose(design.theta, PHASES[-1])
+    np.testing.assert_allclose(design.trace, [getattr(evaluate(CHANNEL, each), objective) for each in alone])
+
+
+def test_only_the_last_yield_must_meet_the_constraints():
+    def rounds(channel, task):
+        ones = np.ones(8)
+        yield ones, np.zeros((4, 3))
+        yield 0.5 * PHASES[0]
+        yield ones, zero_forcing(channel, ones, task) / 10
+        yield ones, zero_forcing(channel, ones, task)
+
+    trace = minimize_power(CHANNEL, scheme=rounds, bits=1).trace
+    assert list(np.isfinite(trace)) == [False, True, True, True]
+    assert trace[3] - trace[2] == pytest.approx(20)
+    with pytest.raises(InvalidDesignError, match=r'QoS target.*"block_level".*scale.*CLARABEL'):
+        minimize_power(CHANNEL, scheme=lambda channel, task: (one for one in list(rounds(channel, task))[:3]))
+
+
+@pytest.mark.parametrize(("problem", "objective"), PROBLEMS)
+def test_zeros_with_block_level_are_the_baseline_without_a_surface(problem, objective):
+    own = problem(CHANNEL, scheme=lambda channel, task: (np.zeros(8), "block_level"), bits=2, min_amplitude=0.5)
+    baseline = problem(CHANNEL, scheme="blp_no_irs")
+    assert not own.theta.any()
+    np.testing.assert_allclose(own.beamformers, baseline.beamformers)
+    assert list(own.trace) == [getattr(evaluate(CHANNEL, baseline), objective)]
+
+
+def test_a_bare_theta_is_symbol_level_except_for_rates():
+    assert minimize_power(CHANNEL, scheme=lambda channel, task: PHASES[0]).beamformers is None
+    assert maximize_rate(CHANNEL, scheme=lambda channel, task: PHASES[0]).beamformers.shape == (4, 3)
+
+
+@pytest.mark.parametrize(
+    ("problem", "scheme", "message"),
+    [
+        (minimize_power, lambda channel, task: (PHASES[0], "block"), "no kind of precoder"),
+        (minimize_power, lambda channel, task: (theta for theta in ()), "yielded nothing"),
+        (minimize_power, lambda channel, task: (theta for theta in (np.ones(7), np.ones(8))), "shape"),
+        (minimize_power, lambda channel, task: np.arange(8) > 0, "unit modulus"),
+        (maximize_rate, lambda channel, task: (PHASES[0], np.ones((4, 64))), "block-level designs"),
+        (maximize_rate, lambda channel, task: (PHASES[0], np.ones((4, 3))), 'budget.*"block_level"'),
+    ],
+)
+def test_an_answer_that_cannot_stand_is_refused(problem, scheme, message):
+    with pytest.raises(InvalidDesignError, match=message):
+        problem(CHANNEL, scheme=scheme)
