@@ -5,7 +5,7 @@ No hash sees an environment variable, a file that is opened by name, or an insta
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.stored.format import FAILED, OK, STATUSES, TRIALS
-from analysis.stored.parts import open_part, part_paths
+from analysis.stored.parts import Part, visit_parts
 from pipeline.execution.agreement import agrees
 from pipeline.planning.own_functions import functions_of
 from pipeline.planning.point import Point, metric_column
@@ -78,19 +78,24 @@ def judge(probe: Probe, fresh: Row) -> str | None:
     )
 
 
-def _first_rows(folder: Path, point_ids: list[str]) -> Iterator[Row]:
+def _first_rows(folder: Path, point_ids: list[str]) -> list[Row]:
     """Of each part, the first row of each point, status and set of scored metrics. Failed rows are never reused."""
-    for path in part_paths(folder) if (folder / TRIALS).is_dir() else ():
-        with open_part(path, encode_text=False) as part:
-            if part is None or not pc.any(pc.is_in(part.read(["point_id"])[0], pa.array(point_ids))).as_py():
-                continue
-            names = part.schema_arrow.names
-            groups = [name for name in ("point_id", "status", "scored_metrics") if name in names]
-            values = [name for name in names if name in (*CORE_METRICS, "trace") or name.startswith(USER_PREFIX)]
-            table = part.read([*groups, "trial", *values])
+    rows: list[Row] = []
+
+    def gather(part: Part) -> None:
+        if not pc.any(pc.is_in(part.read(["point_id"])[0], pa.array(point_ids))).as_py():
+            return
+        names = part.schema.names
+        groups = [name for name in ("point_id", "status", "scored_metrics") if name in names]
+        values = [name for name in names if name in (*CORE_METRICS, "trace") or name.startswith(USER_PREFIX)]
+        table = part.read([*groups, "trial", *values])
         table = table.filter(pc.field("point_id").isin(point_ids) & (pc.field("status") != STATUSES[FAILED]))
         table = table.sort_by("trial").append_column("row", pa.array(range(len(table)), pa.int64()))
-        yield from table.take(table.group_by(groups).aggregate([("row", "min")])["row_min"]).to_pylist()
+        rows.extend(table.take(table.group_by(groups).aggregate([("row", "min")])["row_min"]).to_pylist())
+
+    if (folder / TRIALS).is_dir():
+        visit_parts(folder, gather)
+    return rows
 
 
 def _rank(function: UserFunction, point: Point, row: Row) -> tuple[Any, ...] | None:

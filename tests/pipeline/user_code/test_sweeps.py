@@ -176,6 +176,8 @@ def test_every_row_replays_from_the_copies_in_the_folder(lab, run, notebook, tmp
     for row in rows.itertuples():
         assert replay(folder, row.point_id, 1, saved) == 0
         assert "matches the stored row" in capsys.readouterr().out
-        np.testing.assert_allclose([np.load(saved)[key] for key in ("metric_level", "ber")], [row.metric_level, row.ber])
+        np.testing.assert_allclose(
+            [np.load(saved)[key] for key in ("metric_level", "ber")], [row.metric_level, row.ber]
+        )
     monkeypatch.setenv("BIAS", "1")
     assert replay(folder, own, 1, saved) == 1
