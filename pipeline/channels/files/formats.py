@@ -65,7 +65,6 @@ def format_of(path: str) -> str:
     if header.startswith(b"\x93NUMPY"):
         return "npy"
     if header.startswith(b"PK"):
-        _check_archive(path)
         return "npz"
     if header.startswith(HDF5_SIGNATURE) or header.endswith(HDF5_SIGNATURE):
         return "mat73" if header.startswith(b"MATLAB") or path.lower().endswith(".mat") else "hdf5"
@@ -83,7 +82,11 @@ def walk(path: str) -> Iterator[Entry]:
             case "npy":
                 yield from walk_npy(file, Path(path).stem)
             case "npz":
-                yield from walk_npz(file)
+                entry = None
+                for entry in walk_npz(file):
+                    yield entry
+                if entry is None:
+                    raise _other_archive(path)
             case "mat5":
                 yield from walk_mat5(file)
             case _:
@@ -107,11 +110,11 @@ def reporting_damage(path: str) -> Iterator[None]:
         ) from None
 
 
-def _check_archive(path: str) -> None:
+def _other_archive(path: str) -> InputError:
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
-    if not names or any(name.endswith(".npy") for name in names):
-        return
     if any(name.rpartition("/")[2] == "data.pkl" for name in names):
-        raise InputError(f"The channel file {path} {_PYTORCH}")
-    raise InputError(f"The channel file {path} is a zip archive with no NumPy array in it. Unpack it first.")
+        return InputError(f"The channel file {path} {_PYTORCH}")
+    return InputError(
+        f"The channel file {path} is a zip archive with no NumPy array in it. Unpack it, or save it again."
+    )

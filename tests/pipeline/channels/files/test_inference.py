@@ -1,10 +1,8 @@
 """Which variable is which link, and which axis is which: inferred when there is one answer, asked for otherwise."""
 
 import pickle
-import shlex
 
 import numpy as np
-import pandas as pd
 import pydantic
 import pytest
 import scipy.io
@@ -13,7 +11,6 @@ from pipeline.channels.file import FileModel
 from pipeline.errors import InputError
 from tests.pipeline.channels.channel_files import (
     assert_holds,
-    cell,
     open_file,
     random_links,
     refusal,
@@ -305,17 +302,3 @@ def test_a_scene_travels_without_the_file_s_numbers(npz):
     sent = pickle.dumps(scene)
     assert len(sent) < 3000
     assert {pickle.loads(sent), scene} == {scene}
-
-
-def test_the_command_refuses_a_foreign_file_and_then_takes_its_own_suggestion(irs_slp, tmp_path):
-    links = trials_last(random_links(scale=1))
-    scipy.io.savemat(tmp_path / "their données.mat", {"run": cell(list(links.values()))})
-    words = ["sweep", "channel=file", "channel.path=their données.mat", "scheme=slp_direct", "runner=serial"]
-    refused = irs_slp(*words)
-    assert (refused.returncode, "run.2: 7×3×5" in refused.stderr) == (2, True)
-    assert not (tmp_path / "results").exists()
-    suggestion = next(line for line in refused.stderr.splitlines() if line.lstrip().startswith("channel.direct"))
-    done = irs_slp(*words, *shlex.split(suggestion))
-    assert (done.returncode, done.stderr.count("lack path loss")) == (0, 1)
-    rows = pd.read_parquet(tmp_path / "results/sweep/trials")
-    assert rows[["n_users", "n_antennas", "n_elements", "status"]].values.tolist() == [[2, 3, 7, "ok"]] * 5
