@@ -12,6 +12,7 @@ from analysis.stored.settings import (
     Settings,
     all_keys,
     comparable,
+    is_channel_constant,
     is_users_function,
     key_of,
     stands_for_all_bits,
@@ -87,15 +88,19 @@ class _Rules:
         settings = [pool.settings for family in families for pool in family.pools]
         self._keys = all_keys(settings)
         self._ignored = {by, *SCHEME_KEYS, "bits"} if by == "scheme" else {by}
+        swept = varying_keys(settings) if by.startswith("channel") else []
+        # One file that is read with two gains, or at two subcarriers, has two hashes.
+        self._across_hashes = is_channel_constant(by) and "channel_hash" not in swept
+        if self._across_hashes:
+            self._ignored.add("channel_hash")
         if by in CHANNEL_KEYS:  # each model or file brings constants of its own
-            swept = varying_keys(settings)
             self._ignored |= {key for key in self._keys if key.startswith(("channel_", "seed")) and key not in swept}
 
     def may_pair(self, ours: _Family, theirs: _Family) -> bool:
         return (
             ours.problem == theirs.problem
             and (self._by in SCHEME_KEYS or ours.scheme == theirs.scheme)
-            and (self._by in CHANNEL_KEYS or ours.channel == theirs.channel)
+            and (self._by in CHANNEL_KEYS or ours.channel == theirs.channel or self._is_one_source(ours, theirs))
         )
 
     def key(self, ours: _Family, theirs: _Family) -> Callable[[Settings], frozenset]:
@@ -115,6 +120,9 @@ class _Rules:
                 ignored |= {key} if one_sided else set()
                 automatic += [key] if ours.is_automatic(key) != theirs.is_automatic(key) else []
         return lambda each: key_of(each | {key: comparable(key, each.get(key)) for key in automatic}, ignored)
+
+    def _is_one_source(self, ours: _Family, theirs: _Family) -> bool:
+        return self._across_hashes and ours.channel[0] == theirs.channel[0]
 
     def _may_change_draws(self, key: str, channel: tuple) -> bool:
         """An argument of a user's channel is one that every scheme on that channel has."""

@@ -43,6 +43,11 @@ def is_users_function(name: Any) -> bool:
     return isinstance(name, str) and ":" in name
 
 
+def is_channel_constant(key: str) -> bool:
+    """Say whether a column holds a `channel.*` key, such as a model's distance or the gain applied to a file."""
+    return key.startswith("channel_") and key not in CHANNEL_KEYS
+
+
 def stands_for_all_bits(scheme: str) -> bool:
     """Say whether a scheme uses no IRS, so that its one point, stored at B = ∞, stands for every resolution."""
     return scheme in SCHEMES and not SCHEMES[scheme].uses_irs
@@ -104,9 +109,13 @@ def varying_keys(all_settings: Sequence[Settings]) -> list[str]:
 
 def _follows(all_settings: Sequence[Settings], key: str) -> bool:
     causes: tuple[str, ...]
-    if key in CHANNEL_KEYS[1:]:
+    if key == "channel_hash":  # another gain or subcarrier gives another hash, and says better what changed
+        causes = ("channel", *filter(is_channel_constant, all_keys(all_settings)))
+    elif key == "channel_version":
         causes = ("channel",)
-    elif key == "seed" or key.startswith("channel_"):
+    elif is_channel_constant(key):
+        causes = ("channel", "channel_version")
+    elif key == "seed":
         causes = CHANNEL_KEYS
     elif key in SCHEME_KEYS[1:]:
         causes = ("scheme",)

@@ -53,6 +53,16 @@ def test_what_never_pools(axes):
     assert summary[list(axes)[-1]].nunique(dropna=False) == 2
 
 
+def test_two_gains_of_one_file_are_compared_though_their_hashes_differ():
+    points = [
+        BASE | {"channel": "file", "channel_hash": content_hash, "channel_direct_gain_db": gain}
+        for content_hash, gain in [("aa", 0.0), ("bb", -10.0)]
+    ]
+    table = frame(*(rows(each, power_dbm=draws(BASE, 40) - each["channel_direct_gain_db"]) for each in points))
+    row = only(compare(table, by="channel_direct_gain_db", reference=-10.0))
+    assert (row["pairs"], row["power_gain_db"]) == (40, pytest.approx(10))
+
+
 def test_seeds_pool():
     row = only(summarize(frame(*(rows(point, min_qos=float(point["seed"])) for point in grid(seed=[0, 1])))))
     assert (row["trials"], row["min_qos"], len(row["point_id"].split())) == (80, 0.5, 2)

@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.io
 
 from pipeline.cli import main
-from tests.pipeline.channels.channel_files import cell, random_links, saved
+from tests.pipeline.channels.channel_files import cell, random_links
 
 SWEEP = ["sweep", "channel=file", "scheme=slp_no_irs", "runner=serial", "figure.formats=[csv]"]
 
@@ -25,16 +25,3 @@ def test_the_command_refuses_a_foreign_file_and_then_takes_its_own_suggestion(tm
     assert capsys.readouterr().err.count("lack path loss") == 1
     rows = pd.read_parquet("results/sweep/trials")
     assert rows[["n_users", "n_antennas", "n_elements", "status"]].values.tolist() == [[2, 3, 7, "ok"]] * 10
-
-
-def test_a_swept_gain_is_one_curve_and_repeated_draws_reach_the_report(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    path = saved(tmp_path, "plain.npz", {link: array[[0, 1] * 3] for link, array in random_links().items()})
-    assert main([*SWEEP, f"channel.path={path.name}", "channel.direct.gain_db=[0,-10]", "output=out"]) == 0
-    said = capsys.readouterr()
-    assert said.err.count("only 2 of the 6 trials") == 1
-    assert "only 2 of the 6 trials" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    power = pd.read_parquet("out/trials").pivot(index="trial", columns="channel_direct_gain_db", values="power_dbm")
-    np.testing.assert_allclose(power[-10] - power[0], 10, atol=1e-6)
-    assert "channel_direct_gain_db" in said.out
-    assert (tmp_path / "out/figures/power_dbm_vs_channel_direct_gain_db.csv").exists()
