@@ -27,9 +27,9 @@ from pipeline.channels import CHANNEL_MODELS
 from pipeline.config import source
 from pipeline.config.hydra_access import merge_files
 from pipeline.config.overrides import DELETE, Override
-from pipeline.config.schema import is_key
+from pipeline.config.schema import is_key, with_defaults
 from pipeline.config.source import BUILT_IN, CHOSEN_CHANNEL, GROUPS, ORIGINS, ROOT, SUFFIXES
-from pipeline.config.tree import flatten, put, split
+from pipeline.config.tree import flatten, nest, put, split
 from pipeline.errors import InputError
 from pipeline.values import choices, names_a_function, spell
 from solvers.problems import PROBLEMS
@@ -83,11 +83,11 @@ def compose(overrides: Sequence[Override], config_dirs: Sequence[str] = ()) -> l
 
 
 def resolve(job: Job) -> Job:
-    """Replace each ${...} by its value."""
+    """Replace each ${...} by its value. It may refer to any key, set or not."""
     if "${" not in repr(job.values):
         return job
     try:
-        config = OmegaConf.create(_at_time(job.values, job.started), flags={"allow_objects": True})
+        config = OmegaConf.create(_at_time(nest(with_defaults(job.values)), job.started), flags={"allow_objects": True})
         values: Any = OmegaConf.to_container(config, resolve=True)
     except OmegaConfBaseException as error:
         key = str(error.full_key).partition("[")[0]

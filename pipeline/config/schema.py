@@ -90,6 +90,14 @@ def dotted(tree: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def with_defaults(tree: Mapping[str, Any]) -> dict[str, Any]:
+    """A config's values by dotted key, with every key that it leaves out at its declared default."""
+    flat = dotted(tree)
+    name = flat.get(channel_keys.NAME, channel_keys.DEFAULT_MODEL)
+    declared = {key: setting.default for key, setting in SETTINGS.items()}
+    return declared | {channel_keys.NAME: name} | channel_keys.defaults_of(name) | flat
+
+
 def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> list[Config]:
     """A config for each combination of the `channel.*` lists. Keys that are left out take their declared defaults.
 

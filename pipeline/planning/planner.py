@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import logging
 import os
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,14 +16,13 @@ from analysis.plots.options import ITERATION
 from pipeline.config import channel_keys, overrides
 from pipeline.config.channel_keys import SettingError
 from pipeline.config.compose import Job, compose, resolve
-from pipeline.config.schema import Config, dotted, read_keys, validate
+from pipeline.config.schema import Config, dotted, read_keys, validate, with_defaults
 from pipeline.config.tree import nest, put
 from pipeline.errors import InputError
 from pipeline.planning import checks, grid
 from pipeline.planning.command_line import words_for
 from pipeline.planning.plan import Plan, RunnerConfig, Sweep
 from pipeline.planning.point import Point, metric_column
-from pipeline.settings import SETTINGS
 from pipeline.values import choices, spell
 from solvers.metrics import METRICS, gain_column
 from solvers.problems import PROBLEMS
@@ -105,7 +105,8 @@ def figure_options(words: Sequence[str]) -> dict[str, Any]:
             raise InputError(f"`irs-slp report` solves nothing, so it takes figure.KEY=VALUE and not {override.key}.")
         (value,) = override.options  # type: ignore[misc]
         put(tree, override.key, None if value is overrides.DELETE else value)
-    checked = read_keys(dotted(resolve(Job(None, tree, {}, 0.0)).values))
+    resolved = dotted(resolve(Job(None, tree, {}, time.time())).values)
+    checked = read_keys({key: resolved[key] for key in dotted(tree)})
     return {key.removeprefix("figure."): value for key, value in checked.items()}
 
 
@@ -128,10 +129,7 @@ def show(jobs: Sequence[Job], resolved: bool) -> str:
     documents = []
     for job in jobs:
         config = check(job)[0]
-        flat = dotted((resolve(job) if resolved else job).values)
-        defaults = {key: setting.default for key, setting in SETTINGS.items()}
-        channel = {channel_keys.NAME: None} | channel_keys.defaults_of(flat.get(channel_keys.NAME))
-        flat = defaults | channel | flat
+        flat = with_defaults((resolve(job) if resolved else job).values)
         if config.channel.files():
             flat = {key: value for key, value in flat.items() if key in job.origins or key not in _FROM_FILE}
         if "scheme" not in job.origins and any(PROBLEMS[name].default_schemes for name in config["problem"]):

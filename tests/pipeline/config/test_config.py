@@ -126,6 +126,7 @@ def test_a_list_and_a_multirun_give_the_same_points(key, values):
         ("'bits=2\r'", "bits=2"),
         ("user_weights=[1,1,1.0]", ""),
         ("'channel=[{name:authors,bs_irs_m:40}]'", "channel=authors channel.bs_irs_m=40"),
+        ("'d_m=${channel.bs_irs_m}' 'n_elements=${solver.max_rounds}'", "d_m=50 n_elements=20"),
         ("channel.name=authors", "channel=authors"),
         ("'channel={name:authors,bs_irs_m:40}'", "channel=authors channel.bs_irs_m=40.0"),
         ("channel.rician_factor_db=.inf", "channel.rician_factor_db=inf"),
