@@ -2,12 +2,14 @@
 
 import argparse
 import contextlib
+import errno
 import io
 import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -23,24 +25,24 @@ EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
 
-_CONF = Path(__file__).resolve().parents[2] / "conf"
-
 _EXAMPLES = """\
 examples:
   irs-slp sweep experiment=quickstart
   irs-slp sweep 'n_elements=[16,32,64]' 'bits=[inf,1]' trials=200
   irs-slp sweep -m problem=qos_balance 'budget_dbm=range(15,21)' channel=paper,authors
   irs-slp paper trials=1000
+  irs-slp report results/quickstart figure.style=ieee 'figure.formats=[pdf,tex]'
 """
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or else those of the process, and return its exit status."""
     os.environ.update(ONE_THREAD)  # before NumPy is imported, so that this process computes as the workers do
+    _drop_missing_backend()
     if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:
         sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
     try:
-        options = _parse(sys.argv[1:] if arguments is None else list(arguments))
+        options = _parse(_without_line_ends(sys.argv[1:] if arguments is None else arguments))
         with _log_shown():
             return int(options.run(options))
     except (InputError, ResultsError) as error:
@@ -56,11 +58,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _stop(f"unexpected error: {type(error).__name__}: {error}\n{advice}", EXIT_FAILED)
 
 
+def _without_line_ends(arguments: Sequence[str]) -> list[str]:
+    """A shell script saved on Windows ends each line's last word, and each variable, with a carriage return.
+
+    One that stands alone may be what is left of a continued line, so it stays, to be refused.
+    """
+    return [word.replace("\r", "") or word for word in arguments]
+
+
+def _drop_missing_backend() -> None:
+    """Jupyter hands its own MPLBACKEND to ``!irs-slp``. Without that module, a user's scheme could not load pyplot."""
+    backend = os.environ.get("MPLBACKEND", "")
+    package = backend.removeprefix("module://").partition(".")[0]
+    if backend.startswith("module://") and not (package and find_spec(package)):
+        os.environ["MPLBACKEND"] = "agg"
+
+
 class _Outlet(io.FileIO):
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
-        except BrokenPipeError:
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows's word for it
+                raise
             return len(data)
 
 
@@ -68,6 +88,9 @@ def _forgiving(stream: TextIO | None) -> TextIO:
     """The stream, such that neither a reader that left (``| head``) nor a Γ on an ASCII terminal stops a sweep."""
     if stream is None:
         return io.StringIO()
+    if isinstance(stream, io.TextIOWrapper) and stream.isatty():  # Windows's console takes no plain bytes
+        stream.reconfigure(errors="backslashreplace")
+        return stream
     buffer = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
     return io.TextIOWrapper(buffer, stream.encoding, errors="backslashreplace", line_buffering=True)
 
@@ -92,8 +115,9 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
             name, help=summary, description=summary, epilog=epilog, formatter_class=argparse.RawDescriptionHelpFormatter
         )
 
-    sweep = add("sweep", "solve a grid of settings and draw its figures", f"{_describe_config()}\n{_EXAMPLES}")
-    paper = add("paper", "solve and draw every figure of the paper, and judge its claims", _describe_config())
+    keys = _describe_config(arguments)
+    sweep = add("sweep", "solve a grid of settings and draw its figures", f"{keys}\n{_EXAMPLES}")
+    paper = add("paper", "solve and draw every figure of the paper, and judge its claims", keys)
     for command in (sweep, paper):
         api.add_config_arguments(command, multirun=command is sweep)
         command.add_argument("-c", "--cfg", choices=["job"], help="print the composed config, and solve nothing")
@@ -110,6 +134,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     for command, run in ((report, _report), (status, _status), (replay, _replay)):
         command.add_argument("folder", type=_path, metavar="DIR", help="a results folder")
         command.set_defaults(run=run)
+    report.add_argument("figure", nargs="*", metavar="figure.KEY=VALUE", help="a figure key of `irs-slp sweep --help`")
     for script, summary in cluster.SCRIPTS.items():
         add(f"{script}-script", summary).set_defaults(run=_print_script, script=script)
 
@@ -129,15 +154,13 @@ def _path(text: str) -> Path:
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises on an unknown ~user)
 
 
-def _describe_config() -> str:
-    """The groups and the root config's own commented lines, so that the help cannot fall behind them."""
-    groups = [
-        f"  {group}: {', '.join(sorted(path.stem for path in (_CONF / group).glob('*.yaml')))}"
-        for group in ("problem", "channel", "runner", "experiment")
-    ]
-    root = (_CONF / "config.yaml").read_text(encoding="utf-8")
-    keys = [f"  {line}" for line in root.partition("\n\n")[2].splitlines()]
-    return "\n".join(["groups (GROUP=NAME):", *groups, "", "keys and their defaults:", *keys, ""])
+def _describe_config(arguments: list[str]) -> str:
+    """The groups and keys, which take a moment to load, if help is asked for."""
+    if not any(word == "-h" or word.startswith("--h") for word in arguments):
+        return ""
+    from pipeline.config.describe import help_text
+
+    return help_text()
 
 
 class _Teller(logging.Handler):
@@ -188,10 +211,12 @@ def _launch(options: argparse.Namespace) -> int:
 
 def _report(options: argparse.Namespace) -> int:
     from analysis.report.writing import write_report
+    from pipeline.planning import planner
     from pipeline.store.folder import writing
 
+    figure = planner.figure_options(options.figure) if options.figure else None
     with writing(options.folder):
-        report = write_report(options.folder, reference=options.reference)
+        report = write_report(options.folder, reference=options.reference, figure=figure)
     show_report(report, options.folder)
     return 0
 

@@ -1,16 +1,20 @@
 """One launch from start to end: lock the folder, find what is missing, solve and store it, and report."""
 
-import dataclasses
+import logging
+import math
 import shlex
 import threading
+from collections.abc import Callable
 from contextlib import AbstractContextManager, closing
 from typing import TYPE_CHECKING, NamedTuple
 
 from analysis.stored.launches import read_launches
 from pipeline.errors import InputError, RunError
-from pipeline.execution import Display, Interrupts, tally
+from pipeline.execution import Display, Interrupts, staleness, tally
 from pipeline.execution.account import Account
+from pipeline.execution.recheck import recheck
 from pipeline.execution.runners import Lost, Runner
+from pipeline.execution.runners.catalogue import forget_catalogues
 from pipeline.execution.runners.cluster import cluster_runner
 from pipeline.execution.runners.local import local_runner
 from pipeline.execution.runners.ray_runner import has_ray
@@ -23,9 +27,12 @@ from pipeline.store.folder import locked, writing
 from pipeline.store.record import LaunchRecord
 from pipeline.store.trials import TrialStore, refuse_newer_parts
 from pipeline.store.writer import Writer
+from pipeline.user_code import unload
 
 if TYPE_CHECKING:
     from analysis.report.writing import Report
+
+log = logging.getLogger(__name__)
 
 # Matplotlib's settings belong to the process, so its threads draw one after the other.
 _DRAWING = threading.Lock()
@@ -60,6 +67,7 @@ def launch(plan: Plan, display: Display, interrupts: Interrupts) -> Launched:
         record = LaunchRecord(plan.output.absolute(), plan)
         record.log(shlex.join(plan.command))
         this = Launch(plan, record, display, interrupts, account)
+        unload()  # an earlier launch in this process may have run the same code in other surroundings
         try:
             return this.run()
         except KeyboardInterrupt:
@@ -68,6 +76,9 @@ def launch(plan: Plan, display: Display, interrupts: Interrupts) -> Launched:
         except (InputError, RunError) as error:
             record.log(str(error))
             raise
+        finally:
+            unload()
+            forget_catalogues()
 
 
 class Launch:
@@ -90,12 +101,16 @@ class Launch:
             tally.record(self._tallies, rows)
             self._interrupts.check()
         scheduler = Scheduler(self._points, self._tallies, self._plan.trial_timeout_s)
+        probes = staleness.pick(self._plan.output, self._points)
         if scheduler.is_finished:
             self.say(f"Nothing to solve: every row is stored (points: {len(self._points):,}).")
+            if probes:
+                self._only_recheck(probes)
         else:
             self.say(f"Solving {scheduler.total_rows:,} missing rows (points: {len(self._points):,}).")
             with self._open_runner() as runner:
                 with Writer(self._store) as writer, closing(self._display):
+                    self._recheck(probes, runner, self._plan.trial_timeout_s, lambda: self._show(scheduler, runner))
                     self._solve(scheduler, runner, writer)
                 self._record.log(self._account.describe_time(runner))
         with self._interrupts.at_once():
@@ -113,19 +128,42 @@ class Launch:
     def _open_runner(self) -> AbstractContextManager[Runner]:
         config = self._plan.runner
         if config.name == "cluster":
-            return cluster_runner(config.address or "auto", getattr(config, "worker_wait_s", 180), self._interrupts)
+            return cluster_runner(config.address or "auto", config.worker_wait_s, self._interrupts)
         if config.name == "local":
             if has_ray():
                 return local_runner(config.workers, self._interrupts)
             self.say("Ray is not installed here, so this launch uses runner=serial: one core, and the same rows.")
         return serial_runner(self.say, self._interrupts)
 
+    def _only_recheck(self, probes: list[staleness.Probe]) -> None:
+        """With nothing else to solve, a child process stands in for Ray on this machine, and a cluster may be gone."""
+        timeout = self._plan.trial_timeout_s
+        if self._plan.runner.name == "cluster":
+            opening = self._open_runner()
+        else:
+            opening = serial_runner(self.say, self._interrupts)
+            if self._plan.runner.name == "local":
+                timeout = timeout or math.inf
+        try:
+            with opening as runner:
+                self._recheck(probes, runner, timeout, self._interrupts.check)
+        except RunError as error:
+            log.warning("The stored rows of your own functions could not be checked. %s", error)
+
+    def _recheck(
+        self, probes: list[staleness.Probe], runner: Runner, timeout: float | None, tick: Callable[[], None]
+    ) -> None:
+        for warning in recheck(probes, runner, timeout, tick):
+            self._record.warn(warning)
+
+    def _show(self, scheduler: Scheduler, runner: Runner) -> None:
+        self._interrupts.check()
+        if line := self._display.update(scheduler.finished_rows, scheduler.total_rows, runner.workers()):
+            self._record.log(line)
+
     def _solve(self, scheduler: Scheduler, runner: Runner, writer: Writer) -> None:
-        while True:
-            if line := self._display.update(scheduler.finished_rows, scheduler.total_rows, runner.workers()):
-                self._record.log(line)
-            if scheduler.is_finished:
-                return
+        self._show(scheduler, runner)
+        while not scheduler.is_finished:
             while runner.has_room() and (work := scheduler.next_job(runner.workers())):
                 runner.submit(*work)
             try:
@@ -138,6 +176,7 @@ class Launch:
             finally:
                 self._interrupts.check()  # a signal to every process of a job is also why Ray fails or falls silent
             writer.check()
+            self._show(scheduler, runner)
 
     def _report(self) -> "Report":
         from analysis.report.writing import write_report  # not at the top: dead weight during the sweep
@@ -147,15 +186,10 @@ class Launch:
 
 
 def _distinct_points(plan: Plan) -> tuple[list[Point], list[Tally]]:
-    """A point that several sweeps share is solved once, for all their metrics and as far as any of them asks."""
-    points: dict[str, Point] = {}
-    tallies: dict[str, Tally] = {}
+    """A point that several sweeps share is solved once, as far as the most demanding of them asks."""
+    points = {point.point_id: point for sweep in plan.sweeps for point in sweep.points}
+    tallies = {point_id: Tally(point.task.problem) for point_id, point in points.items()}
     for sweep in plan.sweeps:
         for point in sweep.points:
-            known = points.setdefault(point.point_id, point)
-            if more := tuple(metric for metric in point.metrics if metric not in known.metrics):
-                points[point.point_id] = dataclasses.replace(known, metrics=known.metrics + more)
-            tallies.setdefault(point.point_id, Tally(point.task.problem)).demands.add(
-                (sweep.trials, sweep.target_rel_error)
-            )
+            tallies[point.point_id].demands.add((sweep.trials, sweep.target_rel_error))
     return list(points.values()), list(tallies.values())

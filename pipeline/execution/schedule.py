@@ -13,8 +13,9 @@ import pyarrow as pa
 from pipeline.channels import Scene
 from pipeline.execution import rows, tally
 from pipeline.execution.batch import make_batch, max_batch_trials
-from pipeline.execution.runners import Job, Lost, Outcome, Solved, TimedOut
-from pipeline.execution.runners.job import family, write_catalogue
+from pipeline.execution.runners import Catalogue, Job, Lost, Outcome, Solved, TimedOut
+from pipeline.execution.runners.catalogue import write_catalogue
+from pipeline.execution.runners.job import family
 from pipeline.execution.tally import Tally
 from pipeline.planning.point import Point
 
@@ -38,7 +39,8 @@ class Group:
     unrecorded: list[pa.RecordBatch] = field(default_factory=list)
 
     @cached_property
-    def catalogue(self) -> bytes:
+    def catalogue(self) -> Catalogue:
+        """The points as they travel."""
         return write_catalogue(self.points)
 
 

@@ -16,22 +16,36 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
+class Catalogue(NamedTuple):
+    """All the points of one scene, pickled once for all its jobs.
+
+    ``attachments`` are the large contents that they refer to, by name. Each travels to a worker only once.
+    """
+
+    pickled: bytes
+    attachments: dict[str, Any]
+
+
 class Job(NamedTuple):
     """Some points of one scene on some trials. Its rows are numbered trial by trial.
 
     Attributes:
-        catalogue: All the scene's points, pickled once for all its jobs.
+        catalogue: The scene's points.
         points: The numbers, in the catalogue, of the points to solve.
         batch: The trials, and for file channels their arrays, but no points.
         limit_seconds: After this long, the worker starts no further solve and hands back the rows that it has.
         trial_timeout_s: After this long, a single row is given up. None sets no limit.
     """
 
-    catalogue: bytes
+    catalogue: Catalogue
     points: tuple[int, ...]
     batch: Batch
     limit_seconds: float
     trial_timeout_s: float | None = None
+
+    def attaching(self, attachments: dict[str, Any]) -> Job:
+        """Return the job with these in place of its catalogue's attachments."""
+        return self._replace(catalogue=Catalogue(self.catalogue.pickled, attachments))
 
 
 class Solved(NamedTuple):

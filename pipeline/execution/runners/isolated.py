@@ -21,7 +21,9 @@ from typing import Any
 from pipeline.errors import RunError
 from pipeline.execution.runners import ONE_THREAD, TERMINATED, Job, Lost, Outcome, TimedOut
 from pipeline.execution.runners.child import Child, ChildEndedError, Parent, extend_path, own_path
-from pipeline.execution.runners.job import prepare, solve, user_functions
+from pipeline.execution.runners.job import prepare, solve
+from pipeline.execution.runners.watchman import Watchman
+from pipeline.planning.own_functions import functions_of
 from pipeline.planning.point import Point
 
 # Running a user's file, with its imports, is not part of a solve. It gets this much more time.
@@ -36,6 +38,7 @@ class IsolatedWorker:
     def __init__(self, note: Callable[[str], None]) -> None:
         self._note = note
         self._child: Child | None = None
+        self._attached: set[str] = set()
         self._folder = tempfile.TemporaryDirectory(prefix="irs-slp-", ignore_cleanup_errors=True)
         self._trail = Path(self._folder.name, "trail")
 
@@ -45,7 +48,10 @@ class IsolatedWorker:
             self._trail.write_bytes(b"")
             self._child = Child(__name__, ONE_THREAD)
             self._child.send((own_path(), self._trail))
-        self._child.send(pickle.dumps(job))
+            self._attached.clear()
+        new = {name: bytes(data) for name, data in job.catalogue.attachments.items() if name not in self._attached}
+        self._attached.update(new)
+        self._child.send(pickle.dumps(job.attaching(new)))
         try:
             while isinstance(answer := self._child.receive(), str):
                 self._note(answer)
@@ -122,17 +128,23 @@ def _listen_to_numba(clock: _Clock) -> None:
 
 def _load_users_code(points: tuple[Point, ...], clock: _Clock, seconds: float) -> None:
     for row, point in enumerate(points):
-        for function in user_functions(point):
+        for function in functions_of(point):
             clock.start(row, seconds + LOADING_SECONDS)
             with suppress(BaseException):  # it happens again in the row, which reports it
                 function.function()
 
 
-def _solve_on_the_clock(job: Job, clock: _Clock, note: Callable[[str], None]) -> Outcome:
+def _solve_on_the_clock(job: Job, clock: _Clock, watchman: Watchman, note: Callable[[str], None]) -> Outcome:
     points, seconds = prepare(job, note), job.trial_timeout_s or LONGEST_SECONDS
+
+    def before_row(row: int) -> None:
+        begin(row)
+        clock.start(row, seconds)
+
     try:
-        _load_users_code(points, clock, seconds)
-        return solve(job, points, lambda row: clock.start(row, seconds))
+        with watchman.watching(points, job.batch.trials) as begin:
+            _load_users_code(points, clock, seconds)
+            return solve(job, points, before_row)
     finally:
         clock.stop()
         sys.stdout.flush()
@@ -142,12 +154,12 @@ def _serve() -> None:
     parent = Parent()
     path, trail = parent.receive()
     parent.scratch = trail.parent
-    clock = _Clock(trail)
+    clock, watchman = _Clock(trail), Watchman({})
     _listen_to_numba(clock)
     extend_path(path)
     while True:
         try:
-            parent.send(_solve_on_the_clock(pickle.loads(parent.receive()), clock, parent.send))
+            parent.send(_solve_on_the_clock(pickle.loads(parent.receive()), clock, watchman, parent.send))
         except KeyboardInterrupt:  # no Ctrl-C comes here, so a user's code raised it
             os._exit(1)
         except Exception as error:

@@ -1,32 +1,24 @@
 """Solving one job, in whichever process that happens."""
 
 import dataclasses
-import functools
 import itertools
-import pickle
 import threading
 import time
-import zlib
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pipeline.execution import rows
 from pipeline.execution.runners import Job, Solved
+from pipeline.execution.runners.catalogue import read_catalogue
 from pipeline.planning.point import Point
 from solvers.registry import SCHEMES
 
 COMPILING = "Compiling the solvers. This happens once on each machine and may take a minute."
 
 _warm: set[Hashable] = set()
-
-
-def write_catalogue(points: Mapping[int, Point]) -> bytes:
-    """Pickle points by number. They are compressed to travel inside each job instead of through Ray's object store."""
-    return zlib.compress(pickle.dumps(dict(points)))
 
 
 def family(point: Point) -> Hashable:
@@ -36,17 +28,11 @@ def family(point: Point) -> Hashable:
     return tuple(value for name, value in point.settings.items() if name not in ("gamma_db", "budget_dbm"))
 
 
-def user_functions(point: Point) -> list[Any]:
-    """Return the user's scheme, channel and metrics that a point has, if any."""
-    parts = (point.scheme, getattr(point.scene.model, "function", ""), *point.metrics)
-    return [part for part in parts if not isinstance(part, str)]
-
-
 def prepare(job: Job, note: Callable[[str], None]) -> tuple[Point, ...]:
     """Return the job's points, with the kernels that they need compiled. ``note`` hears if that takes long."""
     from pipeline.execution.trials import warm_up  # not at the top: a driver has no use for Numba
 
-    catalogue = _read_catalogue(job.catalogue)
+    catalogue = read_catalogue(job.catalogue)
     points = tuple(catalogue[number] for number in job.points)
     if cold := [point for point in points if _kernels(point) not in _warm]:
         warm_up(cold, lambda: note(COMPILING))
@@ -83,12 +69,6 @@ def _kernels(point: Point) -> Hashable:
     """Equal for points that need the same kernels."""
     scheme, *metrics = (part if isinstance(part, str) else None for part in (point.scheme, *point.metrics))
     return scheme, point.task, type(point.scene.model), *metrics
-
-
-@functools.lru_cache(maxsize=16)
-def _read_catalogue(catalogue: bytes) -> dict[int, Point]:
-    points: dict[int, Point] = pickle.loads(zlib.decompress(catalogue))
-    return points
 
 
 class _SharedLimit:

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 import ray
 from ray import exceptions
@@ -20,7 +21,7 @@ from ray import exceptions
 from pipeline.errors import RunError
 from pipeline.execution.runners import ONE_THREAD, OUT_OF_MEMORY, Lost, ray_private
 from pipeline.execution.runners.child import Parent
-from pipeline.execution.runners.ray_messages import Answer, Setup
+from pipeline.execution.runners.ray_messages import Answer, Order, Setup
 
 WAIT_SECONDS = 0.5
 CENSUS_SECONDS = 2.0
@@ -35,11 +36,11 @@ def usable_cores() -> int:
     return max(1, min(allowed, ray_private.cores_in_quota()))
 
 
-def make_task(setup: Setup) -> Callable[[bytes], bytes]:
+def make_task(setup: Setup) -> Callable[..., bytes]:
     """Return what a worker runs: a nested function, which travels as code and so runs where our release differs."""
     variables, path, build = setup.variables, setup.path, setup.build
 
-    def worker(job: bytes) -> bytes:
+    def worker(job: bytes, **attachments: Any) -> bytes:
         for name, value in variables.items():
             os.environ.pop(name, None)
             if value is not None:
@@ -60,23 +61,26 @@ def make_task(setup: Setup) -> Callable[[bytes], bytes]:
                 )
         from pipeline.execution.runners.ray_worker import run
 
-        return run(job, path)
+        return run(job, attachments, path)
 
     return worker
 
 
 class _Tasks:
-    def __init__(self, task: Callable[[bytes], bytes]) -> None:
+    def __init__(self, task: Callable[..., bytes]) -> None:
         # No retries by Ray: the scheduler splits a job whose worker died, to find out whether a trial is to blame.
         options: dict[str, Any] = {"max_retries": 0, "enable_task_events": False}
         self._task = ray.remote(**options)(task)
         self._in_flight: dict[ray.ObjectRef, int] = {}
+        self._attached: dict[str, ray.ObjectRef] = {}
         self._workers = 0
         self._counted_at = -math.inf
 
-    def exchange(self, jobs: dict[int, bytes]) -> Answer:
-        for number, job in jobs.items():
-            self._in_flight[self._task.remote(job)] = number
+    def exchange(self, order: Order) -> Answer:
+        for name, content in order.attachments.items():
+            self._attached[name] = ray.put(np.frombuffer(content, np.uint8))  # an array reaches each task uncopied
+        for number, (job, names) in order.jobs.items():
+            self._in_flight[self._task.remote(job, **{name: self._attached[name] for name in names})] = number
         outcomes = self._collect() if self._in_flight else {}
         if time.monotonic() - self._counted_at > CENSUS_SECONDS:
             self._workers = int(ray.cluster_resources().get("CPU", 0))
@@ -122,16 +126,16 @@ def _connect(setup: Setup) -> None:
     )
 
 
-def serve(task_maker: Callable[[Setup], Callable[[bytes], bytes]] = make_task) -> None:
-    """Take a ``Setup``, and then answer each dict of jobs, the first of which is empty, until None comes."""
+def serve(task_maker: Callable[[Setup], Callable[..., bytes]] = make_task) -> None:
+    """Take a ``Setup``, and then answer each ``Order`` until None comes."""
     parent = Parent()
     setup: Setup = parent.receive()
     parent.scratch = None if setup.scratch is None else Path(setup.scratch)
     try:
         _connect(setup)
         tasks = _Tasks(task_maker(setup))
-        while (jobs := parent.receive()) is not None:
-            parent.send(tasks.exchange(jobs))
+        while (order := parent.receive()) is not None:
+            parent.send(tasks.exchange(order))
         ray.shutdown()
         parent.send(None)
     except RunError as error:

@@ -23,6 +23,13 @@ class Setup(NamedTuple):
     build: str | None
 
 
+class Order(NamedTuple):
+    """New jobs by number, each pickled and with the names of its attachments; and the attachments not sent before."""
+
+    jobs: dict[int, tuple[bytes, list[str]]]
+    attachments: dict[str, bytes]
+
+
 class Answer(NamedTuple):
     """The pickled outcomes of the jobs that have ended, by number; the workers just now; the driver's CPU time."""
 

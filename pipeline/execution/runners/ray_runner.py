@@ -14,7 +14,7 @@ from pipeline.execution import Interrupts
 from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Job, Lost, Outcome
 from pipeline.execution.runners.child import Child, ChildEndedError
 from pipeline.execution.runners.memory import MemoryBackoff
-from pipeline.execution.runners.ray_messages import Answer, Setup
+from pipeline.execution.runners.ray_messages import Answer, Order, Setup
 
 DRIVER = "pipeline.execution.runners.ray_driver"
 # What workers print comes without colour codes and without delay. Under `uv run`, no folder is uploaded.
@@ -48,7 +48,8 @@ class RayRunner:
         self._worker_wait_s = worker_wait_s
         self._memory = MemoryBackoff()
         self._numbers = itertools.count()
-        self._unsent: dict[int, bytes] = {}
+        self._unsent = Order({}, {})
+        self._attached: set[str] = set()
         self._in_flight: dict[int, tuple[Any, float]] = {}
         self._answer = Answer({}, 0, 0.0)
         self._had_workers_at = math.inf
@@ -68,7 +69,11 @@ class RayRunner:
 
     def submit(self, ticket: Any, job: Job) -> None:
         number = next(self._numbers)
-        self._unsent[number] = pickle.dumps(job)
+        attachments = job.catalogue.attachments
+        self._unsent.jobs[number] = pickle.dumps(job.attaching({})), list(attachments)
+        for name in attachments.keys() - self._attached:
+            self._unsent.attachments[name] = attachments[name]
+            self._attached.add(name)
         self._in_flight[number] = ticket, time.monotonic()
 
     def collect(self) -> list[tuple[Any, Outcome]]:
@@ -109,7 +114,7 @@ class RayRunner:
 
     def _exchange(self, seconds: float = math.inf) -> None:
         self._driver.send(self._unsent)
-        self._unsent = {}
+        self._unsent = Order({}, {})
         try:
             with self._interrupts.at_once():
                 self._answer = self._driver.receive(seconds)

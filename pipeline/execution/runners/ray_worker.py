@@ -6,6 +6,7 @@ import pickle
 import signal
 import sys
 import threading
+from typing import Any
 
 from pipeline.execution.runners import TERMINATED, Outcome
 from pipeline.execution.runners.child import extend_path
@@ -18,7 +19,7 @@ _worker = Worker(logging.getLogger(__name__).warning)
 _terminated = threading.Event()
 
 
-def run(job: bytes, path: list[str]) -> bytes:
+def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> bytes:
     """Solve a pickled job, and return its pickled outcome.
 
     Ray turns SIGTERM into a SystemExit inside the running solve, where it looks like the scheme's own ``sys.exit``.
@@ -29,7 +30,7 @@ def run(job: bytes, path: list[str]) -> bytes:
     extend_path(path)
     rays_own = signal.signal(signal.SIGTERM, _drop_job)
     try:
-        outcome: Outcome = _worker.solve(pickle.loads(job))
+        outcome: Outcome = _worker.solve(pickle.loads(job).attaching(attachments))
     except BaseException:
         if not _terminated.is_set():
             raise

@@ -11,8 +11,8 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 SILENCE_SECONDS = 60.0
@@ -31,13 +31,19 @@ class Watchman:
             command = [sys.executable, "-I", "-S", __file__, str(SILENCE_SECONDS)]
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=file, **options)
 
-    def begin(self, point: bytes, trial: int) -> None:
-        """Note that work on this row begins now."""
-        _ROW.pack_into(self._memory, 0, time.monotonic(), trial, point)
+    @contextmanager
+    def watching(self, points: Sequence[Any], trials: Sequence[int]) -> Iterator[Callable[[int], None]]:
+        """For the length of a job, give the function to call with each row's number as its turn comes."""
+        names = [f"{point.point_id} ({point.settings['scheme']})".encode(errors="replace") for point in points]
 
-    def rest(self) -> None:
-        """Note that no row is being solved."""
-        _ROW.pack_into(self._memory, 0, 0.0, 0, b"")
+        def begin(row: int) -> None:
+            trial, point = divmod(row, len(names))
+            _ROW.pack_into(self._memory, 0, time.monotonic(), trials[trial], names[point])
+
+        try:
+            yield begin
+        finally:
+            _ROW.pack_into(self._memory, 0, 0.0, 0, b"")
 
     def close(self) -> None:
         """End the process."""

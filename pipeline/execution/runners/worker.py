@@ -23,16 +23,13 @@ class Worker:
         if job.trial_timeout_s is not None:
             self._isolated = self._isolated or IsolatedWorker(self._note)
             return self._isolated.solve(job)
-        points, trials = prepare(job, self._note), job.batch.trials
+        points = prepare(job, self._note)
         with suppress(OSError):  # a sweep can do without it
             self._watchman = self._watchman or Watchman(own_group())
-        if (watchman := self._watchman) is None:
+        if self._watchman is None:
             return solve(job, points, lambda row: None)
-        names = [f"{point.point_id} ({point.settings['scheme']})".encode(errors="replace") for point in points]
-        try:
-            return solve(job, points, lambda row: watchman.begin(names[row % len(names)], trials[row // len(names)]))
-        finally:
-            watchman.rest()
+        with self._watchman.watching(points, job.batch.trials) as begin:
+            return solve(job, points, begin)
 
     def close(self) -> None:
         """End the processes that this worker started."""
