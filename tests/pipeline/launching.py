@@ -1,16 +1,20 @@
-"""Real launches in real processes, with a user's scheme that misbehaves on demand."""
+"""Real launches, with a user's scheme that misbehaves on demand."""
 
+import io
 import os
 import signal
 import subprocess
 import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
 
+from pipeline.cli import main
+from pipeline.execution.launch import Launch
 from tests.conftest import COMMAND
 
 # The source never changes, so neither do the point ids. What a test puts in fault.py runs before each solve.
@@ -87,9 +91,20 @@ class Bench:
         return process
 
     def start(self, *overrides, prefix=(), **options):
-        keys = {override.partition("=")[0] for override in overrides}
-        usual = [override for override in (*SWEEP, "output=out") if override.partition("=")[0] not in keys]
-        return self.spawn([*prefix, COMMAND, "sweep", *usual, *overrides], **options)
+        return self.spawn([*prefix, COMMAND, *sweep_words(overrides)], **options)
+
+    def call(self, *overrides, status=0, **variables):
+        """Like ``run``, but in this process and with no report, which saves seconds."""
+        with (
+            chdir(self.folder),
+            mock.patch.dict(os.environ, self.environment | variables),
+            without_report(),
+            redirect_stderr(io.StringIO()) as text,
+            redirect_stdout(text),
+        ):
+            found = main(sweep_words(overrides))
+        assert found == status, text.getvalue()
+        return text.getvalue()
 
     def run(self, *overrides, status=0, **options):
         return finish(self.start(*overrides, **options), status)
@@ -102,6 +117,15 @@ class Bench:
 
     def log(self):
         return max(self.output.glob("runs/*/log.txt")).read_text()
+
+
+def sweep_words(overrides):
+    keys = {override.partition("=")[0] for override in overrides}
+    return ["sweep", *(word for word in (*SWEEP, "output=out") if word.partition("=")[0] not in keys), *overrides]
+
+
+def without_report():
+    return mock.patch.object(Launch, "_report", return_value=mock.Mock(table=None, claims=None, notes=[], files=[]))
 
 
 @contextmanager

@@ -2,16 +2,14 @@
 
 import dataclasses
 import itertools
-import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Hashable
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pipeline.execution import rows
 from pipeline.execution.runners import Job, Solved
+from pipeline.execution.runners.blas import one_blas_thread
 from pipeline.execution.runners.catalogue import read_catalogue
 from pipeline.planning.point import Point
 from solvers.registry import SCHEMES
@@ -57,7 +55,7 @@ def solve(job: Job, points: tuple[Point, ...], before_row: Callable[[int], None]
         late = time.perf_counter() - started > job.limit_seconds
         return late and (position == 0 or family(points[position]) != family(points[position - 1]))
 
-    with _ONE_BLAS_THREAD.held():
+    with one_blas_thread():
         started = time.perf_counter()
         before_row(0)
         columns = solve_batch(dataclasses.replace(job.batch, points=points), stop)
@@ -69,29 +67,3 @@ def _kernels(point: Point) -> Hashable:
     """Equal for points that need the same kernels."""
     scheme, *metrics = (part if isinstance(part, str) else None for part in (point.scheme, *point.metrics))
     return scheme, point.task, type(point.scene.model), *metrics
-
-
-class _SharedLimit:
-    """The number of BLAS threads belongs to the process, so only the last of its threads to finish may restore it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-        self._limits = ExitStack()
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._limits.enter_context(threadpool_limits(1, user_api="blas"))
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._limits.close()
-
-
-_ONE_BLAS_THREAD = _SharedLimit()

@@ -73,21 +73,21 @@ def test_nodes_join_and_are_lost_during_a_sweep_and_the_rest_serve_file_channels
 
     np.savez(bench.folder / "links.npz", **random_links(trials=TRIALS, elements=8))
     sweep = ["channel=file", "channel.path=links.npz", "scheme=slp_direct"]
-    bench.run(*sweep, *cluster.overrides, "output=remote")
-    bench.run(*sweep, "runner=serial", "output=serial")
+    bench.call(*sweep, *cluster.overrides, "output=remote")
+    bench.call(*sweep, "runner=serial", "output=serial")
     assert_same_rows(read_rows(bench.folder / "remote"), read_rows(bench.folder / "serial"))
     assert set(read_rows(bench.folder / "remote")["status"]) == {"ok"}
 
 
-def test_a_wrong_token_and_a_late_worker_of_another_version_are_refused(bench, undisturbed):
+def test_no_worker_a_wrong_token_and_a_late_worker_of_another_version_each_end_a_launch(bench, undisturbed):
     other = bench.folder / "other"
     shutil.copytree(solvers.__path__[0], other / "solvers", ignore=shutil.ignore_patterns("__pycache__"))
     with (other / "solvers" / "version.py").open("a") as file:
         file.write("NUMERICS_VERSION += 1\n")
     cluster = Cluster(bench)
+    assert "has had no workers for 1 s" in bench.call(*cluster.overrides, "runner.worker_wait_s=1", status=1)
     cluster.add("good")
-    text = bench.run(*cluster.overrides, status=1, env={**bench.environment, "RAY_AUTH_TOKEN": "another"})
-    assert "token" in text
+    assert "token" in bench.call(*cluster.overrides, status=1, RAY_AUTH_TOKEN="another")
 
     bench.hang_after(2)
     process = bench.start(*cluster.overrides)
@@ -105,18 +105,20 @@ def test_a_wrong_token_and_a_late_worker_of_another_version_are_refused(bench, u
     finish(process, 130)
 
     bench.fault("")
-    bench.run(*cluster.overrides)  # the cluster has outlived three drivers
+    bench.call(*cluster.overrides)  # the cluster has outlived its drivers
     assert_same_rows(bench.rows(), undisturbed.rows())
 
 
-def test_a_closed_port_ends_the_launch_with_a_message(bench):
+def test_a_closed_port_ends_the_launch_with_a_message_unless_every_row_is_stored(bench, monkeypatch):
+    assert 2 * cluster_module.ANSWER_SECONDS + cluster_module.ATTACH_SECONDS < 60
+    monkeypatch.setattr(cluster_module, "ANSWER_SECONDS", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unused.getsockname()[1]}"
-        assert f"No Ray cluster answers at {address}" in bench.run(
-            "runner=cluster", f"runner.address={address}", status=1
-        )
-    assert 2 * cluster_module.ANSWER_SECONDS + cluster_module.ATTACH_SECONDS < 60
+        words = ["runner=cluster", f"runner.address={address}"]
+        assert f"No Ray cluster answers at {address}" in bench.call(*words, status=1)
+        bench.call("runner=serial")
+        assert "could not be checked" in bench.call(*words)
 
 
 def attach(address):

@@ -7,10 +7,13 @@ import shutil
 import signal
 from pathlib import Path
 
+import psutil
 import pytest
 
+from pipeline.cli import main
+from pipeline.execution.runners import memory, watchman
 from tests.conftest import COMMAND
-from tests.pipeline.launching import ROWS, TRIALS, UNLUCKY, assert_same_rows, finish, survivors, wait_until
+from tests.pipeline.launching import ROWS, TRIALS, UNLUCKY, assert_same_rows, finish, read_rows, survivors, wait_until
 
 LOCAL = ["runner=local", "runner.workers=2"]
 SERIAL = ["runner=serial"]
@@ -21,8 +24,8 @@ def complete(bench, undisturbed):
     good = bench.rows().query("status == 'ok' and scheme != 'slp_direct'") if bench.count_rows() else []
     bench.fault("")
     calls = len(bench.calls())
-    text = bench.run(*SERIAL)
-    assert len(bench.calls()) - calls == TRIALS - len(good)
+    text = bench.call(*SERIAL)
+    assert len(bench.calls()) - calls == TRIALS - len(good) + bool(len(good))  # one stored row is checked
     assert_same_rows(bench.rows(), undisturbed.rows())
     assert [path.suffix for path in (bench.output / "trials").iterdir()] == [".parquet"]
     return text
@@ -69,12 +72,13 @@ def test_rows_are_stored_while_a_batch_hangs_and_survive_sigkill(bench, undistur
     complete(bench, undisturbed)  # and no lock is in the way
 
 
-def test_a_second_launch_is_refused_and_status_sees_the_first(bench, undisturbed):
+def test_a_second_launch_is_refused_and_status_sees_the_first(bench, undisturbed, capsys):
     bench.hang_after(3)
     first = bench.start(*SERIAL)
     wait_until(bench.count_rows, first)
-    assert "another launch is running" in bench.run(*SERIAL, status=2)
-    text = finish(bench.spawn([COMMAND, "status", "out"]))
+    assert "another launch is running" in bench.call(*SERIAL, status=2)
+    assert main(["status", str(bench.output)]) == 0
+    text = capsys.readouterr().out
     assert "A launch is running" in text
     assert f"{bench.count_rows()} ok" in text
     bench.fault("")
@@ -83,34 +87,92 @@ def test_a_second_launch_is_refused_and_status_sees_the_first(bench, undisturbed
     assert len(list(bench.output.glob("runs/*"))) == 1
 
 
-def test_a_killed_worker_costs_no_row(bench, undisturbed):
-    bench.hang_after(5)
-    process = bench.start("runner=local", "runner.workers=1")
-    wait_until((bench.folder / "hanging").exists, process)
-    os.kill(int(bench.calls()[-1][0]), signal.SIGKILL)
-    bench.fault("")
-    finish(process)
-    assert "lost with its worker" in bench.log()
-    assert_same_rows(bench.rows(), undisturbed.rows())
-
-
-def test_a_trial_that_kills_every_worker_becomes_a_failed_row(bench, undisturbed):
+def test_a_worker_that_is_killed_or_terminated_costs_no_row_but_a_schemes_own_exit_does(bench, undisturbed):
+    # With one trial, the scheme's row is soon alone in its batch, where three unexplained deaths would fail it.
     bench.fault(
-        "mark, chosen = repr(channel.direct[0, 0]), control / 'chosen'\n"
-        "if not chosen.exists(): chosen.write_text(mark)\n"
-        "if chosen.read_text() == mark: os._exit(1)"
+        "import signal, sys\n"
+        "if task.bits == 1: sys.exit(3)\n"
+        "with (control / 'visits').open('a') as visits: visits.write('x')\n"
+        "visit = (control / 'visits').stat().st_size\n"
+        "try:\n"
+        "    if visit <= 4: os.kill(os.getpid(), signal.SIGKILL if visit == 2 else signal.SIGTERM); time.sleep(300)\n"
+        "except BaseException:\n"
+        "    if visit != 3: raise\n"
+        "    theta = -1j * theta"
     )
-    assert f"1 of {ROWS} trials failed" in bench.run("runner=local", "runner.workers=1", status=1)
+    bench.call("runner.workers=1", "scheme=mine.py:solve", "bits=[1,inf]", "trials=1", status=1)
+    assert bench.log().count("it was sent SIGTERM") >= 3
     (error,) = bench.rows().query("status != 'ok'")["error"]
-    assert "The worker died" in error
-    complete(bench, undisturbed)
+    assert "SystemExit: 3" in error
+    expected = undisturbed.rows().query("trial == 0 and scheme != 'slp_direct'")
+    assert list(bench.rows().query("status == 'ok'")["power_dbm"]) == list(expected["power_dbm"])
+
+
+def test_a_trial_that_kills_every_worker_becomes_a_failed_row(bench):
+    bench.fault("os._exit(1)")
+    assert "1 of 1 trials failed" in bench.call("runner.workers=1", "scheme=mine.py:solve", "trials=1", status=1)
+    assert "The worker died" in bench.rows()["error"][0]
+
+
+def test_a_full_machine_is_named_and_no_trial_is_blamed(bench, monkeypatch):
+    monkeypatch.setattr(memory, "PAUSES_SECONDS", (0.1,))
+    bench.fault("time.sleep(300)")
+    # Ray takes the machine for full at this share of its memory.
+    text = bench.call("runner.workers=1", "scheme=mine.py:solve", status=1, RAY_memory_usage_threshold="0.0001")
+    assert "with fewer batches at once" in text
+    assert "even with one batch at a time" in text
+    assert bench.count_rows() == 0
+
+
+@pytest.mark.parametrize("runner", [SERIAL, ["runner.workers=1"]], ids=["serial", "local"])
+def test_of_three_points_only_the_one_that_hangs_times_out(bench, runner):
+    grid = ["scheme=mine.py:solve", "bits=[1,2,3]", "trials=1"]
+    bench.fault("print('at', task.bits)\nif task.bits == 2: sum(range(10**13))")
+    children = psutil.Process().children(recursive=True)
+    text = bench.call(*runner, *grid, "trial_timeout_s=1.5", status=1)
+    assert "at 3" in text
+    assert psutil.Process().children(recursive=True) == children
+    rows = bench.rows().set_index("bits")
+    assert rows["status"].to_dict() == {1: "ok", 2: "failed", 3: "ok"}
+    assert "trial_timeout_s=1.5" in rows["error"][2]
+    assert "line 2" in rows["error"][2]
+
+    bench.fault("")
+    assert "Solving 1 missing" in bench.call(*SERIAL, *grid)
+    bench.call(*SERIAL, *grid, "output=plain")
+    assert_same_rows(bench.rows(), read_rows(bench.folder / "plain"))
+
+
+def test_loading_a_file_and_compiling_are_not_on_the_clock(bench):
+    (bench.folder / "slow.py").write_text(
+        "import time, numba, numpy\n"
+        "from numba.extending import overload\n"
+        "time.sleep(1.2)\n"
+        "def one(): pass\n"
+        "@overload(one)\n"
+        "def compile_slowly():\n"
+        "    time.sleep(1.2)\n"
+        "    return lambda: 1.0\n"
+        "kernel = numba.njit(lambda: one())\n"
+        "def solve(channel, task):\n"
+        "    return kernel() * numpy.ones(channel.n_elements)\n"
+    )
+    bench.call(*SERIAL, "scheme=slow.py:solve", "trials=1", "trial_timeout_s=1.1")
+
+
+def test_a_long_silence_names_the_point_and_trial(bench, monkeypatch, capfd):
+    monkeypatch.setattr(watchman, "SILENCE_SECONDS", 0.3)
+    # PyDLL keeps the interpreter's lock, as compiled code that hangs may.
+    bench.fault("import ctypes\nif (control / 'calls').exists(): ctypes.PyDLL(None).sleep(2)")
+    bench.call(*SERIAL, "scheme=mine.py:solve", "trials=2")
+    assert f"waiting for point {bench.rows()['point_id'][0]} (mine.py:solve), trial 1," in capfd.readouterr().err
 
 
 def test_trials_that_raise_or_go_non_finite_fail_alone_and_are_tried_again(bench, undisturbed):
     bench.fault(
         f"if {UNLUCKY}:\n    if channel.direct[0, 0].imag > 0: raise ValueError('no luck')\n    theta[0] = np.nan"
     )
-    text = bench.run(*SERIAL, status=1)
+    text = bench.call(*SERIAL, status=1)
     rows = bench.rows()
     failed = rows.query("status == 'failed'")
     assert len(rows) == ROWS
@@ -122,7 +184,7 @@ def test_trials_that_raise_or_go_non_finite_fail_alone_and_are_tried_again(bench
 
 
 def test_a_full_disk_gets_a_message_and_harms_no_stored_row(bench, undisturbed):
-    bench.run(*SERIAL, "trials=5")
+    bench.call(*SERIAL, "trials=5")
     before = bench.rows()
     size = next(bench.output.glob("trials/*")).stat().st_size
     text = bench.run(*SERIAL, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)))
@@ -154,7 +216,7 @@ def test_a_damaged_part_is_named_set_aside_and_solved_again(bench, undisturbed):
     shutil.copytree(undisturbed.output, bench.output)
     (part,) = bench.output.glob("trials/*")
     os.truncate(part, part.stat().st_size // 2)
-    assert f"{part.name} is damaged" in bench.run(*SERIAL)
+    assert f"{part.name} is damaged" in bench.call(*SERIAL)
     assert Path(bench.output, "damaged", part.name).exists()
     assert_same_rows(bench.rows(), undisturbed.rows())
 
@@ -164,5 +226,5 @@ def test_a_newer_format_is_refused_with_nothing_changed(bench, undisturbed):
     (record,) = bench.output.glob("runs/*/launch.json")
     record.write_text(record.read_text().replace('"format": 2', '"format": 3'))
     before = sorted(bench.output.rglob("*"))
-    assert "newer" in bench.run(*SERIAL, "trials=61", status=2)
+    assert "newer" in bench.call(*SERIAL, "trials=61", status=2)
     assert sorted(bench.output.rglob("*")) == before

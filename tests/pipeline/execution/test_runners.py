@@ -2,18 +2,25 @@
 
 import ipaddress
 import json
+import ntpath
 import os
+import posixpath
 import re
 import shutil
 import subprocess
+from pathlib import Path
+from unittest import mock
 
 import pytest
 
+import pipeline
+from pipeline.execution import launch
+from pipeline.execution.runners.local import loopback_settings
 from tests.pipeline.launching import ROWS, assert_same_rows, open_bench, read_rows, survivors
 
 OBSERVE = """
 import json, sys
-names = ("HOME", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAY_AUTH_MODE")
+names = ("HOME", "USERPROFILE", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAY_AUTH_MODE")
 seen = {"cwd": os.getcwd(), "path": sys.path, **{name: os.environ.get(name) for name in names}}
 (control / f"seen-{os.getpid()}.json").write_text(json.dumps(seen))
 """
@@ -52,6 +59,7 @@ def test_workers_get_the_users_home_and_folder_and_one_blas_thread(awkward):
     assert seen == {
         "cwd": str(awkward.folder),
         "HOME": awkward.environment["HOME"],
+        "USERPROFILE": os.environ.get("USERPROFILE"),
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
         "RAY_AUTH_MODE": "token",
@@ -63,15 +71,36 @@ def test_ray_writes_nothing_into_the_users_home(awkward):
 
 
 def test_nothing_missing_means_no_ray_and_no_numba(awkward):
-    text = awkward.run(env={**awkward.environment, "PYTHONPROFILEIMPORTTIME": "1"})
+    text = awkward.run("scheme=slp_direct", env={**awkward.environment, "PYTHONPROFILEIMPORTTIME": "1"})
     imported = set(re.findall(r"\| +(\w+)$", text, re.MULTILINE))
     assert "Nothing to solve" in text
     assert imported & {"pyarrow", "ray", "numba"} == {"pyarrow"}
 
 
+def test_checking_a_stored_row_starts_no_ray_and_keeps_the_scheme_out_of_the_launching_process(awkward, monkeypatch):
+    monkeypatch.setattr(launch, "local_runner", None)
+    calls = len(awkward.calls())
+    assert "stale" not in awkward.call()
+    ((process_id, _),) = awkward.calls()[calls:]
+    assert int(process_id) != os.getpid()
+
+
+def test_the_guard_against_metadata_queries_moves_the_home_of_windows_too(tmp_path):
+    with mock.patch.dict(os.environ, loopback_settings(tmp_path)):
+        for paths in (posixpath, ntpath):
+            assert Path(paths.expanduser("~"), "ray_bootstrap_config.yaml").read_text() == "{}\n"
+
+
+def test_rays_private_parts_stand_in_one_file():
+    """The launches of this file show that they work: the workers' number, their path, and Ray's folder."""
+    private = re.compile(r"\bray\._|\b_client_job\b|\b_temp_dir\b")
+    files = Path(pipeline.__path__[0]).rglob("*.py")
+    assert [path.name for path in files if private.search(path.read_text(encoding="utf-8"))] == ["ray_private.py"]
+
+
 def test_three_workers_give_the_serial_rows_under_a_target_too(bench):
     sweep = ["scheme=[slp_rcg,slp_no_irs]", "bits=[2,inf]", "n_elements=[4,8]", "trials=300", "target_rel_error=0.08"]
-    bench.run(*sweep, "runner=serial", "output=serial")
+    bench.call(*sweep, "runner=serial", "output=serial")
     process = bench.start(*sweep, "runner.workers=3")
     assert process.wait() == 0
     assert survivors(process) == []

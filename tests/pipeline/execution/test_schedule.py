@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from analysis.stored.format import INFEASIBLE
 from pipeline.execution import rows, tally
-from pipeline.execution.runners import Lost, Solved
+from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Lost, Solved, TimedOut
 from pipeline.execution.runners.job import family, prepare, solve
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.tally import Tally
@@ -97,6 +97,27 @@ def test_only_the_row_that_kills_workers_fails_and_few_die_for_it():
     found = drain(make_scheduler({(2000, None)}), work)
     assert [row for row in found if row[2] != "ok"] == [(3, 700, "failed")]
     assert len(deaths) <= 6
+
+
+def test_rows_that_time_out_fail_and_the_rest_of_their_batches_do_not():
+    hanging = {(3, 7), (2, 7), (0, 0), (5, 19)}
+
+    def work(job):
+        late = [row for row, key in enumerate(keys_of(job)) if key in hanging]
+        return TimedOut(late[0], "too slow") if late else Solved(made_up(keys_of(job)), 1e-3)
+
+    found = drain(make_scheduler({(20, None)}), work)
+    assert sorted(row[:2] for row in found) == [(point, trial) for point in range(8) for trial in range(20)]
+    assert {row[:2] for row in found if row[2] == "failed"} == hanging
+
+
+@pytest.mark.parametrize(
+    ("lost", "times", "status"),
+    [(Lost("gone"), 3, "failed"), (TERMINATED, 20, "ok"), (TERMINATED, 40, "failed"), (OUT_OF_MEMORY, 100, "ok")],
+)
+def test_a_row_is_blamed_by_how_its_workers_died(lost, times, status):
+    outcomes = iter([*[lost] * times, Solved(made_up([(0, 0)]), 1.0)])
+    assert drain(make_scheduler({(1, None)}, points=POINTS[:1]), lambda job: next(outcomes)) == [(0, 0, status)]
 
 
 @pytest.mark.parametrize(("workers", "seconds"), [(2, 1.0), (1000, 2.0)])
