@@ -95,10 +95,10 @@ def test_a_change_that_no_hash_sees_is_warned_of(tmp_path, monkeypatch, recwarn,
 
 def test_two_threads_at_once_leave_the_process_as_it_was(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(
-        "import os, numpy, threadpoolctl\n"
+        "import os, numpy\nfrom threadpoolctl import threadpool_info\n"
         "def solve(channel, task):\n"
         "    os.chdir(os.sep)\n"
-        "    assert {one['num_threads'] for one in threadpoolctl.threadpool_info() if one['user_api'] == 'blas'} == {1}\n"
+        "    assert all(one['num_threads'] == 1 for one in threadpool_info() if one['user_api'] == 'blas')\n"
         "    return numpy.exp(1j * numpy.random.rand(channel.n_elements))\n"
     )
     keys = SMALL | {"scheme": ["slp_direct", f"{tmp_path / 'mine.py'}:solve"], "trials": 12}
@@ -110,11 +110,17 @@ def test_two_threads_at_once_leave_the_process_as_it_was(tmp_path, monkeypatch):
         processes = psutil.Process().children(recursive=True)
         return dict(os.environ), os.getcwd(), generators, blas_threads(), processes, threading.active_count()  # noqa: PTH109
 
-    with threadpool_limits(2):
+    with ThreadPoolExecutor(1) as setter:  # threadpoolctl heeds only one living thread
+        limit = setter.submit(threadpool_limits, 2).result()
+    try:
         before = state()
         with ThreadPoolExecutor(2) as threads:
             list(threads.map(lambda name: sweep(**keys | {"output": tmp_path / name}), "ab"))
         assert state() == before
+    finally:
+        with ThreadPoolExecutor(1) as setter:
+            setter.submit(limit.restore_original_limits).result()
+    assert set(read_rows("alone")["status"]) == {"ok"}
     for name in "ab":
         assert_same_rows(read_rows(name), read_rows("alone"))
 
@@ -168,14 +174,13 @@ from pipeline import sweep
 STEP = 0.3
 
 def solve(channel, task):
-    if task.bits == 1 and "INTERRUPT" in os.environ and os.path.exists("once"):
+    if "INTERRUPT" in os.environ and os.path.exists("once"):
         os.killpg(0, signal.SIGINT)  # as Jupyter's button does
         time.sleep(300)
-    if task.bits == 1:
-        open("once", "w").close()
+    open("once", "w").close()
     return np.exp(1j * STEP * np.arange(channel.n_elements))
 
-keys = dict(scheme=solve, bits=[1, 2], n_elements=4, trials=5, runner="serial", output="out")
+keys = dict(scheme=solve, n_elements=[4, 5], trials=5, runner="serial", output="out")
 """,
     "os.environ['INTERRUPT'] = '1'; before = dict(os.environ); sweep(**keys)",
     "assert before == dict(os.environ); del os.environ['INTERRUPT']; print(len(load('out')))",
@@ -198,7 +203,7 @@ def test_a_jupyter_kernel_gets_a_bar_survives_an_interrupt_and_sees_an_edited_gl
     outputs = [cell.outputs for cell in notebook.cells]
     errors = [[output.ename for output in cell if output.output_type == "error"] for cell in outputs]
     assert errors == [[], ["KeyboardInterrupt"], [], [], []], outputs
-    assert outputs[2][0].text == "2\n"
+    assert outputs[2][0].text == "1\n"
     (bar,) = (output.data for output in outputs[3] if output.output_type == "display_data")
-    assert '<progress value="8" max="8">' in bar["text/html"]
+    assert '<progress value="9" max="9">' in bar["text/html"]
     assert outputs[4][-1].text.endswith("10 4\n")

@@ -11,7 +11,7 @@ from tests.pipeline.launching import finish
 # Loaded by every Python that the test starts. The libraries that choose their way by `sys.platform` go first.
 SITE = """
 import os, select, signal, subprocess, sys
-import filelock, psutil
+import filelock, numpy, psutil
 
 for module, names in {
     os: "pread pwrite uname sched_getaffinity killpg setsid getpgid fork getuid geteuid fchmod O_NOFOLLOW O_DIRECTORY",
@@ -24,7 +24,7 @@ sys.modules.update(dict.fromkeys(["ray", "fcntl", "resource", "pwd", "grp", "ter
 
 class Popen(subprocess.Popen):
     def __init__(self, *arguments, **options):
-        if {"start_new_session", "process_group", "preexec_fn", "pass_fds"} & {key for key in options if options[key] is not None}:
+        if {"start_new_session", "process_group", "preexec_fn", "pass_fds"} & options.keys():
             raise ValueError("not on Windows")
         super().__init__(*arguments, **options)
 

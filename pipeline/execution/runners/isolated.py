@@ -16,7 +16,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from pipeline.errors import RunError
 from pipeline.execution.runners import ONE_THREAD, TERMINATED, Job, Lost, Outcome, TimedOut
@@ -101,12 +100,12 @@ class _Clock:
         self._deadline = None
         faulthandler.cancel_dump_traceback_later()
 
-    def notify(self, event: Any) -> None:
+    def notify(self, begins: bool) -> None:
         """Hear from Numba that it takes or leaves its compiler, which it does in nested calls."""
         if self._deadline is None or threading.current_thread() is not threading.main_thread():
             return
-        self._compilations += 1 if event.is_start else -1
-        if event.is_start and self._compilations == 1:
+        self._compilations += 1 if begins else -1
+        if begins and self._compilations == 1:
             faulthandler.cancel_dump_traceback_later()
             self._paused_at = time.monotonic()
         elif not self._compilations:
@@ -115,15 +114,6 @@ class _Clock:
 
     def _arm(self, seconds: float) -> None:
         faulthandler.dump_traceback_later(min(max(seconds, 1e-6), LONGEST_SECONDS), exit=True, file=self._trail)
-
-
-def _listen_to_numba(clock: _Clock) -> None:
-    from numba.core import event
-
-    class Listener(event.Listener):
-        on_start = on_end = staticmethod(clock.notify)
-
-    event.register("numba:compiler_lock", Listener())
 
 
 def _load_users_code(points: tuple[Point, ...], clock: _Clock, seconds: float) -> None:
@@ -151,11 +141,13 @@ def _solve_on_the_clock(job: Job, clock: _Clock, watchman: Watchman, note: Calla
 
 
 def _serve() -> None:
+    from solvers.kernels.compile_events import listen_to_compiler  # not at the top: a driver has no use for Numba
+
     parent = Parent()
     path, trail = parent.receive()
     parent.scratch = trail.parent
     clock, watchman = _Clock(trail), Watchman({})
-    _listen_to_numba(clock)
+    listen_to_compiler(clock.notify)
     extend_path(path)
     while True:
         try:

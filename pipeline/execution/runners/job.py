@@ -2,14 +2,15 @@
 
 import dataclasses
 import itertools
+import os
 import time
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from pipeline.execution import rows
 from pipeline.execution.runners import Job, Solved
-from pipeline.execution.runners.blas import one_blas_thread
 from pipeline.execution.runners.catalogue import read_catalogue
 from pipeline.planning.point import Point
 from solvers.registry import SCHEMES
@@ -55,12 +56,23 @@ def solve(job: Job, points: tuple[Point, ...], before_row: Callable[[int], None]
         late = time.perf_counter() - started > job.limit_seconds
         return late and (position == 0 or family(points[position]) != family(points[position - 1]))
 
-    with one_blas_thread():
+    with _one_blas_thread():
         started = time.perf_counter()
         before_row(0)
         columns = solve_batch(dataclasses.replace(job.batch, points=points), stop)
         seconds = time.perf_counter() - started
     return Solved(rows.pack({**columns, "point": np.array(job.points)[columns["point"]]}), seconds)
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """More would sum in another order. threadpoolctl sets a variable as it is imported, which is taken back."""
+    was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
+    from threadpoolctl import threadpool_limits
+
+    if not was_set:
+        os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
+    limit: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
+    return limit
 
 
 def _kernels(point: Point) -> Hashable:

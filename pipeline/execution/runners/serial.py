@@ -1,8 +1,9 @@
 """Solve one job at a time, with no Ray. Without ``trial_timeout_s``, a debugger or a profiler sees everything."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,15 @@ from pipeline.execution import Interrupts
 from pipeline.execution.runners import Job, Outcome, Runner
 from pipeline.execution.runners.worker import Worker
 
+# The number of BLAS threads and the working directory belong to the process, so its threads take turns.
+_TURN = threading.RLock()
+
 
 @contextmanager
 def serial_runner(note: Callable[[str], None], interrupts: Interrupts) -> Iterator[Runner]:
-    """Open the runner. If a user's code changes the working directory, closing it changes back."""
-    with closing(SerialRunner(Worker(note), interrupts)) as runner:
-        yield runner
+    """Open the runner. ``note`` hears of compiling."""
+    with closing(Worker(note)) as worker:
+        yield SerialRunner(worker, interrupts)
 
 
 class SerialRunner:
@@ -25,7 +29,7 @@ class SerialRunner:
         self._worker = worker
         self._interrupts = interrupts
         self._submitted: list[tuple[Any, Job]] = []
-        self._left_directory: Path | None = None
+        self._users_directory: Path | None = None
 
     def workers(self) -> int:
         return 1
@@ -38,21 +42,24 @@ class SerialRunner:
 
     def collect(self) -> list[tuple[Any, Outcome]]:
         ticket, job = self._submitted.pop()
-        directory = _working_directory()
-        try:
-            with self._interrupts.at_once():
-                return [(ticket, self._worker.solve(job))]
-        finally:
-            if _working_directory() != directory:
-                self._left_directory = self._left_directory or directory
+        with self._interrupts.at_once(), _TURN, self._in_users_directory():
+            return [(ticket, self._worker.solve(job))]
 
     def cpu_seconds(self) -> float:
         return 0.0
 
-    def close(self) -> None:
-        self._worker.close()
-        if self._left_directory is not None:
-            os.chdir(self._left_directory)
+    @contextmanager
+    def _in_users_directory(self) -> Iterator[None]:
+        """If a user's code changes the working directory, that holds for its later jobs and for nothing else."""
+        ours = _working_directory()
+        try:
+            with suppress(OSError):
+                os.chdir(self._users_directory or os.curdir)
+            yield
+        finally:
+            if ours is not None and (left_in := _working_directory()) != ours:
+                self._users_directory = left_in
+                os.chdir(ours)
 
 
 def _working_directory() -> Path | None:
