@@ -111,7 +111,7 @@ class Child:
                 family = _descendants(self._process.pid)
         finally:
             _signal_group(self._process.pid, "SIGKILL")
-            self._process.kill()
+            self._process.terminate()  # for a system without process groups
             _kill(family)
             self._process.wait()
             with suppress(OSError):

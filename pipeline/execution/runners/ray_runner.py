@@ -17,8 +17,12 @@ from pipeline.execution.runners.memory import MemoryBackoff
 from pipeline.execution.runners.ray_messages import Answer, Order, Setup
 
 DRIVER = "pipeline.execution.runners.ray_driver"
-# What workers print comes without colour codes and without delay. Under `uv run`, no folder is uploaded.
-PLAIN_RAY = {"RAY_COLOR_PREFIX": "0", "RAY_DEDUP_LOGS": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+PLAIN_RAY = {
+    "RAY_COLOR_PREFIX": "0",  # in what workers print
+    "RAY_DEDUP_LOGS": "0",  # which would hold some of those lines back
+    "RAY_SCHEDULER_EVENTS": "0",  # or Ray reports an error while the first worker is on its way
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or the working directory is uploaded under `uv run`
+}
 IDLE_SECONDS = 0.25
 # Ray brings what workers print a little after their results.
 LAST_PRINTS_SECONDS = 0.5

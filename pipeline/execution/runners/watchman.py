@@ -48,7 +48,7 @@ class Watchman:
     def close(self) -> None:
         """End the process."""
         with self._process, self._memory:
-            self._process.kill()
+            self._process.terminate()
 
 
 def _watch(seconds: float) -> None:
