@@ -1,26 +1,32 @@
-"""Speed and memory against their targets, side by side in one run: `python -m benchmarks [PART ...]`."""
+"""Run the benchmarks: `python -m benchmarks [PART ...] [--scale X]`."""
 
+import argparse
 import os
 import platform
-import sys
 from importlib import import_module
 from pathlib import Path
 
 from pipeline.execution.runners import ONE_THREAD
 
-PARTS = ("solves", "floor", "sweeps", "driver")
+PARTS = ("solves", "schemes", "relaxation", "landscapes", "growth", "floor", "sweeps", "driver", "paper")
 
 
 def processor():
     info = Path("/proc/cpuinfo")
-    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
-    return names[0].partition(": ")[2] if names else platform.processor()
+    lines = info.read_text(encoding="utf-8").splitlines() if info.exists() else []
+    return next((line.partition(": ")[2] for line in lines if "model name" in line), platform.processor())
 
 
 if __name__ == "__main__":
     os.environ.update(ONE_THREAD)  # before NumPy is imported
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        sys.exit(f"There is no part {min(unknown)!r}. Choose from {', '.join(PARTS)}.")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Measure speed, memory and quality.")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies each part's number of channels or trials")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)!r}. Choose from {', '.join(PARTS)}")
+    if not options.scale > 0:
+        parser.error("--scale must be positive")
     print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for part in sys.argv[1:] or PARTS:
-        import_module(f"benchmarks.{part}").main()
+    for part in options.parts or PARTS:
+        import_module(f"benchmarks.{part}").main(lambda usual: max(1, round(usual * options.scale)))

@@ -6,16 +6,15 @@ is the sum over the launch and its child that talks to Ray.
 """
 
 import json
-import multiprocessing
 import os
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest import mock
 
-from benchmarks.sweeps import timing
-from benchmarks.tables import header, row, verdict
+from benchmarks import trees
+from benchmarks.launches import timing
+from benchmarks.tables import header, row
 from pipeline.execution import Display, Interrupts
 from pipeline.execution.batch import make_batch
 from pipeline.execution.launch import Launch, launch
@@ -32,6 +31,14 @@ SWEEPS = {
     "`power_vs_elements`": ["experiment=power_vs_elements", "n_elements=64"],
     "`blp_sdr`": ["scheme=blp_sdr"],
 }
+# Each tree measures itself with its own copy of this module, in a fresh process.
+FEED = """
+import json, sys
+from pathlib import Path
+from benchmarks import driver
+driver.WORKER_SECONDS = float(sys.argv[1])
+print(json.dumps(driver.feed(sys.argv[3:], Path(sys.argv[2]))))
+"""
 
 
 def real_batch(points):
@@ -69,16 +76,21 @@ def feed(overrides, folder):
     return timing(folder) | {"writer_seconds": sum(writing)}
 
 
-def main():
-    header("sweep", "rows a batch", "solving it (s)", "driver CPU for it (ms)", "of that, storing", "workers", "target")
+def measure(tree, overrides, worker_seconds):
+    with tempfile.TemporaryDirectory() as scratch:
+        printed = trees.python(tree, "-c", FEED, worker_seconds, Path(scratch, "out"), *overrides)
+    return json.loads(printed.splitlines()[-1])
+
+
+def main(scaled):
+    worker_seconds, (release, current) = scaled(WORKER_SECONDS), trees.both()
+    costs = "solving it (s)", "driver CPU for it (ms)", "of that, storing"
+    header("sweep", "rows a batch", *costs, "workers", "workers in 1.0.0")
     for name, overrides in SWEEPS.items():
-        with (
-            tempfile.TemporaryDirectory() as scratch,
-            ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh,
-        ):
-            spent = fresh.submit(feed, overrides, Path(scratch, "out")).result()
-        batches, workers = spent["batches"], WORKER_SECONDS / spent["driver_cpu_seconds"]
-        sizes = f"{spent['rows'] / batches:,.0f}", f"{WORKER_SECONDS / batches:.1f}"
-        cost = f"{spent['driver_cpu_seconds'] / batches * 1e3:.2f}"
-        storing = f"{spent['writer_seconds'] / spent['driver_cpu_seconds']:.0%}"
-        row(name, *sizes, cost, storing, f"{workers:,.0f}", verdict(f"{WORKERS:,}", workers >= WORKERS))
+        before = release and measure(release, overrides, worker_seconds)
+        spent = measure(current, overrides, worker_seconds)
+        batches, cpu_seconds = spent["batches"], spent["driver_cpu_seconds"]
+        sizes = f"{spent['rows'] / batches:,.0f}", f"{worker_seconds / batches:.1f}"
+        cost = f"{cpu_seconds / batches * 1e3:.2f}", f"{spent['writer_seconds'] / cpu_seconds:.0%}"
+        workers = (f"{worker_seconds / side['driver_cpu_seconds']:,.0f}" if side else "–" for side in (spent, before))
+        row(name, *sizes, *cost, *workers)

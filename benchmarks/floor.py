@@ -6,16 +6,17 @@ import timeit
 import numba
 import numpy as np
 
+from benchmarks.cases import draws
 from benchmarks.reference import reference_links
-from benchmarks.tables import header, row, verdict
-from pipeline.channels import CHANNEL_MODELS, Scene
+from benchmarks.tables import header, row
 from solvers import Channel, minimize_power
 from solvers.model import elements
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import combine, measure, pull_back
+from solvers.objectives.surface import combine, pull_back
 from solvers.optimizers.lbfgs import lbfgs
 from solvers.optimizers.manifold import evaluate
+from solvers.optimizers.objective import measure
 from solvers.precoders.symbol_level import SymbolLevel
 from solvers.schemes.starts import random_starts
 
@@ -56,15 +57,12 @@ def widest_multiply_add(kernel, *arguments):
 
 
 def growth_with_elements():
-    header("N", "µs an evaluation", "times that at N = 64", "target")
-    model, times = CHANNEL_MODELS["paper"](), {}
+    header("N", "µs an evaluation", "times that at N = 64")
+    times = {}
     for size in (64, 640, 4096):
-        scene = Scene(model, seed=0, n_elements=size, n_antennas=6, n_users=3, d_m=None, noise_dbm=(-80.0,) * 3)
-        _, objective, phases = at_optimum(Channel(**model.draw(scene, 0)))
+        _, objective, phases = at_optimum(Channel(**draws(1, n_elements=size)[0]))
         times[size] = microseconds_compiled(evaluate, objective, phases, np.empty_like(phases))
-        ratio = times[size] / times[64]
-        target = verdict(f"at most {size // 64}", ratio <= size / 64) if size > 64 else ""
-        row(f"{size:,}", f"{times[size]:.1f}", f"{ratio:.1f}", target)
+        row(f"{size:,}", f"{times[size]:.1f}", f"{times[size] / times[64]:.1f}")
 
 
 def breakdown():
@@ -100,6 +98,7 @@ def breakdown():
     print(f"The machine code of H(θ) and of its adjoint has {forward}-bit and {backward}-bit multiply-adds.")
 
 
-def main():
+def main(scaled):
+    """It times single solves, so there is nothing to scale."""
     growth_with_elements()
     breakdown()

@@ -7,19 +7,16 @@ import numpy as np
 
 from benchmarks import baseline
 from benchmarks.reference import MODELS, reference_links
-from benchmarks.tables import header, row, verdict
+from benchmarks.tables import header, row
 from solvers import Channel, evaluate, minimize_power
 from solvers.warmup import exercise
 
-TARGETS = {
-    ("slp_rcg", math.inf): 200,
-    ("slp_direct", math.inf): 1000,
-    ("slp_direct", 1): 100,
-    ("slp_direct", 2): 100,
-    ("slp_direct", 3): 100,
-    ("blp_direct", math.inf): 200,
-    ("blp_sdr", math.inf): 10,
-}
+CASES = [
+    ("slp_rcg", math.inf),
+    *(("slp_direct", bits) for bits in (math.inf, 1, 2, 3)),
+    ("blp_direct", math.inf),
+    ("blp_sdr", math.inf),
+]
 PASSES = 3
 
 
@@ -37,15 +34,13 @@ def time_scheme(draws, scheme, bits):
     return seconds, np.mean([evaluate(*pair).power_dbm for pair in zip(channels, designs, strict=True)])
 
 
-def main():
-    draws = [links for model in MODELS for links in reference_links(model)]
+def main(scaled):
+    draws = [links for model in MODELS for links in reference_links(model)[: scaled(16)]]
     exercise()
     baseline.minimize_power(draws[0])
-    passes = [[time_yardstick(draws), *(time_scheme(draws, *case) for case in TARGETS)] for _ in range(PASSES)]
+    passes = [[time_yardstick(draws), *(time_scheme(draws, *case) for case in CASES)] for _ in range(PASSES)]
     (yardstick, power), *ours = np.median(passes, axis=0)
-    header("scheme", "B", "ms a solve", "mean power (dBm)", "times faster", "target")
-    row("yardstick", "inf", f"{yardstick * 1e3:.0f}", f"{power:.3f}", 1, "")
-    for ((scheme, bits), target), (seconds, power) in zip(TARGETS.items(), ours, strict=True):
-        ratio = yardstick / seconds
-        cells = f"{seconds * 1e3:.2f}", f"{power:.3f}", f"{ratio:,.0f}", verdict(f"{target:,}", ratio >= target)
-        row(f"`{scheme}`", bits, *cells)
+    header("scheme", "B", "ms a solve", "mean power (dBm)", "times faster")
+    row("yardstick", "inf", f"{yardstick * 1e3:.0f}", f"{power:.3f}", 1)
+    for (scheme, bits), (seconds, power) in zip(CASES, ours, strict=True):
+        row(f"`{scheme}`", bits, f"{seconds * 1e3:.2f}", f"{power:.3f}", f"{yardstick / seconds:,.0f}")

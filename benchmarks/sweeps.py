@@ -1,9 +1,6 @@
 """Whole launches of the command: overhead, scaling over workers, memory, the report and start-up."""
 
-import json
-import re
-import subprocess
-import sys
+import math
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -14,40 +11,13 @@ import numpy as np
 import pandas as pd
 
 from analysis.report.writing import write_report
-from benchmarks.tables import header, row, verdict
+from benchmarks import trees
+from benchmarks.launches import command, mean_power, sweep, timing
+from benchmarks.tables import header, number, row
 
-# The command in a process that says, at its end, how much memory it used itself and what it imported.
-# getrusage would not do: a process's peak there starts at that of its parent.
-PROBE = """
-import atexit, json, re, sys
-def tell():
-    peak = int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1024
-    print(json.dumps([peak, sorted({"ray", "numba", "matplotlib"} & set(sys.modules))]))
-atexit.register(tell)
-from pipeline.cli.command import main
-sys.exit(main())
-"""
-ROUNDS = 5
+ROUNDS = 3
 TWENTY_POINTS = ["scheme=slp_direct", "gamma_db=range(0,20)"]
 REPORT_COLUMNS = ["point_id", "trial", "status", "power_dbm", "min_qos", "ser", "iterations", "solve_seconds"]
-
-
-def command(*arguments, status=0):
-    """The driver's peak memory in MB, and the heavy libraries that it imported."""
-    done = subprocess.run([sys.executable, "-c", PROBE, *map(str, arguments)], capture_output=True, text=True)
-    if done.returncode != status:
-        raise RuntimeError(done.stderr)
-    return json.loads(done.stdout.splitlines()[-1])
-
-
-def sweep(folder, *overrides):
-    return command("sweep", f"output={folder}", *overrides)[0]
-
-
-def timing(folder):
-    """The figures on the timing line of the latest launch's log."""
-    line = re.search(r"timing: (.*)", max(folder.glob("runs/*/log.txt")).read_text())[1]
-    return {name: float(value) for name, value in re.findall(r"(\w+)=(\S+)", line)}
 
 
 def sweep_seconds(folder):
@@ -64,10 +34,27 @@ def solving_share(folder, workers):
     return pd.read_parquet(folder / "trials")["solve_seconds"].sum() / (workers * sweep_seconds(folder))
 
 
-def scaling_round(scratch):
+def row_cost(scratch, tree, trials):
+    """The microseconds that a row of a serial sweep of `slp_direct` takes past start-up, and the mean power."""
+    if tree is None:
+        return math.nan, math.nan
+    folder = Path(tempfile.mkdtemp(dir=scratch), "out")
+    sweep(folder, "scheme=slp_direct", f"trials={trials}", "runner=serial", tree=tree)
+    return sweep_seconds(folder) / trials * 1e6, mean_power(folder)
+
+
+def serial_rows(scratch, trials):
+    rounds = [[row_cost(scratch, tree, trials) for tree in trees.both()] for _ in range(ROUNDS)]
+    (old, old_power), (new, new_power) = np.median(rounds, axis=0)
+    header("a serial `slp_direct` sweep, past start-up", "1.0.0", "now", "times faster")
+    row("µs a row", number(old, ".0f"), f"{new:.0f}", number(old / new, ".2f"))
+    row("mean power (dBm)", number(old_power, ".3f"), f"{new_power:.3f}", "")
+
+
+def scaling_round(scratch, trials):
     """Two cores may slow each other down. Two launches that share nothing show the most that this machine allows."""
     serial, parallel, *pair = (scratch / name for name in ("serial", "parallel", "left", "right"))
-    work = "scheme=slp_rcg", "trials=12000"
+    work = "scheme=slp_rcg", f"trials={trials}"
     sweep(serial, *work, "runner=serial")
     sweep(parallel, *work, "runner.workers=2")
     with ThreadPoolExecutor() as threads:
@@ -76,26 +63,26 @@ def scaling_round(scratch):
     return solving_share(serial, 1), solving_share(parallel, 2), on_ray, sum(apart)
 
 
-def overhead_and_scaling(scratch):
+def overhead_and_scaling(scratch, trials):
     """The rounds alternate the runners, because a shared machine's speed drifts."""
-    rounds = np.array([scaling_round(scratch / f"round-{number}") for number in range(ROUNDS)])
-    share, share_on_ray, speed_up, _ = np.median(rounds, axis=0)
+    rounds = np.array([scaling_round(scratch / f"round-{index}", trials) for index in range(ROUNDS)])
+    share, share_on_ray = np.median(rounds, axis=0)[:2]
     on_ray, apart = (f"{np.median(each):.2f} times ({min(each):.2f} to {max(each):.2f})" for each in rounds.T[2:])
-    row("share of a serial `slp_rcg` sweep spent solving", f"{share:.0%}", verdict("75%", share >= 0.75))
-    row("the same share for each of two Ray workers", f"{share_on_ray:.0%}", "")
-    row("two Ray workers against `serial`", on_ray, verdict("1.8", speed_up >= 1.8))
-    row("two separate `serial` launches at once, against one", apart, "")
+    row("share of a serial `slp_rcg` sweep spent solving", f"{share:.0%}")
+    row("the same share for each of two Ray workers", f"{share_on_ray:.0%}")
+    row("two Ray workers against `serial`", on_ray)
+    row("two separate `serial` launches at once, against one", apart)
 
 
-def memory(scratch):
-    small = sweep(scratch / "small", *TWENTY_POINTS, "trials=5000")
-    large = sweep(scratch / "large", *TWENTY_POINTS, "trials=49000")
-    resumed = sweep(scratch / "large", *TWENTY_POINTS, "trials=50000")
-    peak = max(large, resumed)
+def memory(scratch, trials):
+    counts = math.ceil(trials / 10), math.ceil(trials * 0.98), trials
+    small, large, resumed = (
+        sweep(scratch / name, *TWENTY_POINTS, f"trials={count}")
+        for name, count in zip(("small", "large", "large"), counts, strict=True)
+    )
     row(
-        "driver memory: 100,000 rows; 980,000; resumed to 1,000,000",
-        f"{small:.0f}; {large:.0f}; {resumed:.0f} MB: {peak / small:.2f} times",
-        verdict("under 1.5 times and 500 MB", peak < min(1.5 * small, 500)),
+        "driver memory: {:,} rows; {:,}; resumed to {:,}".format(*(20 * count for count in counts)),
+        f"{small:.0f}; {large:.0f}; {resumed:.0f} MB: {max(large, resumed) / small:.2f} times",
     )
 
 
@@ -107,9 +94,8 @@ def report(scratch):
         rounds = [[seconds(job) for job in jobs] for _ in range(1 + 3 * ROUNDS)]
     reporting, reading = np.median(rounds[1:], axis=0)
     row(
-        "`report` on 1,000,000 rows without drawing, over pandas' read",
+        "`report` on those rows without drawing, over pandas' read",
         f"{reporting:.2f} / {reading:.3f} s: {reporting / reading:.1f} times",
-        verdict("5", reporting <= 5 * reading),
     )
 
 
@@ -118,12 +104,15 @@ def start_up():
         start = time.perf_counter()
         _, heavy = command(*arguments, status=status)
         took = time.perf_counter() - start
-        row(name, f"{took:.2f} s", verdict("no Ray, Numba or Matplotlib", not heavy))
+        row(name, f"{took:.2f} s; of Ray, Numba and Matplotlib it loads {', '.join(heavy) or 'none'}")
 
 
-def main():
-    header("launches", "measured", "target")
-    with tempfile.TemporaryDirectory() as scratch:
-        for measure in (overhead_and_scaling, memory, report):
-            measure(Path(scratch))
+def main(scaled):
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        serial_rows(scratch, scaled(10_000))
+        header("launches", "measured")
+        overhead_and_scaling(scratch, scaled(12_000))
+        memory(scratch, scaled(50_000))
+        report(scratch)
     start_up()

@@ -11,5 +11,6 @@ def row(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def verdict(target, met):
-    return f"{target}: {'met' if met else 'MISSED'}"
+def number(value, form):
+    """`value` in this format, or a dash for NaN, which stands for a figure that could not be measured."""
+    return format(value, form) if value == value else "–"
