@@ -46,8 +46,8 @@ class Scheme:
 
 
 _DIRECT_SEARCH_CHANGE = (
-    "It now takes more starts where there are many local minima, unless solver.direct_starts is set, and its B-bit "
-    "search skips unlikely moves when there are many users and elements."
+    "It now takes more starts by default where there are many local minima, searches B bits from its best four "
+    "starts, and skips unlikely moves in that search when there are many users and elements."
 )
 
 SCHEMES = {

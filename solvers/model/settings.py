@@ -33,7 +33,7 @@ class SolverSettings:
     armijo: float = _setting(0.5, 1e-6, 0.9, "Armijo constant", "share of the predicted decrease that a step must give")
     sdr_candidates: int = _setting(1000, 1, 100_000, "SDR candidates", "Gaussian draws from each relaxation")
     direct_starts: int = _setting(
-        1,
+        AUTOMATIC,
         1,
         1000,
         "Direct starts",

@@ -18,6 +18,7 @@ from solvers.schemes.starts import SPARE_STARTS, random_starts
 _WEAK_DIRECT_SHARE = 1 / 3
 _WEAK_DIRECT_STARTS = 4
 _MOST_STARTS = 8
+_FINALISTS = 4  # designs that B bits are searched from, since the best one need not round best
 
 
 class _Descent(NamedTuple):
@@ -55,8 +56,7 @@ def optimise(
     """
     found = workspace.shared(_continuous, precoding, min_amplitude, settings, half_planes)
     if bits != math.inf:
-        # The best continuous design need not round to the best discrete one, so automatic starts are all searched.
-        starts = found if settings.direct_starts == AUTOMATIC else [min(found, key=_final_value)]
+        starts = sorted(found, key=_final_value)[:_FINALISTS]
         surface, arguments = precoding.surface(workspace), (bits, min_amplitude, settings.search_rounds)
         found = [_Descent(*search_phases(surface, precoding.objective(), start.phases, *arguments)) for start in starts]
     phases, values = min(found, key=_final_value)
