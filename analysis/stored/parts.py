@@ -22,7 +22,9 @@ _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 _KEYS = ("point_id", "trial", "status")
 # What Arrow says about bytes that break Parquet's rules. Any other failure may be the library's own.
 _SIGNS_OF_DAMAGE = re.compile(
-    "checksum|thrift|corrupt|malformed|flatbuffer|base64|utf-?8|end of stream|file size|footer|page header", re.I
+    "checksum|thrift|corrupt|malformed|flatbuffer|base64|utf-?8|end of stream|file size|footer|page header"
+    "|encoding type for levels|before data page|physical column type|same size",
+    re.I,
 )
 
 

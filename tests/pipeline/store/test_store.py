@@ -1,7 +1,7 @@
+import errno
 import os
 import threading
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,57 +9,12 @@ import pytest
 
 from analysis.errors import ResultsError
 from analysis.stored import parts
-from pipeline.errors import InputError, RunError
-from pipeline.execution import rows
-from pipeline.planning.grid import points_of
-from pipeline.store import trials, writer
-from pipeline.store.folder import is_locked, locked
+from pipeline.errors import RunError
+from pipeline.store import changes, writer
 from pipeline.store.schema import SCHEMA
-from pipeline.store.trials import TrialStore, refuse_newer_parts
+from pipeline.store.trials import refuse_newer_parts
 from pipeline.store.writer import Writer
-
-POINTS = points_of({"scheme": "slp_direct", "gamma_db": [0, 5]})
-
-
-def made_up(point, numbers, status="ok"):
-    """Rows whose power is their trial's number."""
-    count = len(numbers)
-    values = np.array(numbers, float) if status == "ok" else np.full(count, np.nan)
-    columns = {
-        **dict.fromkeys(["power_dbm", "min_qos", "ser"], values),
-        **dict.fromkeys(["iterations", "trace_length"], np.ones(count, int)),
-        **dict.fromkeys(["solve_seconds", "trace_values"], np.zeros(count)),
-        "point": np.full(count, point),
-        "trial": np.array(numbers),
-        "status": [status] * count,
-        "error": [None if status == "ok" else "why"] * count,
-        "sampled": np.zeros(count, bool),
-    }
-    return pa.Table.from_batches([rows.unpack(rows.pack(columns))])
-
-
-def reopen(folder, points=POINTS):
-    """A store as a new launch finds it, and the (point, trial) of the rows that need no solving."""
-    store = TrialStore(folder, points)
-    found = [row for table in store.recover(pytest.fail) for row in table.to_pylist()]
-    return store, sorted((row["point"], row["trial"]) for row in found)
-
-
-def part_sizes(folder):
-    return [pq.read_metadata(path).num_rows for path in sorted((folder / "trials").iterdir())]
-
-
-@pytest.fixture
-def small_parts(monkeypatch):
-    monkeypatch.setattr(trials, "PART_ROWS", 10)
-    monkeypatch.setattr(parts, "SLICE_ROWS", 4)
-    monkeypatch.setattr(trials, "SLICE_ROWS", 4)
-
-
-def fill(folder, *additions):
-    store, _ = reopen(folder)
-    for addition in additions:
-        store.write(addition)
+from tests.pipeline.store.stores import POINTS, fill, made_up, part_sizes, reopen
 
 
 def test_rows_get_their_points_settings_and_nulls_for_no_result(tmp_path):
@@ -169,18 +124,38 @@ def test_only_the_damaged_part_is_set_aside(tmp_path, small_parts, damage, caplo
     assert part_sizes(tmp_path) == [2]
 
 
-def test_the_lock_keeps_a_second_launch_out_until_it_is_let_go(tmp_path):
-    with locked(tmp_path):
-        assert is_locked(tmp_path)
-        with pytest.raises(InputError, match="another launch"), locked(tmp_path):
-            pass
-    assert not is_locked(tmp_path)
+def test_a_failure_of_the_library_is_not_taken_for_damage(tmp_path, monkeypatch):
+    fill(tmp_path, made_up(0, [0]))
+    before = parts.part_paths(tmp_path)
+
+    def fail(*arguments, **options):
+        raise OSError("Repetition level histogram size mismatch")  # pyarrow 19.0.0, on what later versions write
+
+    monkeypatch.setattr(pq.ParquetFile, "iter_batches", fail)
+    with pytest.raises(ResultsError, match=r"pyarrow .* cannot read .*histogram.*Upgrade pyarrow"):
+        reopen(tmp_path)
+    assert parts.part_paths(tmp_path) == before
 
 
-def test_a_file_in_place_of_the_folder_is_bad_input(tmp_path):
-    (tmp_path / "out").touch()
-    with pytest.raises(InputError, match="a file is in the way"), locked(tmp_path / "out"):
-        pass
+def test_a_launch_that_adds_nothing_rewrites_nothing(tmp_path):
+    fill(tmp_path, made_up(0, [0, 1]))
+    before = {path: path.stat().st_mtime_ns for path in parts.part_paths(tmp_path)}
+    reopen(tmp_path)
+    assert {path: path.stat().st_mtime_ns for path in parts.part_paths(tmp_path)} == before
+
+
+def test_a_rename_waits_for_a_reader_as_it_must_on_windows(tmp_path, monkeypatch):
+    refusals, rename = [PermissionError(errno.EACCES, "in use")] * 2, os.replace
+
+    def rename_when_closed(source, target):
+        if refusals:
+            raise refusals.pop()
+        rename(source, target)
+
+    monkeypatch.setattr(changes, "RENAME_SECONDS", 300)
+    monkeypatch.setattr(os, "replace", rename_when_closed)
+    fill(tmp_path, made_up(0, [0]))
+    assert (refusals, part_sizes(tmp_path)) == ([], [1])
 
 
 def test_a_full_buffer_is_written_at_once_and_a_failed_write_stops_the_adder(tmp_path, monkeypatch):

@@ -1,0 +1,101 @@
+"""A launch that asks for a metric which a stored row lacks solves that trial again."""
+
+import json
+import math
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from analysis import summarize
+from analysis.errors import ResultsWarning
+from pipeline import sweep
+from pipeline.cli.status import status
+from pipeline.execution import tally
+from tests.pipeline.store.stores import cells, fill, made_up, reopen, variant
+
+
+def asking(**metrics):
+    return [variant(metrics=metrics)]
+
+
+def test_only_ok_rows_without_the_metric_or_its_version_are_solved_again(tmp_path):
+    fill(
+        tmp_path,
+        made_up(0, [0]),
+        made_up(0, [1], "infeasible"),
+        made_up(0, [2], scores={"metric_a": ("old", 1.0)}),
+        made_up(0, [3], scores={"metric_a": ("new", math.nan)}),
+        made_up(0, [4], scores={"metric_a": ("new", 1.0), "ber": ("", 0.1)}),
+        points=asking(metric_a="new", ber=""),
+    )
+    assert reopen(tmp_path, asking(metric_a="new"))[1] == [(0, 1), (0, 3), (0, 4)]
+    assert reopen(tmp_path, asking(metric_a="new", ber=""))[1] == [(0, 1), (0, 4)]
+    assert len(reopen(tmp_path, asking())[1]) == 5
+
+
+def test_results_are_replaced_together_and_other_metrics_stay_with_the_same_design(tmp_path, small_parts):
+    fill(tmp_path, made_up(0, range(12), scores={"ber": ("", 0.1)}), points=asking(ber=""))
+    scores = {"metric_a": ("h", 7.0)}
+    again = [made_up(0, [9, 0], scores=scores), made_up(0, [5], shift=0.5, scores=scores, design="other")]
+    fill(tmp_path, *again, made_up(0, [6], "infeasible"), points=asking(metric_a="h"))
+    found = cells(tmp_path, "power_dbm", "ber", "metric_a", "scored_metrics")
+    assert len(found) == 12
+    assert [found[trial] for trial in (0, 1, 5, 6, 9)] == [
+        [0, 0.1, 7, '{"ber": "", "metric_a": "h"}'],
+        [1, 0.1, None, '{"ber": ""}'],
+        [5.5, None, 7, '{"metric_a": "h"}'],
+        [None, None, None, None],
+        [9, 0.1, 7, '{"ber": "", "metric_a": "h"}'],
+    ]
+
+
+def test_an_edited_metric_that_raises_leaves_no_value_of_its_old_version(tmp_path):
+    fill(
+        tmp_path,
+        made_up(0, [0], scores={"metric_a": ("old", 1.0), "ber": ("", 0.1)}),
+        points=asking(metric_a="old", ber=""),
+    )
+    fill(tmp_path, made_up(0, [0], scores={}), points=asking(metric_a="new"))
+    assert cells(tmp_path, "status", "metric_a", "ber", "scored_metrics") == [["ok", None, 0.1, '{"ber": ""}']]
+
+
+def test_a_solve_that_fails_in_a_top_up_costs_no_stored_result(tmp_path):
+    fill(tmp_path, made_up(0, [3], scores={"ber": ("", 0.1)}), points=asking(ber=""))
+    fill(tmp_path, made_up(0, [3], "failed"), points=asking(metric_a="h"))
+    assert cells(tmp_path, "status", "error", "power_dbm", "ber") == [["ok", "why", 3, 0.1]]
+    fill(tmp_path, made_up(0, [3], scores={"metric_a": ("h", 7.0)}), points=asking(metric_a="h"))
+    assert cells(tmp_path, "error", "ber", "metric_a") == [[None, 0.1, 7]]
+
+
+@pytest.mark.parametrize(("spread", "goal"), [(0.01, 100), (5.0, 200)])
+def test_a_target_judges_the_problems_own_metric_from_workers_and_from_the_store(tmp_path, spread, goal):
+    rates = 10 + spread * np.random.default_rng(0).normal(size=100)
+    rows = pa.concat_tables(made_up(0, [trial], scores={"sum_rate": ("", rate)}) for trial, rate in enumerate(rates))
+    fill(tmp_path, rows, points=asking(sum_rate=""))
+    (stored,) = reopen(tmp_path, asking(sum_rate=""))[0].recover(pytest.fail)
+    for table in (rows.select(tally.COLUMNS), stored):
+        entry = tally.Tally("rate_max")
+        entry.demands.add((1000, 0.02))
+        tally.record([entry], table)
+        assert entry.goal() == goal
+
+
+def test_editing_a_metric_brings_the_launchs_rows_up_to_date_and_pools_no_versions(tmp_path, capsys):
+    file, folder = tmp_path / "mine.py", tmp_path / "out"
+    keys = {"scheme": "slp_no_irs", "n_elements": 2, "runner": "serial", "output": folder}
+    launches = []
+    for value, trials, others in ((1.0, 4, ["ber"]), (2.0, 2, [])):
+        file.write_text(f"def score(channel, design, task):\n    return {value}\n")
+        launches.append(sweep(**keys, trials=trials, metrics=[*others, f"{file}:score"]))
+    assert launches[1][["point_id", "power_dbm", "ber"]].equals(launches[0][["point_id", "power_dbm", "ber"]][:2])
+    assert cells(folder, "metric_score") == [[2], [2], [1], [1]]
+    with pytest.warns(ResultsWarning, match="2 versions"):
+        (row,) = summarize(folder).to_dict("records")
+    assert (row["trials"], row["metric_score"], row["metric_score_trials"], row["ber_trials"]) == (4, 2, 2, 4)
+    assert row["metric_score_hash"] == json.loads(launches[1]["scored_metrics"][0])["metric_score"]
+
+    record = max(folder.glob("runs/*/launch.json"))
+    record.write_text(record.read_text().replace('"trials": 2', '"trials": 3'))  # as if it had been interrupted
+    status(folder)
+    assert "lack a metric that their latest launch asked for: 1." in capsys.readouterr().out
