@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint bench docs
+.PHONY: run test lint bench docs check-tex check-browser
 
 run: .venv/.installed
 	$(BIN)/irs-slp sweep experiment=quickstart
@@ -22,6 +22,12 @@ bench: .venv/.installed-dev
 docs: .venv/.installed-docs
 	$(BIN)/python -m scripts.reference
 	$(BIN)/mkdocs build --quiet
+
+check-tex: .venv/.installed-dev
+	$(BIN)/python -m pytest checks/test_manuscript.py
+
+check-browser: .venv/.installed-dev
+	$(BIN)/python -m pytest --capture=no checks/test_browser.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -15,6 +15,7 @@ class Metric:
 
     Attributes:
         label: Its name on an axis.
+        short_label: Its name above a table's column, if that is shorter.
         unit: What follows the label in brackets, if anything.
         description: One sentence for the manual.
         scale: `decibel` is averaged in linear units, and its gain is in dB. `probability` lies in [0, 1], is drawn on a
@@ -27,6 +28,7 @@ class Metric:
     """
 
     label: str
+    short_label: str | None = None
     unit: str = ""
     description: str = ""
     scale: Literal["decibel", "probability", "linear"] = "linear"
@@ -35,12 +37,18 @@ class Metric:
     function: str | None = None
     undefined: str | None = None
 
+    @property
+    def gain_unit(self) -> str:
+        """The unit of its paired gain."""
+        return {"decibel": "dB", "probability": "factor"}.get(self.scale, self.unit)
+
 
 _NO_SINR = "a symbol-level design has no SINR, and so no rate"
 
 METRICS = {
     "power_dbm": Metric(
         label="Transmit power",
+        short_label="power",
         unit="dBm",
         description="The mean of ‖x‖² over symbol vectors.",
         scale="decibel",
@@ -49,17 +57,20 @@ METRICS = {
     ),
     "min_qos": Metric(
         label="Minimum QoS",
+        short_label="min QoS",
         unit="units of σ",
         description="The smallest distance from a noise-free received point to a decision boundary.",
     ),
     "ser": Metric(
         label="Symbol error rate",
+        short_label="SER",
         description="Exact, and averaged over users and symbol vectors.",
         scale="probability",
         higher_is_better=False,
     ),
     "sum_rate": Metric(
         label="Sum rate",
+        short_label="sum rate",
         unit="bit/s/Hz",
         description="The sum over users of log₂(1 + SINR), weighted by `user_weights`.",
         function="solvers.model.evaluator:sum_rate",
@@ -67,6 +78,7 @@ METRICS = {
     ),
     "min_rate": Metric(
         label="Minimum rate",
+        short_label="min rate",
         unit="bit/s/Hz",
         description="The smallest log₂(1 + SINR) of any user.",
         function="solvers.model.evaluator:min_rate",
@@ -74,6 +86,7 @@ METRICS = {
     ),
     "ber": Metric(
         label="Bit error rate",
+        short_label="BER",
         description="Exact under Gray labels, and averaged over users and symbol vectors.",
         scale="probability",
         higher_is_better=False,

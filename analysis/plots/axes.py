@@ -1,44 +1,57 @@
-"""Where values sit on an axis, and how its ticks read."""
+"""Where values sit on an axis, and how far it reaches."""
 
 import math
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from analysis.plots.chart import Axis
 
-from analysis.plots.layout import value_label
-
-_MAX_TICKS = 11
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MARGIN = 0.05
 
 
-def place_values(axes: Axes, key: str, values: Sequence[Any]) -> dict[Any, float]:
-    """Set up the x axis for these sorted values, and return the position of each.
+def is_name(value: Any) -> bool:
+    """Say whether a setting's value has no place on a number line."""
+    return isinstance(value, str | bool)
 
-    Names stand evenly spaced. Null and infinity, which have no place on a number line, stand a step past its ends.
+
+def place_values(column: str, label: str, texts: Mapping[Any, str], most_ticks: int) -> tuple[Axis, dict[Any, float]]:
+    """Return the x axis for a setting, and the position of each value. `texts` has the values in order, as they read.
+
+    Names stand evenly spaced. Null and infinity stand a step past the ends of the numbers.
     """
-    numbers = [value for value in values if isinstance(value, int | float) and math.isfinite(value)]
-    if not numbers:
-        positions = {value: float(index) for index, value in enumerate(values)}
-        axes.set_xlim(-0.5, len(values) - 0.5)
-    else:
-        logarithmic = _is_geometric(numbers)
-        positions = {number: math.log(number) if logarithmic else float(number) for number in numbers}
-        first, last = positions[numbers[0]], positions[numbers[-1]]
-        step = max((last - first) / min(len(numbers) - 1, 6), 0) if last > first else 1.0
-        positions |= {value: first - step if value is None else last + step for value in values if value not in numbers}
-        if not logarithmic and len(numbers) == len(values) and len(_spaced(positions)) < len(values):
-            axes.xaxis.set_major_locator(MaxNLocator(7, integer=all(number == int(number) for number in numbers)))
-            return positions
-    shown = _spaced(positions) if numbers else list(values)
-    texts = [textwrap.fill(value_label(key, value).replace("-", "−" if numbers else "-"), 24) for value in shown]
-    crowded = max(map(len, texts)) * len(texts) > 48
-    slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    axes.set_xticks([positions[value] for value in shown], texts, **slant)
-    return positions
+    numbers = [value for value in texts if value is not None and not is_name(value) and math.isfinite(value)]
+    if not numbers or any(map(is_name, texts)):
+        positions = {value: float(index) for index, value in enumerate(texts)}
+        ticks = {positions[value]: text for value, text in texts.items()}
+        return Axis(column, label, ticks=ticks, limits=(-0.5, len(texts) - 0.5)), positions
+    logarithmic = _is_geometric(numbers)
+    along = {number: math.log(number) if logarithmic else float(number) for number in numbers}
+    first, last = along[numbers[0]], along[numbers[-1]]
+    step = (last - first) / min(len(numbers) - 1, 6) if last > first else 1.0
+    beyond = {value: first - step if value is None else last + step for value in texts if value not in along}
+    positions = {number: float(number) for number in numbers}
+    positions |= {value: math.exp(place) if logarithmic else place for value, place in beyond.items()}
+    shown = _spaced(along | beyond, most_ticks)
+    if not logarithmic and not beyond and len(shown) < len(texts):
+        return Axis(column, label, whole_numbers=all(number == int(number) for number in numbers)), positions
+    ticks = {positions[value]: texts[value].replace("-", "−") for value in shown}
+    return Axis(column, label, logarithmic, ticks), positions
+
+
+def limits_of(numbers: Iterable[float], logarithmic: bool) -> tuple[float, float] | None:
+    """Return limits that hold these numbers with a margin. A constant and its rounding errors get a unit of room."""
+    along = [math.log10(number) if logarithmic else number for number in numbers if math.isfinite(number)]
+    if not along:
+        return None
+    low, high = min(along), max(along)
+    margin = 0.5 if is_constant(low, high) else _MARGIN * (high - low)
+    return (10 ** max(low - margin, -323), 10 ** (high + margin)) if logarithmic else (low - margin, high + margin)
+
+
+def is_constant(low: float, high: float) -> bool:
+    """Say whether two numbers differ by no more than rounding and the solvers' tolerances."""
+    return high - low <= max(1e-5 * abs(high), 1e-12)
 
 
 def _is_geometric(numbers: Sequence[float]) -> bool:
@@ -48,28 +61,12 @@ def _is_geometric(numbers: Sequence[float]) -> bool:
     return min(high / low for low, high in pairwise(numbers)) >= 1.9
 
 
-def _spaced(positions: dict[Any, float]) -> list[Any]:
+def _spaced(positions: dict[Any, float], most: int) -> list[Any]:
     """Return the values whose ticks do not collide, working down so that infinity keeps its own."""
     ordered = sorted(positions, key=positions.__getitem__, reverse=True)
-    gap = (positions[ordered[0]] - positions[ordered[-1]]) / _MAX_TICKS
+    gap = (positions[ordered[0]] - positions[ordered[-1]]) / most
     shown = ordered[:1]
     for value in ordered[1:]:
         if positions[shown[-1]] - positions[value] >= gap:
             shown.append(value)
     return shown[::-1]
-
-
-def use_log_scale(axes: Axes) -> None:
-    """Make the y axis of finished data logarithmic, with tick labels that need no mathtext."""
-    axes.set_yscale("log")
-    low, high = axes.get_ylim()
-    narrow = high < 30 * low
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=9))
-    axes.yaxis.set_major_formatter(FuncFormatter(_power_of_ten))
-    axes.yaxis.set_minor_formatter(NullFormatter())
-
-
-def _power_of_ten(value: float, _position: int) -> str:
-    digits, exponent = f"{value:.3e}".split("e")
-    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
-    return power if float(digits) == 1 else f"{float(digits):g}×{power}"

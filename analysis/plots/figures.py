@@ -1,105 +1,109 @@
-"""Figures from rows, from a summary or from a folder."""
+"""`plot`: a Matplotlib figure from rows, from a summary or from a folder."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-from matplotlib.figure import Figure
+import numpy as np
 
-from analysis.plots.drawing import Values, draw
-from analysis.plots.layout import ITERATION, Panel, lay_out
-from analysis.stats.estimates import AXIS_LABELS, OBJECTIVES, Estimate, estimate_columns, pool_estimate
-from analysis.stats.summary import STATISTICS
-from analysis.stats.traces import read_traces, trace_estimates
+from analysis.plots.composing import compose
+from analysis.plots.layout import check_axes, lay_out
+from analysis.plots.options import DEFAULT_STYLE, MEAN, FigureOptions, check_style
+from analysis.plots.readings import Points, StoredPoints, SummaryPoints
+from analysis.plots.styles import for_own_axes, style_named
+from analysis.plots.wording import Wording, scheme_names
 from analysis.stored.reading import Source, read_results
-from analysis.stored.results import OK, Pool, Results
-from analysis.stored.settings import Settings, all_keys, attached_labels, distinct, plain, pooled, possible_settings
+from analysis.stored.settings import distinct
+from solvers.problems import PROBLEMS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MAX_PANELS = 24
 
 
-def plot(data: Source, x: str | None = None, y: str | Sequence[str] | None = None, title: str | None = None) -> Figure:
-    """Draw means with 95% intervals: a curve for each scheme and resolution, a panel for each other swept value.
+def plot(
+    data: Source,
+    x: str | None = None,
+    y: str | Sequence[str] | None = None,
+    title: str | None = None,
+    *,
+    labels: Mapping[Any, str] | None = None,
+    style: str | Path = DEFAULT_STYLE,
+    kind: str = MEAN,
+    reference: str | None = None,
+    ax: "Axes | Sequence[Axes] | None" = None,
+) -> "Figure":
+    """Draw results: a curve for each scheme and resolution, and a panel for each value of another swept setting.
 
     Args:
-        data: A results folder, any selection of its rows, or any selection of the rows of a summary.
-        x: A parameter column, or "iteration", which needs rows. By default the swept number with the most values.
-        y: One or more of "power_dbm", "power_mean_of_dbm", "min_qos" and "ser". By default those that suit the problem.
+        data: A results folder, any selection of its rows, or of the rows that `summarize` or `compare` returned.
+        x: A setting's column, or "iteration", which needs rows. By default the swept number with the most values.
+        y: One or more of: a metric's column such as "power_dbm" or "ser", its paired gain such as "power_gain_db",
+            "power_mean_of_dbm", "iterations" and "solve_seconds". By default the problem's own, and the extra metrics.
         title: Shown above the panels, as plain text.
+        labels: Scheme -> its name in the legend, as plain text.
+        style: "default", "ieee" (a column wide, in 8 pt serif), or the path of a Matplotlib style file.
+        kind: "mean" for means with 95% intervals, or "cdf" for each point's distribution over trials.
+        reference: The scheme that gains are measured against. By default as in `compare`.
+        ax: Your own axes to draw into, one for each panel. Your fonts, sizes, limits and labels stay.
+
+    Returns:
+        The figure. Its `savefig` embeds TrueType fonts in PDF and EPS, as publishers require.
+
+    Raises:
+        ValueError: A choice does not fit these rows. The message lists those that do.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame(
+        ...     {"point_id": ["a", "a", "b", "b"], "trial": [0, 1, 0, 1], "seed": 0, "problem": "power_min", "bits": 2,
+        ...      "scheme": "slp_direct", "n_elements": [16, 16, 32, 32], "status": "ok", "power_dbm": [20, 21, 17, 18]}
+        ... )
+        >>> figure = plot(rows, labels={"slp_direct": "Proposed"}, style="ieee")
+        >>> figure.legends[0].get_texts()[0].get_text()
+        'Proposed, B = 2'
     """
-    ys = [y] if isinstance(y, str) else y
-    x = x and x.replace(".", "_")
-    if isinstance(data, pd.DataFrame) and "trials" in data and "trial" not in data:
-        if x == ITERATION:
-            raise ValueError("A summary holds no traces. Plot the rows or the folder against iteration.")
-        values, labels = dict(enumerate(_summary_values(data))), attached_labels(data)
-        panels = _panels([each.settings for each in values.values()], x, ys)
-        _require(data, [column for panel in panels for column in estimate_columns(panel.y)])
+    options = FigureOptions.read({"x": x, "y": y, "kind": kind})
+    points: Points
+    if SummaryPoints.suits(data):
+        points = SummaryPoints(data)
     else:
         results = read_results(data)
-        pools = results.pools()
-        panels = _panels([pool.settings for pool in pools], x, ys)
-        values, labels = pool_values(results, pools, panels), results.labels
-    # Made by pyplot, so that plt.show() and notebooks display it. Reports do without, and so need no backend.
-    from matplotlib import pyplot
-
-    figure = pyplot.figure(layout="none")
-    draw(figure, panels, values, labels, title)
-    return figure
-
-
-def pool_values(results: Results, pools: Sequence[Pool], panels: Sequence[Panel]) -> dict[int, Values]:
-    """Compute what these panels show, by the index of the pool."""
-    values: dict[int, Values] = {}
-    traced = set()
-    for panel in panels:
-        for index in (member for curve in panel.curves for member in curve.members):
-            pool = pools[index]
-            entry = values.setdefault(index, Values(pool.settings, {}, pool.counts()[OK] < sum(pool.counts())))
-            if panel.x == ITERATION:
-                traced.add(index)
-            else:
-                entry.estimates[panel.y] = [pool_estimate(pool, panel.y)]
-    if traced:
-        for index, traces in zip(traced, read_traces(results, [pools[index] for index in traced]), strict=True):
-            values[index].estimates[ITERATION] = trace_estimates(pools[index], traces)
-    return values
-
-
-def _require(summary: pd.DataFrame, columns: Sequence[str]) -> None:
-    if missing := [column for column in columns if column not in summary]:
-        raise ValueError(f"This summary has no column {missing[0]}. Filter its rows, and keep its columns.")
-
-
-def _summary_values(summary: pd.DataFrame) -> list[Values]:
-    _require(summary, ["problem", "scheme", "ok"])
-    keys = [key for key in possible_settings(summary, "trials") if key not in STATISTICS]
-    metrics = [metric for metric in AXIS_LABELS if metric in summary]
-    return [
-        Values(
-            pooled({key: plain(row[key]) for key in keys}),
-            {metric: [Estimate(*map(row.get, estimate_columns(metric)))] for metric in metrics},
-            row["ok"] < row["trials"],
-        )
-        for row in summary.to_dict("records")
-    ]
-
-
-def _panels(settings: Sequence[Settings], x: str | None, ys: Sequence[str] | None) -> list[Panel]:
-    if not settings:
+        results.warn()
+        points = StoredPoints(results, results.pools(), reference)
+    if not points.settings:
         raise ValueError("There are no rows to plot.")
-    keys = [key for key in all_keys(settings) if distinct(settings, key) != [None]]
-    if x not in (None, ITERATION, *keys):
-        raise ValueError(f"x={x!r} is not set in these rows. Choose from: {', '.join([ITERATION, *keys])}.")
-    problems = distinct(settings, "problem")
-    choices = [OBJECTIVES[problem] for problem in problems] if x == ITERATION else list(AXIS_LABELS)
-    for y in ys or ():
-        if y not in choices:
-            raise ValueError(f"y={y!r} cannot be drawn here. Choose from: {', '.join(choices)}.")
-    panels = []
-    for sheet in lay_out(settings, x, ys):
-        problem = settings[sheet.members()[0]]["problem"] if len(problems) > 1 else ""
-        panels += [replace(panel, title=", ".join(filter(None, [problem, panel.title]))) for panel in sheet.panels]
-    if len(panels) > MAX_PANELS:
-        raise ValueError(f"These rows need {len(panels)} panels, and a figure holds {MAX_PANELS}. Filter them first.")
-    return panels
+    schemes = distinct(points.settings, "scheme")
+    if reference not in (None, points.reference):
+        raise ValueError(f"reference={reference!r} cannot be used with these rows. Choose from: {', '.join(schemes)}.")
+    check_axes(points, options)
+    own = {name for each in points.settings for name in PROBLEMS[each["problem"]].metrics}
+    sheets = lay_out(points, options, [name for name in points.extra_metrics() if name not in own])
+    if not sheets:
+        raise ValueError(f"No other scheme in these rows was run at the settings of {points.reference}.")
+    targets = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
+    if len(targets) == 1 and not options.y:
+        sheets = [sheet for sheet in sheets if sheet.y == sheets[0].y or sheet.problem != sheets[0].problem]
+    count = sum(len(sheet.cells) for sheet in sheets)
+    if ax is not None and len(targets) != count:
+        keys = dict.fromkeys(key for sheet in sheets for key in sheet.cells[0].values)
+        keys |= {key: None for key in ("problem", "y") if len({getattr(sheet, key) for sheet in sheets}) > 1}
+        raise ValueError(
+            f"These rows need {count} panels{', one for each ' + ' and '.join(keys) if keys else ''}, and ax has "
+            f"{len(targets)}. Pass as many axes, or filter the rows."
+        )
+    if count > MAX_PANELS:
+        raise ValueError(f"These rows need {count} panels, and a figure holds {MAX_PANELS}. Filter them first.")
+
+    chosen = style_named(check_style(style or DEFAULT_STYLE))
+    if targets:
+        chosen = for_own_axes(chosen)
+    names = scheme_names(labels or {}, schemes)
+    wording = Wording(points.labels, names, chosen.for_manuscript, points.newness)
+    chart = compose(sheets, points, wording, chosen, title, families=not targets)
+
+    from analysis.plots import canvas  # only now, when the style has loaded Matplotlib safely
+
+    return canvas.draw_into(targets, chart, chosen) if targets else canvas.new_figure(chart, chosen)

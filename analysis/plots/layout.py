@@ -1,119 +1,192 @@
 """Decide what goes on the x axis, in the legend, in a panel or in another figure. No setting is ever averaged away."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from analysis.stats.estimates import OBJECTIVES
+from analysis.plots.axes import is_name
+from analysis.plots.options import CDF, ITERATION, FigureOptions, require_choice
+from analysis.plots.readings import Points, Reading
 from analysis.stored.settings import (
-    WITHOUT_IRS,
+    SCHEME_KEYS,
+    VERSION_KEYS,
     Settings,
+    all_keys,
     distinct,
-    format_value,
+    stands_for_all_bits,
     value_order,
     varying_keys,
 )
+from solvers.metrics import CORE_METRICS, gain_column
+from solvers.problems import PROBLEMS
 
-ITERATION = "iteration"
 PANELS_PER_SHEET = 4
-
-_VERSION_WORDS = {"scheme_hash": "file", "channel_hash": "channels", "numerics_version": "numerics"}
+LINES_PER_PANEL = 8
+"""From this many on, curves hide one another."""
 
 
 @dataclass
-class Curve:
-    """`members` index the settings that were laid out. `bits` is None when it is on the x axis.
+class Line:
+    """The readings of one curve.
 
-    `version` names the hashes or the numerics version that tell this curve from others; `rank` counts those others.
+    Attributes:
+        scheme: Whose they are.
+        bits: Their resolution, or None when that is on the x axis.
+        variant: What else tells it from the panel's other curves: a scheme's own parameters, and versions.
+        readings: One for each x.
     """
 
     scheme: str
     bits: float | None
-    version: str
-    rank: int
-    members: list[int]
+    variant: Settings
+    readings: list[Reading]
 
 
 @dataclass
-class Panel:
-    x: str
-    y: str
-    title: str
-    curves: list[Curve]
+class Cell:
+    """The curves that have these values of the other swept settings."""
+
+    values: Settings
+    lines: list[Line]
 
 
 @dataclass
 class Sheet:
-    """One figure, a column wide. `split` holds the values that tell it from the other sheets of its sweep."""
+    """One figure. `x` is None for a distribution, and `split` tells it from the other sheets of its sweep."""
 
-    panels: list[Panel]
+    problem: str
+    x: str | None
+    y: str
     split: Settings
+    cells: list[Cell]
 
-    def members(self) -> list[int]:
-        return sorted({member for panel in self.panels for curve in panel.curves for member in curve.members})
+    def lines(self) -> list[Line]:
+        """Return the curves of all its cells."""
+        return [line for cell in self.cells for line in cell.lines]
+
+    def readings(self) -> list[Reading]:
+        """Return every point that it shows."""
+        return [reading for line in self.lines() for reading in line.readings]
 
 
-def lay_out(settings: Sequence[Settings], x: str | None = None, ys: Sequence[str] | None = None) -> list[Sheet]:
-    """Return the figures that show every one of these pooled settings. What is not given is chosen."""
+def lay_out(points: Points, options: FigureOptions, asked_metrics: Sequence[str] = ()) -> list[Sheet]:
+    """Return the figures that show every one of these points. What the options leave open is chosen.
+
+    Args:
+        points: What to show.
+        options: x, y and kind count here. A problem that does not use x gets an automatic one.
+        asked_metrics: Metric columns that get figures besides the problem's own, unless y is given.
+    """
     sheets = []
-    for problem in distinct(settings, "problem"):
-        members = [index for index, each in enumerate(settings) if each["problem"] == problem]
-        chosen = [settings[index] for index in members]
-        varying = varying_keys(chosen)
-        swept = [key for key in varying if key not in ("scheme", "bits", *_VERSION_WORDS)]
-        usable = x is not None and (x == ITERATION or distinct(chosen, x) != [None])
-        x_key = x if x and usable else _choose_x(chosen, swept)
-        versions = [key for key in varying if key in _VERSION_WORDS and key != x_key]
-        splits = [key for key in swept if key != x_key]
-        pages = [
-            (split, [(_title(values), _curves(settings, inside, x_key, versions)) for values, inside in cells])
-            for split, cells in _paginate(settings, members, splits)
-        ]
-        for y in [OBJECTIVES[problem]] if x_key == ITERATION else ys or _choose_ys(chosen):
-            sheets += [Sheet([Panel(x_key, y, *cell) for cell in cells], split) for split, cells in pages]
+    for problem in distinct(points.settings, "problem"):
+        if options.x == ITERATION:
+            ys: Sequence[str] = [PROBLEMS[problem].objective]
+        else:
+            ys = options.y or _choose_ys(points, problem, asked_metrics)
+        for y in ys:
+            if readings := points.readings(problem, y):
+                sheets += _sheets(problem, y, readings, options)
     return sheets
 
 
-def _choose_x(settings: Sequence[Settings], swept: Sequence[str]) -> str:
-    """Prefer the number with the most values, then the resolution, then a name. With nothing swept, show schemes."""
-    values = {key: distinct(settings, key) for key in swept if key != "seed"}
-    numeric = [key for key in values if not isinstance(values[key][-1], str)]
-    if not numeric and len(distinct((each for each in settings if each["scheme"] not in WITHOUT_IRS), "bits")) > 1:
-        return "bits"
-    return max(numeric or values, key=lambda key: len(values[key]), default="scheme")
+def check_axes(points: Points, options: FigureOptions) -> None:
+    """Raise a ValueError that lists the choices, if these points do not have the x or y that was asked for."""
+    keys = [key for key in all_keys(points.settings) if distinct(points.settings, key) != [None]]
+    if options.x not in (None, ITERATION, *keys):
+        raise ValueError(f"x={options.x!r} is not set in these rows. Choose from: {', '.join([ITERATION, *keys])}.")
+    objectives = [PROBLEMS[problem].objective for problem in distinct(points.settings, "problem")]
+    require_choice("y", options.y, objectives if options.x == ITERATION else points.choices())
 
 
-def _choose_ys(settings: Sequence[Settings]) -> list[str]:
-    if settings[0]["problem"] == "qos_balance":
-        return ["min_qos", "ser"]
+def is_level(line: Line, x: str) -> bool:
+    """Say whether a curve does not depend on the x axis, so that its one point is drawn as a horizontal line."""
+    if len(line.readings) > 1:
+        return False
+    if x == "bits":
+        return stands_for_all_bits(line.scheme)
+    return x.startswith(("param_", "solver_")) and line.readings[0].settings.get(x) is None
+
+
+def _choose_ys(points: Points, problem: str, asked: Sequence[str]) -> list[str]:
+    ys = [*PROBLEMS[problem].plotted, *asked]
     # A design made on an estimate may miss its target, so its power alone would flatter it.
-    return ["power_dbm"] if distinct(settings, "csi_nmse_db") == [None] else ["power_dbm", "min_qos", "ser"]
+    if not PROBLEMS[problem].has_budget and any(
+        each["problem"] == problem and each.get("csi_nmse_db") is not None for each in points.settings
+    ):
+        ys += CORE_METRICS
+    return [gain_column(y) if points.gains_only else y for y in dict.fromkeys(ys)]
 
 
-Cell = tuple[Settings, list[int]]
+def _sheets(problem: str, y: str, readings: list[Reading], options: FigureOptions) -> list[Sheet]:
+    settings = [reading.settings for reading in readings]
+    varying = [key for key in varying_keys(settings) if key not in ("scheme", "bits")]
+    own = [key for key in varying if _gets_own_curves(settings, key)]
+    shared = [key for key in varying if key not in own]
+    usable = options.x and (options.x == ITERATION or distinct(settings, options.x) != [None])
+    x = options.x if options.x and usable else _choose_x(settings, shared, own)
+    splits = [key for key in shared if key != x]
+    variants = [key for key in own if key != x]
+    if options.kind == CDF and x in varying:
+        # Each point is a line of its own. They share a panel while they can be told apart.
+        fit = all(len(group) <= LINES_PER_PANEL for _, group in _groups(readings, splits))
+        (variants if fit or x in own else splits).append(x)
+    on_x = None if options.kind == CDF else x
+    return [
+        Sheet(problem, on_x, y, split, [Cell(values, _lines(group, on_x, variants)) for values, group in page])
+        for split, page in _paginate(readings, splits)
+    ]
 
 
-def _paginate(settings: Sequence[Settings], members: list[int], keys: list[str]) -> list[tuple[Settings, list[Cell]]]:
-    """Give each combination of `keys` a panel, and stack the panels along the key that leaves the fewest sheets."""
-    cells = _cells(settings, members, keys)
-    if not keys:
-        return [({}, cells)]
-    options = [_stack(cells, key) for key in sorted(keys, key=lambda key: key != "modulation")]
-    return min(options, key=len)
+def _gets_own_curves(settings: Sequence[Settings], key: str) -> bool:
+    """Versions and a user's parameters do, and so does a solver's setting that the schemes do not have in common."""
+    if key in VERSION_KEYS or key.startswith("param_"):
+        return True
+    return key.startswith("solver_") and len(set(_values_by_scheme(settings, key))) > 1
 
 
-def _cells(settings: Sequence[Settings], members: list[int], keys: list[str]) -> list[Cell]:
-    groups: dict[tuple, list[int]] = {}
-    for index in members:
-        groups.setdefault(tuple(map(settings[index].get, keys)), []).append(index)
+def _values_by_scheme(settings: Iterable[Settings], key: str) -> list[frozenset]:
+    values: dict[tuple, set] = {}
+    for each in settings:
+        values.setdefault(tuple(map(each.get, SCHEME_KEYS)), set()).add(each.get(key))
+    return [frozenset(each) for each in values.values()]
+
+
+def _choose_x(settings: Sequence[Settings], shared: Sequence[str], own: Sequence[str]) -> str:
+    """Prefer the number with the most values, then a scheme's own, the resolution, a name, and last the scheme."""
+    swept = [key for key in own if key not in VERSION_KEYS and max(map(len, _values_by_scheme(settings, key))) > 1]
+    values = {key: distinct(settings, key) for key in (*shared, *swept) if key != "seed"}
+    numeric = [key for key in values if not any(map(is_name, values[key]))]
+    if (
+        not numeric
+        and len(distinct((each for each in settings if not stands_for_all_bits(each["scheme"])), "bits")) > 1
+    ):
+        return "bits"
+    return max(numeric or values, key=lambda key: (key in shared, len(values[key])), default="scheme")
+
+
+Group = tuple[Settings, list[Reading]]
+
+
+def _groups(readings: Sequence[Reading], keys: Sequence[str]) -> list[Group]:
+    groups: dict[tuple, list[Reading]] = {}
+    for reading in readings:
+        groups.setdefault(tuple(map(reading.settings.get, keys)), []).append(reading)
     ordered = sorted(groups, key=lambda values: list(map(value_order, values)))
     return [(dict(zip(keys, values, strict=True)), groups[values]) for values in ordered]
 
 
-def _stack(cells: list[Cell], key: str) -> list[tuple[Settings, list[Cell]]]:
-    stacks: dict[tuple, list[Cell]] = {}
-    for cell in cells:
-        stacks.setdefault(tuple(item for item in cell[0].items() if item[0] != key), []).append(cell)
+def _paginate(readings: Sequence[Reading], keys: Sequence[str]) -> list[tuple[Settings, list[Group]]]:
+    """Give each combination of `keys` a panel, and stack the panels along the key that leaves the fewest sheets."""
+    groups = _groups(readings, keys)
+    if not keys:
+        return [({}, groups)]
+    return min((_stack(groups, key) for key in sorted(keys, key=lambda key: key != "modulation")), key=len)
+
+
+def _stack(groups: list[Group], key: str) -> list[tuple[Settings, list[Group]]]:
+    stacks: dict[tuple, list[Group]] = {}
+    for group in groups:
+        stacks.setdefault(tuple(item for item in group[0].items() if item[0] != key), []).append(group)
     pages = []
     for split, stack in stacks.items():
         size = math.ceil(len(stack) / math.ceil(len(stack) / PANELS_PER_SHEET))
@@ -123,45 +196,15 @@ def _stack(cells: list[Cell], key: str) -> list[tuple[Settings, list[Cell]]]:
     return pages
 
 
-def _curves(settings: Sequence[Settings], members: list[int], x: str, versions: list[str]) -> list[Curve]:
-    groups: dict[tuple, list[int]] = {}
-    for index in members:
-        each = settings[index]
-        identity = (each["scheme"], None if x == "bits" else each.get("bits"), tuple(map(each.get, versions)))
-        groups.setdefault(identity, []).append(index)
-    curves = []
-    for scheme, bits, values in sorted(groups, key=_curve_order):
-        rivals = sorted({key[2] for key in groups if key[0] == scheme}, key=lambda row: list(map(value_order, row)))
-        version = ", ".join(
-            f"{_VERSION_WORDS[key]} {format_value(key, value)}"
-            for key, value in zip(versions, values, strict=True)
-            if value is not None
-        )
-        curves.append(Curve(scheme, bits, version, rivals.index(values), groups[scheme, bits, values]))
-    return curves
-
-
-def _curve_order(identity: tuple) -> tuple:
-    scheme, bits, versions = identity
-    return value_order(scheme), list(map(value_order, versions)), value_order(bits)
-
-
-def is_level(curve: Curve, x: str) -> bool:
-    """Say whether a curve does not depend on the x axis, so that its one point is drawn as a horizontal line."""
-    return x == "bits" and curve.scheme in WITHOUT_IRS and len(curve.members) == 1
-
-
-def value_label(key: str, value: object) -> str:
-    """Return a value as a figure shows it: 8psk as 8-PSK."""
-    text = format_value(key, value)
-    if key != "modulation":
-        return text
-    name = text.lstrip("0123456789")
-    return "-".join(filter(None, [text.removesuffix(name), name.upper()]))
-
-
-def _title(values: Settings) -> str:
-    return ", ".join(
-        value_label(key, value) if key == "modulation" else f"{key} = {value_label(key, value)}"
-        for key, value in values.items()
-    )
+def _lines(readings: Sequence[Reading], x: str | None, variants: Sequence[str]) -> list[Line]:
+    lines = []
+    for values, group in _groups(readings, ["scheme", *variants, *(["bits"] if x != "bits" else [])]):
+        by_footing: dict[tuple, list[Reading]] = {}
+        for reading in group:
+            by_footing.setdefault(tuple(reading.footing.items()), []).append(reading)
+        variant = {key: values[key] for key in variants}
+        lines += [
+            Line(values["scheme"], values.get("bits"), variant | dict(footing), members)
+            for footing, members in by_footing.items()
+        ]
+    return lines

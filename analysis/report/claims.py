@@ -13,11 +13,14 @@ import numpy as np
 import pandas as pd
 
 from analysis.report.verdicts import MISSING, Check, deciding_check, tally, verdict_of
-from analysis.stats.estimates import OBJECTIVES, estimate, ok_values, pool_estimate
+from analysis.stats.estimates import estimate, pool_estimate
+from analysis.stats.matching import matches
 from analysis.stats.paired import compare_pools, gain
 from analysis.stats.traces import read_traces
-from analysis.stored.results import OK, Pool, Results
-from analysis.stored.settings import describe, key_of, value_order, varying_keys
+from analysis.stored.format import OK
+from analysis.stored.results import Pool, Results
+from analysis.stored.settings import describe, value_order, varying_keys
+from solvers.problems import PROBLEMS
 
 PAPERS = "slp_rcg"
 PAIRS = (("slp_rcg", "blp_sdr", "the paper's pair"), ("slp_direct", "blp_direct", "equally good optimisers"))
@@ -67,12 +70,12 @@ def _convergence(results: Results, experiments: Experiments) -> Iterator[Claim]:
         change = MISSING
         if len(traces):
             final, early = traces[:, -1], traces[:, min(ROUNDS, traces.shape[1]) - 1]
-            if OBJECTIVES[pool.settings["problem"]] == "min_qos":
+            if PROBLEMS[pool.settings["problem"]].objective == "min_qos":
                 # The margin grows as the root of the power, so its gain is worth this many dB.
                 final, early = -20 * np.log10(final), -20 * np.log10(early)
             change = gain(final, early, "power_dbm")
         curves.append(Check(where, change, complete, -SETTLED_DB, SETTLED_DB))
-        rounds = estimate(ok_values(pool, "iterations"), "iterations")
+        rounds = estimate(pool.values("iterations"), "iterations")
         stops.append(Check(where, rounds, complete, most=math.nextafter(ROUNDS, math.inf)))
     yield Claim(
         f"The algorithm converges within {ROUNDS} iterations: its mean curve",
@@ -205,16 +208,15 @@ def _checks(
 ) -> list[Check]:
     """Measure the paired gain of one value of `key` over another, for each contest and each setting of the rest."""
     others = [other for other in varying_keys([pool.settings for pool in pools]) if other != key]
-    by_setting = {(key_of(pool.settings, [key]), pool.settings.get(key)): pool for pool in pools}
     checks = []
     for value, reference in contests:
-        for pool in pools:
-            rival = by_setting.get((key_of(pool.settings, [key]), reference))
-            if rival is not None and pool.settings.get(key) == value:
-                contest = f"{describe(pool.settings, [key])} against {describe(rival.settings, [key]).split('=', 1)[1]}"
-                where = ", ".join(filter(None, [contest, describe(pool.settings, others)]))
-                measured = compare_pools(pool, rival, [metric]).gains[metric]
-                checks.append(Check(where, measured, _complete(pool) and _complete(rival), least, most))
+        for pool, rival, _ in matches(
+            [pool for pool in pools if pool.settings.get(key) in (value, reference)], key, reference
+        ):
+            contest = f"{describe(pool.settings, [key])} against {describe(rival.settings, [key]).split('=', 1)[1]}"
+            where = ", ".join(filter(None, [contest, describe(pool.settings, others)]))
+            measured = compare_pools(pool, rival, [metric]).gains[metric]
+            checks.append(Check(where, measured, _complete(pool) and _complete(rival), least, most))
     return checks
 
 

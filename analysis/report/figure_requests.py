@@ -4,35 +4,94 @@ Everything here follows from the launch records alone, so a name does not depend
 """
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from analysis.plots.layout import Sheet, lay_out
+from analysis.plots.options import CDF, ITERATION, FigureOptions
+from analysis.plots.readings import StoredPoints
 from analysis.report.safe_output import safe_name
 from analysis.stored.launches import Launch
 from analysis.stored.results import Pool, Results
-from analysis.stored.settings import Settings, format_value
+from analysis.stored.settings import VERSION_KEYS, Settings, format_value, is_users_function, key_of
+from solvers.metrics import CORE_METRICS
+from solvers.problems import PROBLEMS
 
 MAX_SHEETS = 24
 """For each sweep, problem and metric. A grid that needs more is better explored with `plot` on filtered rows."""
 
-_UNNAMED = "sweep"
+UNNAMED = "sweep"
+
+Sweep = Mapping[str, Any]
+Versions = dict[tuple[str, str], set]
+"""(a scheme or channel, the key of its version) -> the values in use."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Request:
-    """One figure. The members of the sheet's curves index `pools`."""
+    """One figure.
 
-    name: str
+    Attributes:
+        wanted: The name that it would have if no other figure wanted that too.
+        sheet: What it shows.
+        points: Where that comes from.
+        options: As its launch, or the user now, chose them.
+        sweep: The record of the sweep that asked for it.
+        launch: The id of that sweep's launch.
+        omitted: How many more figures of its kind were not drawn.
+        name: The name of its files.
+        outdated: The (scheme or channel, key, value) of each of its versions that a later launch has replaced.
+        former_names: The names under which figures that it replaces may have been written.
+    """
+
+    wanted: str
     sheet: Sheet
-    pools: list[Pool]
-    title: str | None
-    trials: int
+    points: StoredPoints
+    options: FigureOptions
+    sweep: Sweep
+    launch: str
     omitted: int
+    name: str = ""
+    outdated: set[tuple[str, str, Any]] = field(default_factory=set)
+    former_names: set[str] = field(default_factory=set)
+
+    @cached_property
+    def pools(self) -> list[Pool]:
+        """The stored trials that it shows."""
+        return list({id(pool): pool for reading in self.sheet.readings() for pool in reading.pools}.values())
+
+    @cached_property
+    def content(self) -> tuple:
+        """What is drawn against what, and the ids of the points."""
+        ids = sorted(point.point_id for pool in self.pools for point in pool.points)
+        return self.sheet.x or CDF, self.sheet.y, ids
+
+    @cached_property
+    def identity(self) -> str:
+        """A hash of all that makes the figure what it is. That leaves out the number of trials, and how it looks."""
+        x, y, ids = self.content
+        return hashlib.sha256(ascii((self.wanted, x, y, self.options.title, ids)).encode()).hexdigest()
+
+    @cached_property
+    def versions(self) -> Versions:
+        """The versions that it shows."""
+        return _versions((pool.settings for pool in self.pools), self.sweep)
+
+    @cached_property
+    def subject(self) -> tuple:
+        """What two figures share if they differ only in the versions of the code behind them."""
+        grid = frozenset(key_of(point.settings, VERSION_KEYS) for pool in self.pools for point in pool.points)
+        return self.wanted, self.sheet.x, self.sheet.y, self.options.title, grid, frozenset(self.versions)
+
+    @property
+    def hashed_name(self) -> str:
+        """Its name if another figure has the one that it wants."""
+        return f"{self.wanted}_{self.identity[:8]}"
 
 
-def sweep_pools(results: Results, sweeps: Sequence[dict[str, Any]]) -> list[Pool]:
+def sweep_pools(results: Results, sweeps: Sequence[Sweep]) -> list[Pool]:
     """Return the pools of some sweeps together. A point that they share has the largest of their caps."""
     grid: dict[str, Settings] = {}
     caps: dict[str, int] = {}
@@ -46,59 +105,139 @@ def whole_folder(results: Results) -> Launch:
     """Return a record that asks for the automatic figures of everything, for a folder that has lost its runs/."""
     points = {point_id: point.settings for point_id, point in results.points.items()}
     trials = max((int(point.rows["trial"][-1]) + 1 for point in results.points.values()), default=0)
-    return {"id": "", "sweeps": [{"name": _UNNAMED, "trials": trials, "figure": {}, "points": points}]}
+    metrics = {column: [] for point in results.points.values() for column in point.scores}  # type: ignore[var-annotated]
+    return {"id": "", "sweeps": [{"name": UNNAMED, "trials": trials, "metrics": metrics, "points": points}]}
 
 
-def requested_figures(results: Results, launches: Sequence[Launch], only: Launch | None) -> list[Request]:
+def requested_figures(
+    results: Results,
+    launches: Sequence[Launch],
+    only: Launch | None,
+    reference: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> list[Request]:
     """Return the figures of one launch, or each distinct figure of all, with the most trials that any asked for.
 
-    A name belongs to the first figure that wanted it. A later, different one gets a hash of its content appended.
+    Args:
+        results: The folder's rows.
+        launches: All its launches, oldest first.
+        only: The one whose figures are wanted, or None.
+        reference: The scheme that gains are measured against, in place of each launch's own.
+        overrides: `figure.*` keys that replace those that the launches recorded.
     """
-    names: dict[str, str] = {}
-    taken: set[str] = set()
-    chosen: dict[str, Request] = {}
+    overrides = overrides or {}
+    chosen = recorded = _named(_requests(results, launches, reference, {}), only)
+    if overrides.keys() & {"x", "y", "kind"}:
+        # A figure that shows something else gets another name, and leaves the launch's own in place.
+        names = {ascii((each.sweep["name"], each.content)): each.name for each in recorded}
+        chosen = _named(_requests(results, launches, reference, overrides), only)
+        for each in chosen:
+            other = each.hashed_name if each.name in names.values() else each.name
+            each.name = names.get(ascii((each.sweep["name"], each.content)), other)
+    chosen = list({each.name: each for each in chosen}.values())
+    for each in chosen:
+        each.options = overridden(each.sweep, overrides)
+        each.former_names -= {other.name for other in (*recorded, *chosen)}
+    return chosen
+
+
+def overridden(sweep: Sweep, overrides: Mapping[str, Any]) -> FigureOptions:
+    """Return a sweep's options with some replaced. A recorded choice gives way to one that it does not fit."""
+    recorded = dict(sweep.get("figure") or {})
+    if overrides.get("x") == ITERATION:
+        recorded["kind"] = None
+    elif recorded.get("x") == ITERATION and (overrides.get("kind") == CDF or overrides.get("y")):
+        recorded["x"] = None
+    labels = {**(recorded.get("labels") or {}), **(overrides.get("labels") or {})}
+    return FigureOptions.read({**recorded, **overrides, "labels": labels})
+
+
+def _requests(
+    results: Results, launches: Sequence[Launch], reference: str | None, overrides: Mapping[str, Any]
+) -> Iterator[Request]:
     for launch in launches:
-        for request in (request for sweep in launch["sweeps"] for request in _requests_of(results, sweep)):
-            identity = _identity(request)
-            if identity not in names:
-                names[identity] = f"{request.name}_{identity[:8]}" if request.name.casefold() in taken else request.name
-                taken.add(names[identity].casefold())
-            request.name = names[identity]
-            if (only is None or launch is only) and (
-                identity not in chosen or chosen[identity].trials < request.trials
-            ):
-                chosen[identity] = request
-    return list(chosen.values())
+        for sweep in launch["sweeps"]:
+            options = overridden(sweep, overrides)
+            pools = sweep_pools(results, [sweep])
+            points = StoredPoints(results, pools, reference or launch.get("reference"), list(sweep.get("metrics", ())))
+            ys = tuple(y for y in options.y if y in points.choices())
+            sheets = lay_out(points, replace(options, y=ys), _asked_metrics(sweep)) if ys or not options.y else []
+            kinds: dict[tuple[str, str], list[Sheet]] = {}
+            for sheet in sheets:
+                kinds.setdefault((sheet.problem, sheet.y), []).append(sheet)
+            for kind in kinds.values():
+                for position, sheet in enumerate(kind[:MAX_SHEETS]):
+                    omitted = len(kind) - MAX_SHEETS if position == MAX_SHEETS - 1 else 0
+                    name = _name(sweep["name"], sheet, alone=len(sheets) == 1 and not overrides)
+                    yield Request(name, sheet, points, options, sweep, launch["id"], omitted)
 
 
-def _requests_of(results: Results, sweep: dict[str, Any]) -> list[Request]:
-    figure = sweep.get("figure") or {}
-    x, ys = figure.get("x"), figure.get("y")
-    pools = sweep_pools(results, [sweep])
-    sheets = lay_out([pool.settings for pool in pools], x and x.replace(".", "_"), [ys] if isinstance(ys, str) else ys)
-    kinds: dict[tuple[str, str], list[Sheet]] = {}
-    for sheet in sheets:
-        kinds.setdefault((pools[sheet.members()[0]].settings["problem"], sheet.panels[0].y), []).append(sheet)
-    requests = []
-    for kind in kinds.values():
-        for position, sheet in enumerate(kind[:MAX_SHEETS]):
-            omitted = len(kind) - MAX_SHEETS if position == MAX_SHEETS - 1 else 0
-            name = _name(sweep["name"], sheet, alone=len(sheets) == 1)
-            requests.append(Request(name, sheet, pools, figure.get("title"), sweep["trials"], omitted))
-    return requests
+def _asked_metrics(sweep: Sweep) -> list[str]:
+    """Return the metric columns that a sweep named, less those that its rows have in any case."""
+    named = {name for config in sweep.get("configs", ()) for name in config.get("metrics") or ()}
+    given = {name for each in sweep["points"].values() for name in PROBLEMS[each["problem"]].metrics}
+    return [name for name in sweep.get("metrics", ()) if name in named or name not in (*given, *CORE_METRICS)]
 
 
 def _name(experiment: str, sheet: Sheet, alone: bool) -> str:
     """An experiment's only figure takes its name. Otherwise the name says what is drawn."""
-    parts = [] if experiment == _UNNAMED else [experiment]
+    parts = [] if experiment == UNNAMED else [experiment]
     if not (parts and alone):
-        parts.append(f"{sheet.panels[0].y}_vs_{sheet.panels[0].x}")
+        parts.append(f"{sheet.y}_vs_{sheet.x}" if sheet.x else f"{sheet.y}_{CDF}")
         parts += [f"{key}_{format_value(key, value)}" for key, value in sheet.split.items()]
     return safe_name("_".join(parts))
 
 
-def _identity(request: Request) -> str:
-    """Hash all that makes a figure what it is, which leaves out the number of trials."""
-    ids = sorted(point.point_id for index in request.sheet.members() for point in request.pools[index].points)
-    panel = request.sheet.panels[0]
-    return hashlib.sha256(ascii((request.name, panel.x, panel.y, request.title, ids)).encode()).hexdigest()
+def _named(requests: Iterable[Request], only: Launch | None) -> list[Request]:
+    """Name the figures of all launches, in their order, and return those that are to be drawn.
+
+    A name belongs to the first figure that wanted it, and a later, different one gets a hash appended. But a figure
+    of a newer version of some code takes the name over, and replaces the older figure if nothing else differs.
+    """
+    current: dict[str, Request] = {}
+    wanted: set[str] = set()
+    latest: Versions = {}
+    for request in requests:
+        if only is None or request.launch == only["id"]:
+            wanted.add(request.identity)
+        latest |= request.versions
+        known = current.get(request.identity)
+        request.name = known.name if known else request.hashed_name
+        request.former_names = known.former_names if known else set()
+        older = [each for each in current.values() if each.wanted == request.wanted and _is_outdated(each, request)]
+        for each in older:
+            each.name = each.hashed_name
+            if each.subject == request.subject:
+                del current[each.identity]
+                request.former_names |= {each.hashed_name, *each.former_names}
+        if all(each.name.casefold() != request.wanted.casefold() for each in current.values()):
+            request.name = request.wanted
+            request.former_names.add(request.hashed_name)
+        if known and known.sweep["trials"] > request.sweep["trials"] and (not only or request.launch != only["id"]):
+            # The most trials that any launch asked for, looking as the last one wished.
+            known.name, known.sweep = request.name, {**known.sweep, "figure": request.sweep.get("figure")}
+        else:
+            current[request.identity] = request
+    for each in current.values():
+        each.outdated = {(*owner, value) for owner, values in each.versions.items() for value in values - latest[owner]}
+    return [each for each in current.values() if each.identity in wanted]
+
+
+def _is_outdated(earlier: Request, later: Request) -> bool:
+    """Say whether the later figure has other versions of some code or file, and none of the earlier one's."""
+    shared = earlier.versions.keys() & later.versions.keys()
+    return earlier.launch != later.launch and any(not earlier.versions[key] & later.versions[key] for key in shared)
+
+
+def _versions(all_settings: Iterable[Settings], sweep: Sweep) -> Versions:
+    """Channels from other files, or read in another way, are other channels, and not another version of the same."""
+    reading = ascii(sorted({ascii(config.get("channel")) for config in sweep.get("configs", ())}))
+    versions: Versions = {}
+    for settings in all_settings:
+        for key in VERSION_KEYS:
+            owner = settings.get(key.partition("_")[0])
+            if key == "channel_hash" and not is_users_function(owner):
+                owner = reading
+            if settings.get(key) is not None:
+                versions.setdefault((owner, key), set()).add(settings[key])
+    return versions

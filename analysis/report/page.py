@@ -1,49 +1,54 @@
-"""report.html: one page with nothing to fetch and no script. Every text passes through `escape` on its way in."""
+"""report.html: one page that needs no network. It opens with the warnings and the figures, and then has the tables."""
 
 import base64
+import hashlib
+import math
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from importlib import resources
-from typing import NamedTuple
 
 import pandas as pd
 
 from analysis.report import tables
-from analysis.report.verdicts import FAILS, HOLDS, UNDECIDED
-from analysis.stats.estimates import METRICS
+from analysis.report.figure_files import Picture
+from analysis.report.markup import figure, paragraph, table
+from analysis.report.plotly_script import plotly_script
+from analysis.stats.estimates import describe_column, metrics_of, pool_estimate
 from analysis.stats.paired import comparisons
+from analysis.stored.format import OK
 from analysis.stored.launches import Launch
 from analysis.stored.results import Pool
 from analysis.stored.settings import distinct
+from solvers.problems import PROBLEMS
 
-MAX_ROWS = 2_000
 MAX_ERRORS = 50
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-
-class Picture(NamedTuple):
-    name: str
-    caption: str
-    png: bytes
+# Nothing can be fetched, and only the page's two scripts, named by their hashes, can run.
+_POLICY = "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {}"
+_CHUNK_BYTES = 1 << 18
 
 
 @dataclass
 class Contents:
+    """What the page shows. `warnings` cast doubt on the results, and `notes` say how to read them."""
+
     pools: Sequence[Pool]
     pictures: Sequence[Picture]
     launches: Sequence[Launch]
     reference: str | None
     claims: pd.DataFrame | None
+    warnings: Sequence[str]
     notes: Sequence[str]
 
 
-def render_page(contents: Contents) -> bytes:
+def render_page(contents: Contents) -> Iterator[bytes]:
+    """Yield the page in pieces, as plotly.js alone has 5 MB."""
     sections = {
-        "Claims": _claims(contents.claims),
         "Figures": _figures(contents.pictures),
+        "Claims": _claims(contents.claims),
         "Trials": _trials(contents.pools),
         "Summary": _summary(contents.pools),
         "Gains": _gains(contents.pools, contents.reference),
@@ -53,102 +58,116 @@ def render_page(contents: Contents) -> bytes:
     bodies = {title: body for title, pieces in sections.items() if (body := "\n".join(pieces))}
     names = dict.fromkeys(sweep["name"] for launch in contents.launches for sweep in launch["sweeps"])
     title = escape("irs-slp: " + (", ".join(names) if 0 < len(names) <= 3 else "results"))
-    style = resources.files("analysis.report").joinpath("page.css").read_text(encoding="utf-8")
-    lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        f"<title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        "<nav>" + " ".join(f'<a href="#{name.lower()}">{name}</a>' for name in bodies) + "</nav>",
-        *(_paragraph(note, "note") for note in contents.notes),
-        *(f'<h2 id="{name.lower()}">{name}</h2>\n{body}' for name, body in bodies.items()),
-        "</body>\n</html>\n",
-    ]
-    return "\n".join(lines).encode(errors="replace")
+    style, script = (resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    with plotly_script().open("rb") as library:
+        digests = hashlib.file_digest(library, "sha256"), hashlib.sha256(script.encode())
+        allowed = " ".join(f"'sha256-{base64.b64encode(each.digest()).decode()}'" for each in digests)
+        lines = [
+            '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY.format(allowed)}">',
+            f"<title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{title}</h1>",
+            "<nav>" + " ".join(f'<a href="#{name.lower()}">{name}</a>' for name in bodies) + "</nav>",
+            *(paragraph(f"Warning: {warning}", "warning") for warning in contents.warnings),
+            *(paragraph(note, "note") for note in contents.notes),
+            *(f'<h2 id="{name.lower()}">{name}</h2>\n{body}' for name, body in bodies.items()),
+            "<script>",
+        ]
+        yield "\n".join(lines).encode(errors="replace")
+        library.seek(0)
+        yield from iter(partial(library.read, _CHUNK_BYTES), b"")
+    yield f"</script>\n<script>{script}</script>\n</body>\n</html>\n".encode()
 
 
 def _claims(claims: pd.DataFrame | None) -> Iterator[str]:
     if claims is not None:
-        yield _paragraph(
+        yield paragraph(
             "A claim holds if its 95% interval meets the criterion at every setting, and does not hold if at any "
             "setting the whole interval misses it. Differences are paired, trial by trial. The value shown is the one "
             "least favourable to the claim among the settings that give it its verdict."
         )
-        yield _table(claims.rename(columns={"measured_at": "measured at"}), "prose")
+        yield table(claims.rename(columns={"measured_at": "measured at"}), "prose")
 
 
 def _figures(pictures: Sequence[Picture]) -> Iterator[str]:
     if pictures:
+        yield paragraph(
+            "Point at a mark for its value, interval and trials. Click a name in a legend to hide its curve, or "
+            "double-click to see it alone. Drag to zoom. The files for a manuscript are in figures/.",
+            "small",
+        )
+        yield f"<noscript>{paragraph('Without JavaScript, see the files in figures/.', 'note')}</noscript>"
         yield '<div class="figures">'
-        for name, caption, png in pictures:
-            image = f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-            yield f"<figure>{image}<figcaption><b>{escape(name)}</b><br>{escape(caption)}</figcaption></figure>"
+        yield from (figure(picture.name, picture.caption, picture.chart) for picture in pictures)
         yield "</div>"
 
 
 def _trials(pools: Sequence[Pool]) -> Iterator[str]:
-    yield _paragraph("Means are over the ok trials. An infeasible trial is a result; a rerun tries failed ones again.")
-    yield _table(tables.overview_table(pools), "numbers")
+    yield paragraph("Means are over the ok trials. An infeasible trial is a result; a rerun tries failed ones again.")
+    yield table(tables.overview_table(pools), "numbers")
     errors = tables.errors_table(pools)
     if len(errors):
-        yield "<h3>Errors of failed trials</h3>"
-        yield _table(errors, "prose", MAX_ERRORS, "The error column of trials/ has them all.")
+        yield "<h3>Errors</h3>"
+        yield table(errors.head(MAX_ERRORS), "prose")
+        if len(errors) > MAX_ERRORS:
+            yield paragraph(f"These are {MAX_ERRORS} of {len(errors):,}. The error column of trials/ has all.", "note")
 
 
 def _summary(pools: Sequence[Pool]) -> Iterator[str]:
-    yield _paragraph(
+    yield paragraph(
         f"Means with 95% intervals; {tables.DOUBT} marks an interval that needs more trials. Power is the mean in "
-        "watts, shown in dBm. summary.csv also has the mean of the dBm values."
+        "watts, shown in dBm. summary.csv also has the mean of the dBm values. Click a heading to sort."
     )
     for problem, chosen in _by_problem(pools):
         keys = tables.identifying_keys([pool.settings for pool in chosen])
         yield f"<h3>{escape(problem)}</h3>"
-        yield _table(tables.summary_table(chosen, METRICS, keys), "numbers", MAX_ROWS, "summary.csv has them all.")
+        yield table(tables.summary_table(chosen, metrics_of(chosen), keys), "numbers")
+        yield from (paragraph(reason, "small") for reason in why_null(chosen))
+
+
+def why_null(pools: Sequence[Pool]) -> Iterator[str]:
+    """Say, for each metric that ok trials lack, for which schemes and why."""
+    for column in metrics_of(pools):
+        scored = (pool for pool in pools if column in pool.hashes)
+        lacking = [pool.settings for pool in scored if len(pool.values(column)) < pool.counts()[OK]]
+        if lacking and (metric := describe_column(column)):
+            why = metric.undefined or "its function gave no value there"
+            yield f"{column} is null in trials of {', '.join(distinct(lacking, 'scheme'))}, as {why}."
 
 
 def _gains(pools: Sequence[Pool], reference: str | None) -> Iterator[str]:
     for problem, chosen in _by_problem(pools):
         found = comparisons(chosen, "scheme", reference)
         if found:
-            metrics = [metric for metric in METRICS if problem == "power_min" or metric != "power_dbm"]
+            # Where the power is given, no scheme can save any.
+            given = {
+                each.objective for each in PROBLEMS.values() if PROBLEMS[problem].has_budget and not each.has_budget
+            }
+            metrics = {metric: _typical(chosen, metric) for metric in metrics_of(chosen) if metric not in given}
             yield f"<h3>{escape(problem)}: paired gain over {escape(str(reference))}</h3>"
-            yield _paragraph(
+            yield paragraph(
                 "Higher is better. Only draws that are ok for both schemes are paired, "
                 "and settings that the reference was not run at are left out.",
                 "small",
             )
-            yield _table(tables.gains_table(found, metrics), "numbers", MAX_ROWS, "analysis.compare gives them all.")
+            yield table(tables.gains_table(found, metrics), "numbers")
+
+
+def _typical(pools: Sequence[Pool], metric: str) -> float:
+    return max((abs(mean) for pool in pools if math.isfinite(mean := pool_estimate(pool, metric).value)), default=0.0)
 
 
 def _settings(pools: Sequence[Pool]) -> Iterator[str]:
-    yield _table(tables.settings_table([point.settings for pool in pools for point in pool.points]), "prose")
+    yield table(tables.settings_table([point.settings for pool in pools for point in pool.points]), "prose")
 
 
 def _commands(launches: Sequence[Launch]) -> Iterator[str]:
     for command, launch in {shlex.join(launch["command"]): launch for launch in launches}.items():
         versions = ", ".join(f"{name} {version}" for name, version in launch.get("versions", {}).items())
         yield f"<pre>{escape(command)}</pre>"
-        yield _paragraph(f"Started {launch.get('started')}, recorded in runs/{launch['id']}. {versions}", "small")
+        yield paragraph(f"Started {launch.get('started')}, recorded in runs/{launch['id']}. {versions}", "small")
 
 
 def _by_problem(pools: Sequence[Pool]) -> Iterator[tuple[str, list[Pool]]]:
     for problem in distinct((pool.settings for pool in pools), "problem"):
         yield problem, [pool for pool in pools if pool.settings["problem"] == problem]
-
-
-def _paragraph(text: str, kind: str = "") -> str:
-    return f'<p class="{kind}">{escape(text)}</p>' if kind else f"<p>{escape(text)}</p>"
-
-
-def _table(frame: pd.DataFrame, kind: str, limit: int = MAX_ROWS, rest: str = "") -> str:
-    head = "".join(f"<th>{escape(name)}</th>" for name in frame.columns)
-    rows = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in frame.head(limit).to_numpy().tolist())
-    table = f'<div class="{kind}"><table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{rows}\n</tbody></table></div>'
-    cut = _paragraph(f"These are the first {limit:,} of {len(frame):,} rows. {rest}", "note")
-    return table + cut if len(frame) > limit else table
-
-
-def _cell(text: str) -> str:
-    if text in (HOLDS, FAILS, UNDECIDED):
-        return f'<td class="{text.replace(" ", "-")}">{text}</td>'
-    return f"<td>{escape(text)}</td>"

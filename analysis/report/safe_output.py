@@ -1,7 +1,8 @@
 """Write a report's files so that a reader never sees half of one, and users' text never acts as anything else."""
 
-import os
 import re
+import uuid
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,12 @@ import pandas as pd
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_atomically(path: Path, content: bytes) -> Path:
-    temporary = path.with_name(f".{path.name}.{os.getpid()}")
+def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> Path:
+    """Write a file, at once or in pieces, under another name, and give it its own only when it is whole."""
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
-        temporary.write_bytes(content)
+        with temporary.open("wb") as file:
+            file.writelines([content] if isinstance(content, bytes) else content)
         temporary.replace(path)
     except BaseException:
         temporary.unlink(missing_ok=True)
@@ -22,12 +25,17 @@ def write_atomically(path: Path, content: bytes) -> Path:
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> Path:
-    """Write a table that a spreadsheet may open: text that it would run as a formula gets a leading apostrophe."""
+    """Write a table as `csv_text` gives it."""
+    return write_atomically(path, csv_text(frame).encode(errors="replace"))
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Return a table that a spreadsheet may open: text that it would run as a formula gets a leading apostrophe."""
     safe = frame.rename(columns=_defuse)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = [_defuse(cell) for cell in safe[name].tolist()]
-    return write_atomically(path, safe.to_csv(index=False, lineterminator="\r\n").encode(errors="replace"))
+    return safe.to_csv(index=False, lineterminator="\r\n")
 
 
 def _defuse(cell: Any) -> Any:

@@ -2,22 +2,19 @@
 
 import math
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from analysis.stats.estimates import Estimate, pool_estimate
+from analysis.stats.estimates import Estimate, describe_column, pool_estimate
 from analysis.stats.paired import Comparison
-from analysis.stored.results import FAILED, STATUSES, Pool
-from analysis.stored.settings import Settings, all_keys, describe, distinct, format_value, varying_keys
+from analysis.stored.format import STATUSES
+from analysis.stored.results import Pool
+from analysis.stored.settings import SCHEME_KEYS, Settings, all_keys, describe, distinct, format_value, varying_keys
+from solvers.metrics import USER_PREFIX, Metric
 
 DOUBT = "?"
 NOTHING = "–"
-
-_HEADINGS = {"power_dbm": "power (dBm)", "min_qos": "min QoS (σ)", "ser": "SER"}
-_FORMATS = {"power_dbm": "z.2f", "min_qos": "z.3f", "ser": ".2e"}
-_GAIN_HEADINGS = {"power_dbm": "power saved (dB)", "min_qos": "min QoS gained (σ)", "ser": "SER divided by"}
-_GAIN_FORMATS = {"power_dbm": "+z.2f", "min_qos": "+z.3f", "ser": ".3g"}
 
 
 def interval_text(estimate: Estimate, spec: str) -> str:
@@ -31,12 +28,45 @@ def interval_text(estimate: Estimate, spec: str) -> str:
 
 
 def summary_table(pools: Sequence[Pool], metrics: Sequence[str], keys: Sequence[str]) -> pd.DataFrame:
+    """For each point, give these settings, each metric's mean with its interval, and the counts of trials."""
+    headings = {metric: _heading(metric) for metric in metrics}
+    edited = [metric for metric in metrics if len({pool.metric_hash(metric) for pool in pools} - {None}) > 1]
     return pd.DataFrame(
         _cells(pool.settings, keys)
-        | {_HEADINGS[metric]: interval_text(pool_estimate(pool, metric), _FORMATS[metric]) for metric in metrics}
+        | {headings[metric]: _mean_text(pool_estimate(pool, metric), metric) for metric in metrics}
+        | _cells({f"{metric}_hash": pool.metric_hash(metric) for metric in edited}, [f"{each}_hash" for each in edited])
         | dict(zip(STATUSES, map(str, pool.counts()), strict=True))
         for pool in pools
     )
+
+
+def _declared(column: str) -> Metric:
+    return describe_column(column) or Metric(label=column)
+
+
+def _heading(column: str, *, gain: bool = False) -> str:
+    metric = _declared(column)
+    # A user's metric goes by its column's name, so that one called `ok` or `scheme` hides no other column.
+    name = metric.short_label or (column if column == USER_PREFIX + metric.label else metric.label)
+    name, unit = (f"{name} gain", metric.gain_unit) if gain else (name, metric.unit)
+    return f"{name} ({unit})" if unit else name
+
+
+def _format_of(value: float, column: str) -> str:
+    scale = _declared(column).scale
+    if scale == "linear":
+        return "z.3f" if value == 0 or 0.1 <= abs(value) < 1e5 else ".2e"
+    return "z.2f" if scale == "decibel" else ".2e"
+
+
+def _mean_text(estimate: Estimate, column: str) -> str:
+    return interval_text(estimate, _format_of(estimate.value, column))
+
+
+def _gain_text(estimate: Estimate, column: str, level: float) -> str:
+    """A difference is shown to the digits of `level`, the size of the metric itself."""
+    factor = _declared(column).scale == "probability"
+    return interval_text(estimate, ".3g" if factor else "+" + _format_of(level, column))
 
 
 def overview_table(pools: Sequence[Pool], metrics: Sequence[str] = ()) -> pd.DataFrame:
@@ -46,7 +76,7 @@ def overview_table(pools: Sequence[Pool], metrics: Sequence[str] = ()) -> pd.Dat
         groups.setdefault((pool.settings["problem"], pool.settings["scheme"]), []).append(pool)
     return pd.DataFrame(
         {"problem": problem, "scheme": scheme, "points": f"{len(group):,}"}
-        | {_HEADINGS[metric]: _range_text(group, metric) for metric in metrics}
+        | {_heading(metric): _range_text(group, metric) for metric in metrics}
         | {status: f"{sum(pool.counts()[index] for pool in group):,}" for index, status in enumerate(STATUSES)}
         for (problem, scheme), group in groups.items()
     )
@@ -54,16 +84,26 @@ def overview_table(pools: Sequence[Pool], metrics: Sequence[str] = ()) -> pd.Dat
 
 def _range_text(pools: Sequence[Pool], metric: str) -> str:
     means = sorted(mean for pool in pools if not math.isnan(mean := pool_estimate(pool, metric).value))
-    return " to ".join(dict.fromkeys(format(mean, _FORMATS[metric]) for mean in means[:1] + means[-1:])) or NOTHING
+    return (
+        " to ".join(dict.fromkeys(format(mean, _format_of(mean, metric)) for mean in means[:1] + means[-1:])) or NOTHING
+    )
 
 
-def gains_table(found: Sequence[Comparison], metrics: Sequence[str]) -> pd.DataFrame:
+def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float]) -> pd.DataFrame:
+    """For each comparison, give the settings and the gain in each metric. `metrics` has a typical value of each."""
     keys = identifying_keys([each.settings for each in found])
-    versions = len({each.reference.get("scheme_hash") for each in found}) > 1
+    # What the reference has of its own, such as a version or a parameter.
+    own = [
+        key
+        for key in varying_keys([each.reference for each in found])
+        if key in SCHEME_KEYS
+        or (key != "bits" and any(each.reference.get(key) != each.settings.get(key) for each in found))
+    ]
+    headings = {metric: _heading(metric, gain=True) for metric in metrics}
     return pd.DataFrame(
         _cells(each.settings, keys)
-        | ({"reference": format_value("scheme_hash", each.reference["scheme_hash"])} if versions else {})
-        | {_GAIN_HEADINGS[metric]: interval_text(each.gains[metric], _GAIN_FORMATS[metric]) for metric in metrics}
+        | ({"reference": describe(each.reference, own)} if own else {})
+        | {headings[metric]: _gain_text(each.gains[metric], metric, level) for metric, level in metrics.items()}
         | {"pairs": str(each.pairs), "unpaired": str(each.unpaired)}
         for each in found
     )
@@ -73,7 +113,7 @@ def errors_table(pools: Sequence[Pool]) -> pd.DataFrame:
     """List each distinct error of each scheme, with the command that replays one trial that raised it."""
     keys = identifying_keys([pool.settings for pool in pools])
     rows: dict[tuple[str, str], list[str]] = {}
-    for pool in (pool for pool in pools if pool.counts()[FAILED]):
+    for pool in pools:
         for point in pool.points:
             for message, trial in sorted(point.errors.items(), key=lambda item: item[1]):
                 replay = ["irs-slp", "replay", ".", "--point", point.point_id, "--trial", str(trial)]
@@ -83,6 +123,7 @@ def errors_table(pools: Sequence[Pool]) -> pd.DataFrame:
 
 
 def settings_table(settings: Sequence[Settings]) -> pd.DataFrame:
+    """List each setting that is in use, with its values."""
     rows = [
         (key, ", ".join(format_value(key, value) for value in values))
         for key in all_keys(settings)

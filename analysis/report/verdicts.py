@@ -38,12 +38,14 @@ class Check:
 
     @property
     def verdict(self) -> str:
+        """Whether the claim holds at this setting."""
         if self.obstacle:
             return UNDECIDED
         return HOLDS if self.least < self.estimate.value < self.most else FAILS
 
     @property
     def margin(self) -> float:
+        """How far inside its range the value lies; negative if outside."""
         value = self.estimate.value
         return math.inf if math.isnan(value) else min(value - self.least, self.most - value)
 

@@ -1,36 +1,46 @@
 """Write summary.csv, figures/ and report.html from a results folder alone."""
 
-import io
-import warnings
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from analysis.errors import ResultsError
+from analysis.plots.layout import check_axes
+from analysis.plots.options import FigureOptions, check_style
+from analysis.plots.readings import StoredPoints, metric_of_gain
+from analysis.plots.wording import scheme_names
 from analysis.report import tables
 from analysis.report.claims import judge_claims
+from analysis.report.figure_files import Painter, write_picture
 from analysis.report.figure_requests import Request, requested_figures, sweep_pools, whole_folder
-from analysis.report.page import Contents, Picture, render_page
+from analysis.report.page import Contents, render_page, why_null
 from analysis.report.safe_output import write_atomically, write_csv
-from analysis.stats.estimates import METRICS, pool_estimate
+from analysis.stats.estimates import COSTS, estimated_columns, metrics_of, pool_estimate
 from analysis.stats.paired import automatic_reference
 from analysis.stats.summary import summary_frame
+from analysis.stored.format import OK
 from analysis.stored.launches import Launch, read_launches
 from analysis.stored.reading import read_results
-from analysis.stored.results import OK, Pool, Results
-from analysis.stored.settings import describe, distinct
+from analysis.stored.results import Pool, Results
+from analysis.stored.settings import distinct
 
-PNG_DPI = 300
 MAX_TERMINAL_ROWS = 40
-
-_CAPTION_KEYS = ("problem", "gamma_db", "budget_dbm", "n_elements", "n_antennas", "n_users", "modulation", "channel")
 
 
 @dataclass
 class Report:
-    """What was written, and text for the terminal: a short table, the paper's claims if asked for, and warnings."""
+    """What was written, and text for the terminal.
+
+    Attributes:
+        files: The files.
+        table: The results in short.
+        claims: The verdicts on the paper's claims, if a launch asked for them.
+        notes: What a reader must know. A launch's own warnings are left out of its report's, as it has given them.
+    """
 
     files: list[Path]
     table: pd.DataFrame
@@ -38,7 +48,9 @@ class Report:
     notes: list[str]
 
 
-def write_report(folder: Path, *, launch: str | None = None, reference: str | None = None) -> Report:
+def write_report(
+    folder: Path, *, launch: str | None = None, reference: str | None = None, figure: Mapping[str, Any] | None = None
+) -> Report:
     """Write the report of one launch, or of the whole folder. summary.csv always covers the whole folder.
 
     Args:
@@ -46,9 +58,10 @@ def write_report(folder: Path, *, launch: str | None = None, reference: str | No
         launch: The name of a folder in runs/. The page and the figures then show only its points, and only trials
             below its cap. Without it, each distinct figure that any launch asked for is drawn.
         reference: The scheme that gains are measured against, in place of the one that the launch recorded.
+        figure: Keys of `FigureOptions` that replace the recorded ones, for this report only. Labels add to them.
 
     Raises:
-        ResultsError: The folder cannot be read, or it lacks that launch or that scheme.
+        ResultsError: The folder cannot be read, or it lacks that launch, that scheme or what `figure` names.
     """
     folder = Path(folder)
     if folder.name == "trials" and not (folder / "trials").is_dir():
@@ -61,25 +74,45 @@ def write_report(folder: Path, *, launch: str | None = None, reference: str | No
     pools = sweep_pools(results, only["sweeps"]) if only else stored
     if not pools:
         raise ResultsError(f"{folder} holds no rows yet. Run a sweep with this folder as its output.")
-    reference = _choose_reference(pools, reference, shown)
+    chosen_reference = _choose_reference(pools, reference, shown)
+    overrides = _checked(figure or {}, StoredPoints(results, pools, chosen_reference))
+    requests = requested_figures(results, launches or [whole_folder(results)], only, reference, overrides)
+    if overrides.get("y") and not requests:
+        raise ResultsError(f"There is nothing to draw: no launch ran another scheme beside {chosen_reference}.")
 
     files = [write_csv(folder / "summary.csv", summary_frame(stored, results.labels))]
     claims = _claims(results, shown)
     if claims is not None:
         files.append(write_csv(folder / "claims.csv", claims))
         claims = tables.claims_table(claims)
-    requests = requested_figures(results, launches or [whole_folder(results)], only)
-    pictures = []
-    for request in requests:
-        images = _render(results, request)
-        (folder / "figures").mkdir(exist_ok=True)
-        files += [write_atomically(folder / "figures" / f"{request.name}.{kind}", images[kind]) for kind in images]
-        pictures.append(Picture(request.name, _caption(request), images["png"]))
-    notes = _notes(pools, requests)
-    page = render_page(Contents(pools, pictures, shown, reference, claims, notes))
+    painter = Painter()
+    pictures = [*map(painter.picture, requests), *painter.layouts(launches, only, overrides)]
+    files += [path for picture in pictures for path in write_picture(folder / "figures", picture)]
+
+    found = [*results.warnings, *painter.warnings]
+    recorded = [warning for each in shown for warning in each["warnings"]]
+    notes = _notes(pools, requests, chosen_reference)
+    warnings = list(dict.fromkeys(recorded + found))
+    page = render_page(Contents(pools, pictures, shown, chosen_reference, claims, warnings, notes))
     files.append(write_atomically(folder / "report.html", page))
     brief = None if claims is None else claims[["claim", "measured", "verdict"]]
-    return Report(files, _terminal_table(pools, requests), brief, notes)
+    unsaid = [f"Warning: {warning}" for warning in warnings if not (only and warning in recorded)]
+    return Report(files, _terminal_table(pools, requests), brief, [*unsaid, *notes, *why_null(pools)])
+
+
+def _checked(figure: Mapping[str, Any], points: StoredPoints) -> dict[str, Any]:
+    """Return the user's figure keys, once they are known to fit the folder."""
+    try:
+        options = FigureOptions.read(figure)
+        if options.x or options.y:
+            check_axes(points, options)
+        checked = {
+            "style": check_style(options.style),
+            "labels": scheme_names(options.labels, distinct(points.settings, "scheme"), strict=True),
+        }
+    except ValueError as error:
+        raise ResultsError(f"figure: {error}") from error
+    return {key: checked.get(key, value) for key, value in figure.items()}
 
 
 def _find_launch(launches: Sequence[Launch], launch_id: str | None, folder: Path) -> Launch | None:
@@ -110,54 +143,26 @@ def _claims(results: Results, launches: Sequence[Launch]) -> pd.DataFrame | None
     return judge_claims(results, experiments)
 
 
-def _render(results: Results, request: Request) -> dict[str, bytes]:
-    """Return a figure as PNG and PDF. Matplotlib is imported here, so that a driver does not carry it while solving."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    from analysis.plots.drawing import draw
-    from analysis.plots.figures import pool_values
-    from analysis.plots.style import RC
-
-    images = {}
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure()
-        panels = request.sheet.panels
-        draw(figure, panels, pool_values(results, request.pools, panels), results.labels, request.title)
-        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=kind, dpi=PNG_DPI, metadata=metadata)
-            images[kind] = buffer.getvalue()
-    return images
-
-
-def _caption(request: Request) -> str:
-    pools = [request.pools[index] for index in request.sheet.members()]
-    settings = [pool.settings for pool in pools]
-    fixed = [key for key in _CAPTION_KEYS if len(values := distinct(settings, key)) == 1 and values != [None]]
-    counts = sorted({sum(pool.counts()) for pool in pools})
-    trials = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
-    return f"{describe(settings[0], fixed)}. Trials per point: {trials}."
-
-
-def _notes(pools: Sequence[Pool], requests: Sequence[Request]) -> list[str]:
+def _notes(pools: Sequence[Pool], requests: Sequence[Request], reference: str) -> list[str]:
     solved = [pool for pool in pools if pool.counts()[OK]]
-    doubtful = sum(any(pool_estimate(pool, metric).needs_more_trials for metric in METRICS) for pool in solved)
+    metrics = metrics_of(pools)
+    estimates = ([pool_estimate(pool, metric) for metric in metrics] for pool in solved)
+    doubtful = sum(any(each.needs_more_trials and not math.isnan(each.value) for each in own) for own in estimates)
     incomplete = sum(pool.counts()[OK] < sum(pool.counts()) for pool in pools)
     omitted = sum(request.omitted for request in requests)
     notes = {
         f"{doubtful} of {len(pools)} points have an interval that needs more trials, marked {tables.DOUBT}.": doubtful,
         f"{incomplete} of {len(pools)} points have infeasible or failed trials; the means omit them.": incomplete,
         f"{omitted} more figures of this grid were not drawn. Use analysis.plot on filtered rows.": omitted,
+        f"No figure was drawn: a gain needs a second scheme, run at the settings of {reference}.": not requests,
     }
     return [note for note, count in notes.items() if count]
 
 
 def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request]) -> pd.DataFrame:
     """Return the metrics that were drawn, point by point, or their ranges if that would not be short."""
-    drawn = {request.sheet.panels[0].y for request in requests}
-    metrics = [metric for metric in METRICS if metric in drawn]
+    drawn = {metric_of_gain(each.sheet.y, each.points.metrics) or each.sheet.y for each in requests}
+    metrics = [column for column in (*estimated_columns(pools), *COSTS) if column in drawn]
     if len(pools) > MAX_TERMINAL_ROWS:
         return tables.overview_table(pools, metrics)
     return tables.summary_table(pools, metrics, tables.identifying_keys([pool.settings for pool in pools]))

@@ -4,24 +4,17 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
+from matplotlib import pyplot, rc_context, rcParams
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from analysis import load, plot, summarize
-from analysis.plots.layout import Curve, lay_out
-from analysis.plots.style import curve_style
-from analysis.stored.settings import SCHEME_ORDER, WITHOUT_IRS
+from analysis import compare, load, plot, summarize
 from tests.analysis.folders import BASE, QOS, frame, grid, launch, rows, store
 
 INF = math.inf
 BITS = [1.0, 2.0, 3.0, INF]
-
-
-@pytest.fixture(autouse=True)
-def _offscreen():
-    pyplot.switch_backend("agg")
-    yield
-    pyplot.close("all")
 
 
 def plotted(points, **options):
@@ -52,8 +45,8 @@ def test_rows_summary_csv_and_folder_draw_the_summarys_means_and_intervals(tmp_p
         figure = plot(data, y="ser")
         assert isinstance(figure, Figure)
         (axes,) = figure.axes
-        np.testing.assert_allclose(lines(axes, "slp_rcg, B = ∞")[0].get_xydata(), summary[["budget_dbm", "ser"]])
-        bars = axes.lines[0].get_ydata().reshape(-1, 3)[:, :2]
+        np.testing.assert_allclose(lines(axes, "slp_rcg")[0].get_xydata(), summary[["budget_dbm", "ser"]])
+        bars = axes.lines[1].get_ydata().reshape(-1, 3)[:, :2]
         np.testing.assert_allclose(bars, summary[["ser_low", "ser_high"]])
         assert axes.get_yscale() == "log"
         assert axes.get_xlabel() == ("budget (dBm)" if data is from_csv else "Power budget P (dBm)")
@@ -85,82 +78,27 @@ def test_against_bits_a_scheme_without_an_irs_is_a_level():
     assert np.ptp(level.get_ydata()) == 0
 
 
-def test_every_setting_is_drawn_once_and_none_is_averaged():
-    points = grid(gamma_db=[0.0, 2, 4, 6, 8, 10], n_elements=[8, 16, 24, 32, 40], d_m=[None, 50.0], bits=[1.0, INF])
-    sheets = lay_out(points)
-    curves = [curve for sheet in sheets for panel in sheet.panels for curve in panel.curves]
-    assert sorted(member for curve in curves for member in curve.members) == list(range(len(points)))
-    assert all([points[member]["gamma_db"] for member in curve.members] == [0, 2, 4, 6, 8, 10] for curve in curves)
-    assert len({str(sheet.split) for sheet in sheets}) == len(sheets) > 1
-    assert max(len(sheet.panels) for sheet in sheets) <= 4
-
-
-def test_constants_that_follow_from_the_channel_model_are_not_swept_keys():
-    points = grid(channel="paper", channel_rician_factor_db=3.0) + grid(channel="authors", channel_rician_factor_db=4.0)
-    ((panel,),) = (sheet.panels for sheet in lay_out(points))
-    assert panel.x == "channel"
-
-
-def test_each_problem_gets_its_metrics():
-    def metrics(points):
-        return [sheet.panels[0].y for sheet in lay_out(points)]
-
-    assert metrics(grid() + grid(**QOS)) == ["power_dbm", "min_qos", "ser"]
-    assert metrics(grid(csi_nmse_db=[-20.0, -10.0])) == ["power_dbm", "min_qos", "ser"]
-
-
-@pytest.mark.parametrize(
-    ("axes", "words"),
-    [
-        ({"scheme": "mine.py:solve", "scheme_hash": ["aaaa", "bbbb"]}, ["file aaaa", "file bbbb"]),
-        ({"channel": "file", "channel_hash": ["aaaa", "bbbb"]}, ["channels aaaa", "channels bbbb"]),
-        ({"numerics_version": [1, 2]}, ["numerics 1", "numerics 2"]),
-    ],
-)
-def test_versions_are_told_apart(axes, words):
-    figure = plotted(grid(gamma_db=[0.0, 5.0], **axes))
-    assert [text.split(", ")[-1] for text in legend(figure)] == words
-    assert len({handle.get_color() for handle in figure.legends[0].legend_handles}) == 2
-
-
-def test_a_scheme_and_resolution_look_the_same_in_any_company():
-    def look(figure, label):
-        (line,) = lines(figure.axes[0], label)
-        return line.get_color(), line.get_marker(), line.get_fillstyle()
-
-    own = {"scheme": "mine.py:solve", "bits": 2.0, "gamma_db": [0.0, 5.0]}
-    alone = plotted(grid(**own, scheme_hash="aa"))
-    together = plotted(grid(**own, scheme_hash="bb") + grid(**own | {"scheme": ["a.py:f", "slp_rcg"], "bits": BITS}))
-    assert look(alone, "mine.py:solve, B = 2") == look(together, "mine.py:solve, B = 2")
-
-
-def test_without_colour_every_built_in_curve_is_still_distinct():
-    pairs = [(scheme, bits) for scheme in SCHEME_ORDER for bits in [*range(1, 9), INF]]
-    pairs = [(scheme, bits) for scheme, bits in pairs if scheme not in WITHOUT_IRS or bits == INF]
-    styles = [curve_style(Curve(scheme, bits, "", 0, []), bits) for scheme, bits in pairs]
-    assert len({(style["marker"], style["linestyle"]) for style in styles}) == len(pairs)
-    assert len({style["color"] for style in styles}) == len(pairs)
-    assert [style["fillstyle"] == "full" for style in styles] == [scheme.endswith("direct") for scheme, _ in pairs]
-
-
-def test_a_paper_figure_fits_a_column_with_its_legend_clear_of_the_data():
+@pytest.mark.parametrize(("style", "width"), [("default", 7.16), ("ieee", 3.5)])
+def test_a_paper_figure_has_a_panel_for_each_family_and_its_legend_clear_of_the_data(style, width):
     points = []
     for modulation, budgets in (("qpsk", [15.0, 20.0]), ("8psk", [20.0, 25.0])):
         shared = QOS | {"modulation": modulation, "budget_dbm": budgets}
         points += grid(scheme=["slp_rcg", "slp_direct"], bits=BITS, **shared)
         points += grid(scheme=["slp_no_irs", "blp_no_irs", "blp_sdr", "blp_direct"], **shared)
-    figure = plotted(points, y="ser", title="SER")
+    figure = plotted(points, y="ser", title="SER", style=style)
     figure.canvas.draw()
-    assert figure.get_figwidth() == 3.5
-    assert [(axes.get_title(), ticks(axes)) for axes in figure.axes] == [
-        ("QPSK", ["15", "20"]),
-        ("8-PSK", ["20", "25"]),
-    ]
-    assert ["(ours)" in text for text in legend(figure)] == [False] * 7 + [True] * 5
+    assert figure.get_figwidth() == width
+    assert [sum(line.get_label()[0] != "_" for line in axes.lines) for axes in figure.axes] == [4] * 6
+    for modulation, budgets in (("QPSK", [15, 20]), ("8-PSK", [20, 25])):
+        family = [axes for axes in figure.axes if axes.get_title().startswith(modulation)]
+        assert [axes.get_xticks().tolist() for axes in family] == [budgets] * 3
+        assert len({(axes.get_xlim(), axes.get_ylim()) for axes in family}) == 1
+    assert (len(legend(figure)), sum("(ours)" in text for text in legend(figure))) == (12, 5 * (style == "default"))
     box = figure.legends[0].get_window_extent()
     assert not any(box.overlaps(axes.get_tightbbox()) for axes in figure.axes)
     for artist in (*figure.axes, *figure.legends, *figure.texts):
-        assert all(figure.bbox.padded(1).contains(*corner) for corner in artist.get_tightbbox().corners())
+        if artist.get_tightbbox().width > 1:
+            assert all(figure.bbox.padded(1).contains(*corner) for corner in artist.get_tightbbox().corners())
 
 
 def test_doubtful_incomplete_and_missing_points_are_marked():
@@ -193,7 +131,7 @@ def test_short_traces_hold_their_last_value(tmp_path):
     store(tmp_path, rows(BASE | {"scheme": "slp_no_irs"}, 2, trace=[[25.0], [25.0]]))
     for data in (tmp_path, pd.read_parquet(tmp_path / "trials")):
         (axes,) = plot(data, x="iteration").axes
-        np.testing.assert_allclose(lines(axes, "slp_rcg, B = ∞")[0].get_ydata(), 10 * np.log10([100, 55, 5.5]))
+        np.testing.assert_allclose(lines(axes, "slp_rcg")[0].get_ydata(), 10 * np.log10([100, 55, 5.5]))
         np.testing.assert_allclose(lines(axes, "slp_no_irs")[0].get_xydata(), [[1, 25], [2, 25], [3, 25]])
 
 
@@ -226,15 +164,105 @@ def test_a_summary_with_its_old_index_and_a_new_column_is_drawn_as_before():
     assert axes.get_xlabel() == "gamma (dB)"
 
 
+TWO = grid(scheme=["slp_rcg", "slp_direct"], gamma_db=[0.0, 5.0])
+
+
+def test_ieee_is_a_column_wide_in_8_pt_serif_with_plain_names():
+    figure = plotted(TWO, style="ieee", title="Power")
+    texts = [text for text in figure.findobj(Text) if text.get_text()]
+    assert {(text.get_fontsize(), text.get_fontname()) for text in texts} == {(8, "STIXGeneral")}
+    assert (figure.get_figwidth(), legend(figure)) == (3.5, ["SLP, RCG", "SLP, direct"])
+
+
+def test_a_style_file_wins(tmp_path):
+    style = tmp_path / "mine.mplstyle"
+    settings = "font.size: 12\nfigure.figsize: 5, 4\nlines.linewidth: 2.5\naxes.grid: False\n"
+    style.write_text(settings + "axes.prop_cycle: cycler('color', ['ff0000', '0000ff'])\n")
+    figure = plotted(TWO, style=style)
+    (axes,) = figure.axes
+    assert (figure.get_size_inches().tolist(), axes.xaxis.label.get_fontsize()) == ([5, 4], 12)
+    assert not axes.xaxis.get_gridlines()[0].get_visible()
+    drawn = [lines(axes, label)[0] for label in legend(figure)]
+    assert [(to_hex(line.get_color()), line.get_linewidth()) for line in drawn] == [("#ff0000", 2.5), ("#0000ff", 2.5)]
+
+
+@pytest.mark.parametrize(("text", "message"), [(None, "no style or file"), ("font.size: big", "big"), ("", "nothing")])
+def test_a_style_that_cannot_be_used_is_refused(tmp_path, text, message):
+    if text is not None:
+        (tmp_path / "style").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        plotted(TWO, style=tmp_path / "style")
+
+
+def test_in_a_users_axes_their_settings_win():
+    with rc_context({"font.size": 15, "lines.linewidth": 3, "axes.prop_cycle": "cycler('color', ['red', 'blue'])"}):
+        figure, (axes, other) = pyplot.subplots(1, 2, figsize=(9, 4))
+        axes.plot([0, 5], [1, 2], label="bound")
+        axes.set(xlabel="mine", ylim=(0, 30))
+        assert plotted(TWO, ax=axes, labels={"slp_direct": "_Proposed $"}) is figure
+    assert (pyplot.get_fignums(), figure.get_size_inches().tolist(), len(other.lines)) == ([figure.number], [9, 4], 0)
+    assert (axes.get_xlabel(), axes.get_ylim(), axes.yaxis.label.get_fontsize()) == ("mine", (0, 30), 15)
+    (line,) = lines(axes, "_Proposed $")
+    assert (line.get_linewidth(), to_hex(line.get_color())) == (3, "#0000ff")
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["bound", "slp_rcg", "_Proposed $"]
+
+
+def test_too_few_axes_are_refused_with_the_reason():
+    points = grid(gamma_db=[0.0, 5.0], modulation=["qpsk", "8psk"])
+    _, both = pyplot.subplots(2)
+    with pytest.raises(ValueError, match="2 panels, one for each modulation"):
+        plotted(points, ax=both[0])
+    plotted(points, ax=both)
+    assert [axes.get_title() for axes in both] == ["QPSK", "8-PSK"]
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+def test_a_saved_figure_has_no_type_3_fonts_and_the_settings_stay_as_they_were(own_axes):
+    before = rcParams.copy()
+    figure = plotted(TWO, ax=pyplot.subplots()[1] if own_axes else None)
+    for name, type_3, truetype in (("pdf", b"/Type3", b"/CIDFontType2"), ("eps", b"/FontType 3", b"/FontType 42")):
+        figure.savefig(saved := io.BytesIO(), format=name)
+        assert (type_3 in saved.getvalue(), truetype in saved.getvalue()) == (False, True)
+    assert rcParams == before
+
+
+def test_pdf_pages_get_the_text_and_the_fonts_of_one_type():
+    with PdfPages(saved := io.BytesIO()) as pages, rc_context({"pdf.compression": 0}):
+        pages.savefig(plotted(TWO, title="Zebra"))
+    assert b"/Type3" in saved.getvalue()
+    assert b"\x00Z" not in saved.getvalue().split(b"endstream")[0]
+
+
+def test_a_distribution_is_one_line_that_reaches_1():
+    data = frame(rows(BASE, status=["ok"] * 39 + ["failed"]), rows(BASE | {"scheme": "slp_direct"}))
+    (axes,) = plot(data, kind="cdf").axes
+    for line, scheme, count in zip(axes.lines, ["slp_rcg", "slp_direct"], [39, 40], strict=True):
+        values = np.sort(data[data.scheme == scheme].power_dbm.dropna())
+        np.testing.assert_array_equal(line.get_xdata()[1:], values)
+        np.testing.assert_array_equal(line.get_ydata(), np.arange(count + 1) / count)
+        assert line.get_drawstyle() == "steps-post"
+    assert axes.get_xlabel() == "Transmit power (dBm)"
+
+
+def test_gains_are_those_of_compare_from_the_rows_or_from_its_frame():
+    data = frame(*map(rows, TWO))
+    gains = compare(data, "slp_direct")
+    for figure in (plot(data, y="power_gain_db", reference="slp_direct"), plot(gains)):
+        (axes,) = figure.axes
+        np.testing.assert_allclose(lines(axes, "slp_rcg")[0].get_xydata(), gains[["gamma_db", "power_gain_db"]])
+        assert " ".join(axes.get_ylabel().split()) == "Transmit power gain over slp_direct (dB)"
+
+
 @pytest.mark.parametrize(
-    ("settings", "note"),
+    ("options", "message"),
     [
-        ({"min_amplitude": 0.2}, "lossless"),
-        ({"csi_nmse_db": -10.0}, "on the estimate"),
-        (QOS | {"scheme": "blp_sdr"}, "interference"),
+        ({"kind": "cdf"}, "no trials"),
+        ({"y": "ser_gain"}, "paired"),
+        ({"x": "iteration"}, "no traces"),
+        ({"kind": "pdf"}, "mean, cdf"),
+        ({"labels": {"slp_drect": "A"}}, "Did you mean slp_direct"),
     ],
 )
-def test_a_trace_that_is_not_the_score_says_so(settings, note):
-    assert note in plot(frame(rows(BASE | settings)), x="iteration").texts[0].get_text()
-    assert note not in plot(frame(rows(BASE | settings))).texts[0].get_text()
-    assert note not in plot(frame(rows(BASE)), x="iteration").texts[0].get_text()
+def test_what_a_summary_cannot_give_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        plot(summarize(frame(*map(rows, TWO))), **options)

@@ -104,8 +104,7 @@ def test_an_interval_that_includes_the_limit_decides_nothing():
     assert tally([clear, unclear]) == "holds at 1 of 2; undecided at 1 of 2 (the interval includes the limit)"
 
 
-def test_the_report_of_paper_has_the_claims(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "_render", lambda *_: {"png": b""})
+def test_the_report_of_paper_has_the_claims(tmp_path, undrawn):
     fill(tmp_path, right=True)
     launches = [
         record(tmp_path, *(sweep(points, trials, name) for name, points in EXPERIMENTS.items()), claims=True)
@@ -119,8 +118,7 @@ def test_the_report_of_paper_has_the_claims(tmp_path, monkeypatch):
     assert all(criterion in page for criterion in stored["criterion"])
 
 
-def test_the_papers_grid_has_settings_for_every_claim_and_one_figure_for_each_experiment(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "_render", lambda *_: {"png": b""})
+def test_the_papers_grid_has_settings_for_every_claim_and_one_figure_for_each_experiment(tmp_path, undrawn):
     grids = {each.name: [point.settings for point in each.points] for each in plan_paper([]).sweeps}
     store(tmp_path, *(rows(point, 2, ser=1e-2) for point in grids["ser_vs_budget"]))
     record(tmp_path, *(sweep(points, 2, name, y=["ser"]) for name, points in grids.items()), claims=True)

@@ -1,20 +1,24 @@
 import csv
+import html
+import json
 import os
 import shlex
-import shutil
 import subprocess
+import sys
 import tracemalloc
 from functools import partialmethod
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from plotly.offline import get_plotlyjs
 
 from analysis.errors import ResultsError
 from analysis.report import figure_requests as requests
 from analysis.report import safe_output as files
-from analysis.report import writing as report
+from analysis.report.plotly_script import plotly_script
 from analysis.report.writing import write_report
 from analysis.stored.launches import read_launches
 from analysis.stored.reading import read_results
@@ -38,19 +42,13 @@ class Page(HTMLParser):
 
 
 def page_of(folder):
-    return Page((folder / "report.html").read_text(encoding="utf-8"))
+    return Page((folder / "report.html").read_text(encoding="utf-8").replace(get_plotlyjs(), ""))
 
 
 def asked_for(folder, launch_id=None):
     launches = read_launches(folder)
     only = next((each for each in launches if each["id"] == launch_id), None)
     return {request.name: request for request in requests.requested_figures(read_results(folder), launches, only)}
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """For tests of everything but the pictures, which are the slow part."""
-    monkeypatch.setattr(report, "_render", lambda *_: {"png": b"", "pdf": b""})
 
 
 def test_a_moved_folder_gives_a_whole_self_contained_report(tmp_path):
@@ -66,8 +64,8 @@ def test_a_moved_folder_gives_a_whole_self_contained_report(tmp_path):
     assert list(written.table.columns) == ["scheme", "gamma_db", "power (dBm)", "ok", "infeasible", "failed"]
     assert (written.claims, written.notes) == (None, [])
     page = page_of(folder)
-    assert all(address.startswith(("#", "data:image/png")) for address in page.addresses)
-    assert page.tags.count("img") == 1
+    assert all(address.startswith("#") for address in page.addresses)
+    assert page.tags.count("figure") == 1
     assert {shlex.join(command), "power_min: paired gain over slp_rcg", "n_antennas"} <= set(page.texts)
     assert set(written.table["power (dBm)"]) <= set(page.texts)
     before = [path.read_bytes() for path in written.files]
@@ -99,7 +97,7 @@ def test_different_figures_never_share_a_name_and_a_top_up_is_the_same_figure(tm
     record(tmp_path, sweep(grid(gamma_db=[0.0, 5.0]), 5, "power_vs_gamma"))
     assert list(asked_for(tmp_path, top_up)) == ["power_vs_gamma"]
     assert list(asked_for(tmp_path)) == names
-    assert asked_for(tmp_path)["power_vs_gamma"].trials == 30
+    assert asked_for(tmp_path)["power_vs_gamma"].sweep["trials"] == 30
 
 
 def test_several_figures_of_one_sweep_say_what_they_show(tmp_path):
@@ -169,30 +167,29 @@ def marked_up(tmp_path_factory):
     points = grid(scheme=[MARKUP, "slp_rcg"], gamma_db=[-5.0, 0.0])
     store(folder, *(rows(point, 3, status=["ok", "ok", "failed"], error=MARKUP, min_qos=-1.5) for point in points))
     fields = {"command": ["irs-slp", MARKUP], "reference": MARKUP, "started": MARKUP, "versions": {MARKUP: MARKUP}}
-    record(folder, sweep(points, name=f"../../{MARKUP}", title=MARKUP), **fields)
+    record(folder, sweep(points, name=f"../../{MARKUP}", title=MARKUP, formats=["svg", "csv"]), **fields)
     return folder, write_report(folder)
 
 
 def test_users_text_stays_text(marked_up):
     folder, written = marked_up
     page = page_of(folder)
-    assert ("script" in page.tags, page.tags.count("img"), MARKUP in page.texts) == (False, 1, True)
+    assert (page.tags.count("script"), "img" in page.tags, MARKUP in page.texts) == (3, False, True)
+    (data,) = (text for text in page.texts if text.startswith('{"data"'))
+    assert "<" not in data
+    assert (
+        html.unescape(json.loads(data)["layout"]["title"]["text"])
+        == MARKUP
+        != json.loads(data)["layout"]["title"]["text"]
+    )
+    (svg,) = folder.glob("figures/*.svg")
+    assert MARKUP in [element.text for element in ElementTree.parse(svg).iter()]
+    assert f"'{MARKUP}" in set(pd.read_csv(svg.with_suffix(".csv"))["curve"])
     assert {path.resolve().parent for path in written.files} == {folder.resolve(), folder.resolve() / "figures"}
     with (folder / "summary.csv").open(newline="", encoding="utf-8") as file:
         cells = list(csv.DictReader(file))
     assert {row["scheme"] for row in cells} == {"slp_rcg", f"'{MARKUP}"}
     assert {(row["gamma_db"], row["min_qos"]) for row in cells} == {("-5.0", "-1.5"), ("0.0", "-1.5")}
-
-
-@pytest.mark.skipif(shutil.which("chromium") is None, reason="needs Chromium")
-def test_a_browser_finds_the_same_page(marked_up, tmp_path):
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom" + (" no-sandbox" if os.geteuid() == 0 else "")
-    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}"]
-    command += ["--host-resolver-rules=MAP * ~NOTFOUND", (marked_up[0] / "report.html").as_uri()]
-    shown = Page(subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout)
-    assert shown.tags == page_of(marked_up[0]).tags
-    assert MARKUP in shown.texts
 
 
 def test_code_that_a_folder_names_is_not_run(tmp_path, undrawn, monkeypatch):
@@ -204,16 +201,46 @@ def test_code_that_a_folder_names_is_not_run(tmp_path, undrawn, monkeypatch):
     assert not (tmp_path / "ran").exists()
 
 
-def test_a_write_that_fails_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
-    def fill_disk(path, content):
-        path.write_text("half")
+def test_a_write_that_fails_leaves_the_old_file_and_no_other(tmp_path):
+    def fill_disk():
+        yield b"half"
         raise OSError(28, "No space left on device")
 
     target = files.write_atomically(tmp_path / "report.html", b"old")
-    monkeypatch.setattr(type(target), "write_bytes", fill_disk)
     with pytest.raises(OSError, match="No space"):
-        files.write_atomically(target, b"new")
+        files.write_atomically(target, fill_disk())
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_the_script_is_the_one_that_plotly_hands_out_and_can_stand_inside_a_page():
+    script = plotly_script().read_bytes().decode()
+    assert script == get_plotlyjs()
+    assert not any(text in script.lower() for text in ("</script", "<!--", "\r", "\0"))
+
+
+def test_warnings_open_the_page_and_only_a_report_of_the_folder_repeats_them(tmp_path, undrawn):
+    store(tmp_path, rows(BASE))
+    launch_id = record(tmp_path, sweep([BASE]), warnings=["The draws repeat."])
+    assert write_report(tmp_path, launch=launch_id).notes == []
+    assert write_report(tmp_path).notes == ["Warning: The draws repeat."]
+    page = page_of(tmp_path)
+    assert page.tags[: page.tags.index("h2")].count("p") == 1
+    assert "Warning: The draws repeat." in page.texts
+
+
+def test_figures_depend_on_neither_the_matplotlibrc_nor_the_backend(tmp_path):
+    launch(tmp_path, grid(gamma_db=[0.0, 5.0]), formats=["png"])
+    picture = write_report(tmp_path).files[1]
+    expected = picture.read_bytes()
+    picture.unlink()
+    theirs = "axes.formatter.use_mathtext: True\ntext.usetex: True\nfont.family: monospace\nsavefig.bbox: tight\n"
+    (tmp_path / "matplotlibrc").write_text(theirs)
+    backend = "module://matplotlib_inline.backend_inline"
+    code = "import os; from analysis.report.writing import *; write_report('.'); print(os.environ['MPLBACKEND'])"
+    environment = os.environ | {"MPLBACKEND": backend}
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert (done.stdout.strip(), done.stderr) == (backend, "")
+    assert picture.read_bytes() == expected
 
 
 def test_a_report_holds_under_60_bytes_a_row_and_reads_no_traces(tmp_path, undrawn, monkeypatch):

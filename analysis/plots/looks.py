@@ -1,0 +1,129 @@
+"""Give each curve of a figure a colour, dashes and a marker, so that no two look alike, in grey either.
+
+A scheme prefers one look in every figure. Schemes from the literature have broken lines and hollow markers; ours and a
+user's have filled markers. Where a figure shows several resolutions, the marker's shape gives the resolution.
+"""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from functools import cache
+from typing import NamedTuple, TypeVar
+
+from analysis.plots.chart import MARKERS, Look
+from analysis.plots.matplotlib_loading import load_seaborn
+from analysis.plots.styles import Style
+from solvers.registry import SCHEMES
+
+Cue = TypeVar("Cue", bound=Hashable)
+
+_MARKER_OF_BITS: dict[float | None, str] = dict(
+    enumerate(["up", "square", "diamond", "down", "pentagon", "left", "right", "rhombus"], start=1)
+)
+_SOLID: tuple[float, ...] = ()
+_DASHES = [
+    _SOLID,
+    (6, 1, 1, 1, 1, 1),
+    (2.5, 1),
+    (6, 1, 2.5, 1),
+    (1, 1, 1, 3),
+    (6, 3),
+    (4, 1.5),
+    (4, 1.5, 1, 1.5),
+    (1, 1.5),
+    (2, 2.5),
+    (9, 1.2),
+    *((long, 1.5, *(1, 1.5) * dots) for dots in (3, 1, 2, 4) for long in (12, 8, 3)),
+]
+
+
+class Identity(NamedTuple):
+    """A curve, as far as its look goes. `variant` counts the scheme's parameter values and versions in the figure."""
+
+    scheme: str
+    variant: int
+    bits: float | None
+
+
+def choose_looks(identities: Sequence[Identity], style: Style) -> dict[Identity, Look]:
+    """Return the look of each curve of one figure. Colours and line styles that the user chose are taken in order."""
+    lines = list(dict.fromkeys(identity[:2] for identity in identities))
+    colours, dashes = style.colours, style.dashes
+    several_resolutions = len({identity.bits for identity in identities if identity.bits is not None}) > 1
+    reserved = {_MARKER_OF_BITS.get(identity.bits) for identity in identities} if several_resolutions else set()
+    markers = [marker for marker in MARKERS if marker not in reserved]
+    used: Counter[Hashable] = Counter()
+    looks = {}
+    # Built-in schemes choose first, so that it is a user's scheme that gives way.
+    for scheme, variant in sorted(lines, key=lambda line: (line[1] > 0, line[0] not in SCHEMES)):
+        own = [identity for identity in identities if identity[:2] == (scheme, variant)]
+        wish, place = _preferred(scheme), lines.index((scheme, variant))
+        marker = wish.marker if several_resolutions else _MARKER_OF_BITS.get(own[0].bits, wish.marker)
+        shapes = [(each, wish.filled) for each in markers]
+        look = Look(
+            colours[place % len(colours)] if colours else _least_used(wish.colour, _colours(), used),
+            _least_used((marker if marker in markers else markers[0], wish.filled), shapes, used)[0],
+            dashes[place % len(dashes)] if dashes else _least_used(wish.dashes, _DASHES, used),
+            wish.filled,
+        )
+        for identity in own:
+            looks[identity] = _at_resolution(look, identity.bits, len(own) > 1) if several_resolutions else look
+    return looks
+
+
+def _at_resolution(look: Look, bits: float | None, paler: bool) -> Look:
+    if bits is None or bits == math.inf:
+        return look
+    colour = paled(look.colour, 0.45 / bits**1.2) if paler else look.colour
+    return look._replace(colour=colour, marker=_MARKER_OF_BITS.get(bits, look.marker))
+
+
+def paled(colour: str, share: float) -> str:
+    """Return a colour, as #rrggbb, with this share of white mixed in."""
+    return "#" + bytes(round(level + (255 - level) * share) for level in bytes.fromhex(colour[1:])).hex()
+
+
+def _least_used(wish: Cue, choices: Sequence[Cue], used: Counter[Hashable]) -> Cue:
+    cue = min([wish, *choices], key=used.__getitem__)
+    used[cue] += 1
+    return cue
+
+
+def _preferred(scheme: str) -> Look:
+    """A built-in scheme goes by its place among its kind in the registry, and a user's by a hash of its name."""
+    _, _, sky, *_, brown, teal, blue, green, red, purple = _colours()
+    if scheme not in SCHEMES:
+        first, second, *_ = hashlib.sha256(scheme.encode(errors="replace")).digest()
+        return Look(_colours()[first % 6], ("square", "diamond", "up", "down")[second % 4])
+    without_irs = [("#1a1a1a", "cross", (1, 1.5)), ("#737373", "plus", (2, 2.5))]
+    ours = [(red, "circle", _SOLID), (purple, "rhombus", (9, 1.2))]
+    others = [
+        (blue, "circle", (4, 1.5)),
+        (green, "star", (4, 1.5, 1, 1.5)),
+        (teal, "pentagon", (6, 3)),
+        (brown, "left", (1, 1, 1, 3)),
+        (sky, "right", (2.5, 1)),
+    ]
+    kinds = {
+        name: without_irs if not each.uses_irs else ours if each.ours else others for name, each in SCHEMES.items()
+    }
+    kind = kinds[scheme]
+    place = [name for name in kinds if kinds[name] is kind].index(scheme)
+    return Look(*kind[place % len(kind)], filled=SCHEMES[scheme].ours)
+
+
+@cache
+def _colours() -> list[str]:
+    """Colours that colour-blind readers can tell apart. Those that built-in schemes prefer come last."""
+    light, dark = (load_seaborn().color_palette(name).as_hex() for name in ("colorblind", "dark"))
+    return [
+        light[1],
+        light[4],
+        light[9],
+        *(dark[i] for i in (3, 8, 6, 2, 0, 5, 9)),
+        light[0],
+        light[2],
+        light[3],
+        dark[4],
+    ]

@@ -1,0 +1,150 @@
+"""What schemes, settings, values and curves are called in a figure."""
+
+import difflib
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from analysis.plots.layout import Line
+from analysis.plots.readings import OF_REFERENCE
+from analysis.stored.settings import Labels, Settings, axis_label, format_value
+from solvers.metrics import metric_of
+from solvers.registry import SCHEMES
+
+_VERSION_WORDS = {
+    "scheme_hash": "file",
+    "scheme_version": "version",
+    "channel_hash": "channels",
+    "channel_version": "channel version",
+    "numerics_version": "numerics",
+}
+
+
+@dataclass
+class Wording:
+    """The words of one figure.
+
+    Attributes:
+        labels: Column -> (label, unit), as the table describes itself.
+        names: Scheme -> the name that the user gave it.
+        plain: Use the names of a manuscript, and not those of the config.
+        newness: Of a version's key and value; higher is newer, and equal is unknown.
+        outdated: The (scheme or channel, key, value) of each version that a later launch has replaced.
+    """
+
+    labels: Labels
+    names: Mapping[str, str]
+    plain: bool
+    newness: Callable[[str, Any], int]
+    outdated: Collection[tuple[str, str, Any]] = field(default_factory=set)
+
+    def scheme(self, scheme: str, *, credit: bool = False) -> str:
+        """Return a scheme's name. With `credit`, the config's name for one of our own says that it is ours."""
+        if scheme in self.names or scheme not in SCHEMES:
+            return self.names.get(scheme, scheme)
+        if self.plain:
+            return SCHEMES[scheme].label
+        return scheme + (" (ours)" if credit and SCHEMES[scheme].ours else "")
+
+    def value(self, key: str, value: Any) -> str:
+        """Return a setting's value as a figure shows it: 8psk as 8-PSK."""
+        if key == "scheme":
+            return self.scheme(value)
+        text = format_value(key, value)
+        return re.sub(r"^(\d+)", r"\1-", text.upper()) if key == "modulation" else text
+
+    def axis(self, key: str) -> str:
+        """Return a setting's label with its unit."""
+        return axis_label(key, self.labels).removeprefix("param_")
+
+    def setting(self, key: str, value: Any) -> str:
+        """Return `n_users = 3`, or in plain words `Users K = 3`."""
+        if key == "modulation":
+            return self.value(key, value)
+        label, unit = self.labels[key] if self.plain and key in self.labels else (key, "")
+        return f"{label.removeprefix('param_')} = {self.value(key, value)} {unit if value is not None else ''}".strip()
+
+    def title(self, values: Settings) -> str:
+        """Return the heading of the panel that has these values."""
+        return ", ".join(self.setting(key, value) for key, value in values.items())
+
+    def curve(self, line: Line, company: Sequence[Line], *, show_bits: bool) -> str:
+        """Return a curve's name in the legend, which says only what tells it from the figure's other curves."""
+        parts = [self.scheme(line.scheme, credit=True)]
+        if show_bits and line.bits is not None:
+            parts.append(f"B = {format_value('bits', line.bits)}")
+        return ", ".join([*parts, *self._parameters(line, company), *self._versions(line, company)])
+
+    def age(self, line: Line) -> int:
+        """Return a number that is lowest for the newest of a scheme's versions."""
+        versions = ((key.removeprefix(OF_REFERENCE), value) for key, value in line.variant.items() if value is not None)
+        return -sum(self.newness(key, value) for key, value in versions if _is_version(key))
+
+    def _parameters(self, line: Line, company: Sequence[Line]) -> Iterator[str]:
+        versions = [key for key in line.variant if key.startswith("scheme_")]
+        siblings = [
+            other.variant
+            for other in company
+            if other.scheme == line.scheme and all(other.variant.get(key) == line.variant[key] for key in versions)
+        ]
+        for key, value in line.variant.items():
+            if not _is_version(key.removeprefix(OF_REFERENCE)) and len({each.get(key, value) for each in siblings}) > 1:
+                yield self.setting(key, value)
+
+    def _versions(self, line: Line, company: Sequence[Line]) -> Iterator[str]:
+        settings = line.readings[0].settings
+        outdated = {
+            key: value
+            for owner, key, value in self.outdated
+            if (owner, value) == (settings.get(key.partition("_")[0]), settings.get(key))
+        }
+        for key, value in (outdated | line.variant).items():
+            bare = key.removeprefix(OF_REFERENCE)
+            if value is None or not _is_version(bare):
+                continue
+            # Versions are older or newer only than those of the same scheme, or of the same channel model.
+            owner = key.partition("_")[0]
+            rivals = [other for other in company if other.readings[0].settings.get(owner) == settings.get(owner)]
+            values = {other.variant.get(key) for other in rivals} - {None}
+            if len(values) > 1 or key in outdated:
+                order = sorted({self.newness(bare, each) for each in values | {value}})
+                place = 1 + order.index(self.newness(bare, value))
+                age = " (older)" if key in outdated else ""
+                if len(order) > 1 and (place < len(order) or not age):
+                    count = f", {place} of {len(order)}" if len(order) > 2 else ""
+                    age = " (latest)" if place == len(order) else f" (older{count})"
+                word = _VERSION_WORDS.get(bare, "metric")
+                yield f"{'against ' if bare != key else ''}{word} {format_value('_hash', value)}{age}"
+
+
+def scheme_names(
+    labels: Mapping[Any, Any], schemes: Collection[str], *, check: bool = True, strict: bool = False
+) -> dict[str, str]:
+    """Return the user's legend names by the scheme as it is stored: `code/mine.py:solve` is `mine.py:solve`.
+
+    Args:
+        labels: A scheme, or a user's function itself -> its name.
+        schemes: The schemes in the rows.
+        check: Refuse a name that is neither built in, nor among them, nor a user's scheme.
+        strict: Also refuse a user's scheme that is not among them. One dictionary may serve many selections of rows.
+
+    Raises:
+        ValueError: A key names no scheme.
+    """
+    names = {}
+    for key, label in labels.items():
+        if callable(key):
+            names |= {scheme: str(label) for scheme in schemes if scheme.endswith(f":{key.__name__}")}
+            continue
+        scheme = key if key in schemes else re.split(r"[/\\]", key)[-1]
+        if check and scheme not in schemes and scheme not in SCHEMES and (strict or ":" not in scheme):
+            close = difflib.get_close_matches(scheme, [*schemes], n=1)
+            hint = f" Did you mean {close[0]}?" if close else ""
+            raise ValueError(f"labels names {key!r}, which is no scheme.{hint} Choose from: {', '.join(schemes)}.")
+        names[scheme] = str(label)
+    return names
+
+
+def _is_version(key: str) -> bool:
+    return key in _VERSION_WORDS or metric_of(key) is not None

@@ -1,0 +1,120 @@
+"""Which files a report leaves in figures/, and what they show. The CSV format stands for all, as it is the quickest."""
+
+import pandas as pd
+import pytest
+
+import pipeline
+from analysis.errors import ResultsError
+from analysis.report.writing import write_report
+from tests.analysis.folders import grid, launch, record, sweep
+
+CSV = {"formats": ["csv"]}
+PLAIN = "power_dbm_vs_gamma_db"
+
+
+def mine(content, gammas=(0.0, 5.0)):
+    own = grid(scheme="mine.py:solve", scheme_hash=content, scheme_version=None, gamma_db=list(gammas))
+    return own + grid(gamma_db=list(gammas))
+
+
+def figures(folder):
+    return {path.stem: pd.read_csv(path) for path in folder.glob("figures/*.csv")}
+
+
+def shows(numbers, folder, content):
+    summary = pd.read_csv(folder / "summary.csv")
+    return (
+        numbers[numbers.scheme != "slp_rcg"].power_dbm.tolist()
+        == summary[summary.scheme_hash == content].power_dbm.tolist()
+    )
+
+
+def test_the_plain_name_shows_the_latest_version_and_no_older_file_lingers(tmp_path):
+    write_report(tmp_path, launch=launch(tmp_path, mine("aa"), formats=["csv", "tex"]))
+    tex = tmp_path / f"figures/{PLAIN}.tex"
+    first = tex.read_text()
+    for content in ("bb", "aa", "cc"):
+        for only in (launch(tmp_path, mine(content), **CSV), None):
+            write_report(tmp_path, launch=only)
+            assert list(figures(tmp_path)) == [PLAIN]
+            assert shows(figures(tmp_path)[PLAIN], tmp_path, content)
+            assert (tex.read_text() == first) == (content == "aa")
+
+
+def test_an_older_version_on_another_grid_gives_up_the_name_and_is_called_older(tmp_path):
+    launch(tmp_path, mine("aa"), **CSV)
+    launch(tmp_path, mine("bb", [0.0, 10.0]), **CSV)
+    write_report(tmp_path)
+    drawn = figures(tmp_path)
+    assert shows(drawn.pop(PLAIN), tmp_path, "bb")
+    (older,) = drawn.values()
+    assert set(older.curve) == {"slp_rcg", "mine.py:solve, file aa (older)"}
+
+
+def test_keys_given_to_a_report_restyle_a_figure_in_place_and_name_another_anew(tmp_path):
+    launch(tmp_path, mine("aa"), name="study", labels={"slp_rcg": "Theirs"}, **CSV)
+    write_report(tmp_path, figure={"labels": {"code/mine.py:solve": "Proposed"}, "title": "T", "style": "ieee"})
+    assert set(figures(tmp_path)["study"].curve) == {"Theirs", "Proposed"}
+    for keys in ({"y": "ser"}, {"kind": "cdf"}, {"x": "iteration"}, {"x": "gamma_db"}):
+        write_report(tmp_path, figure=keys)
+    others = ["ser_vs_gamma_db", "power_dbm_cdf", "power_dbm_vs_iteration"]
+    assert set(figures(tmp_path)) == {"study", *(f"study_{name}" for name in others)}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"x": "gamma"}, "gamma_db"),
+        ({"y": "ber"}, "Choose from: power_dbm"),
+        ({"labels": {"mine.py:slove": "A"}}, "Did you mean mine.py:solve"),
+        ({"formats": ["jpg"]}, "png, pdf"),
+        ({"style": "iee"}, "default, ieee"),
+    ],
+)
+def test_a_key_that_does_not_fit_the_folder_is_refused_before_anything_is_written(tmp_path, keys, message):
+    launch(tmp_path, mine("aa"))
+    with pytest.raises(ResultsError, match=message):
+        write_report(tmp_path, figure=keys)
+    assert {path.name for path in tmp_path.iterdir()} == {"runs", "trials"}
+
+
+def test_a_style_file_that_has_gone_gives_a_warning_and_the_default(tmp_path):
+    launch(tmp_path, grid(), style=str(tmp_path / "gone.mplstyle"), **CSV)
+    (note,) = write_report(tmp_path).notes
+    assert "gone.mplstyle" in note
+    assert len(figures(tmp_path)) == 1
+
+
+def test_a_gain_with_nothing_to_compare_says_so(tmp_path):
+    launch(tmp_path, grid(), y="power_gain_db")
+    assert "needs a second scheme" in write_report(tmp_path).notes[0]
+    record(tmp_path, sweep(grid()))
+    with pytest.raises(ResultsError, match="nothing to draw"):
+        write_report(tmp_path, figure={"y": "ser_gain"})
+
+
+def halved(channel, design, task):
+    return 0.5 * task.gamma_db
+
+
+def test_metrics_that_a_sweep_asks_for_get_figures_and_columns_and_a_null_is_explained(tmp_path):
+    keys = {
+        "scheme": ["slp_no_irs", "blp_no_irs"],
+        "gamma_db": [0, 4],
+        "n_elements": 4,
+        "trials": 2,
+        "channel": "scenario",
+    }
+    pipeline.sweep(**keys, metrics=["sum_rate", halved], figure=CSV, runner="serial", output=tmp_path)
+    drawn = figures(tmp_path)
+    assert set(drawn) == {"layout", *(f"{y}_vs_gamma_db" for y in ("power_dbm", "sum_rate", "metric_halved"))}
+    assert drawn["metric_halved_vs_gamma_db"].metric_halved.tolist() == [0, 2, 0, 2]
+    assert set(drawn["sum_rate_vs_gamma_db"].scheme) == {"blp_no_irs"}
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for text in (
+        "<th>metric_halved</th>",
+        "<th>metric_halved gain</th>",
+        "sum_rate is null in trials of slp_no_irs",
+        "no SINR",
+    ):
+        assert text in page
