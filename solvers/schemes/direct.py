@@ -16,6 +16,7 @@ from solvers.schemes.discrete import ESCAPE_BITS, search_phases
 from solvers.schemes.starts import SPARE_STARTS, random_starts
 
 _WEAK_DIRECT_SHARE = 1 / 3
+_WEAK_USERS_SHORTFALL = 0.08  # of the whole slope; about one in a thousand of the paper's channels reaches it
 _WEAK_DIRECT_STARTS = 4
 _MOST_STARTS = 8
 _FINALISTS = 4  # designs that B bits are searched from, since the best one need not round best
@@ -94,12 +95,17 @@ def _starts_needed(objective: OnSurface, half_planes: bool) -> int:
 
     With half-planes, or more users than antennas, users share spatial directions in one of several ways, and each way
     is a local minimum. Otherwise a strong direct link says what phase the reflected paths should have, and one start is
-    enough. Its strength is its share of the objective's slope as all links grow together, Re⟨pull, direct⟩ over
-    Re⟨pull, H⟩. That weighs each user and direction by what it costs, so one user near the surface does not hide
-    the others, nor do they hide one who is blocked.
+    enough. The slope of the objective as all links grow together, Re⟨pull, H⟩, splits by user, and each user's part by
+    link. Direct links are weak if they give under a third of it, or if those of some users fall well short of that.
+    So a user counts by what it costs: one who is blocked matters, and one beside the surface does not.
     """
     users, antennas = objective.direct.shape
+    if users == 1:
+        return 1
     if half_planes or users > antennas:
         return _MOST_STARTS
-    direct, whole = -np.vdot(objective.pull, objective.direct).real, -np.vdot(objective.pull, objective.h).real
-    return _WEAK_DIRECT_STARTS if direct < _WEAK_DIRECT_SHARE * whole else 1
+    descent = -objective.pull.conj()
+    whole, direct = ((descent * links).real.sum(axis=1).tolist() for links in (objective.h, objective.direct))
+    shortfalls = [_WEAK_DIRECT_SHARE * own - part for own, part in zip(whole, direct, strict=True)]
+    is_weak = sum(shortfalls) > 0 or sum(each for each in shortfalls if each > 0) > _WEAK_USERS_SHORTFALL * sum(whole)
+    return _WEAK_DIRECT_STARTS if is_weak else 1
