@@ -21,7 +21,7 @@ class Reflection:
 
     theta: np.ndarray  # (N,)
     values: np.ndarray | None = None  # the precoding's objective after each round; None if θ was not optimised
-    shares: np.ndarray | None = None  # (K,): the uplink powers that θ was optimised with, where several are possible
+    powers: np.ndarray | None = None  # (K,): the uplink powers that θ was optimised with, where several are possible
 
 
 class Precoding(Hashable, Protocol):

@@ -21,6 +21,7 @@ from solvers.precoders.water_filling import OFF, UplinkRate, uplink_rate
 # The relative gain that ends the rounds of water-filling: while θ is still moving, and for the final precoder.
 _WORKING_TOLERANCE = 1e-6
 _FINAL_TOLERANCE = 1e-13
+_SWITCHED_OFF = 1e-14  # a share of the budget
 
 
 @dataclass(frozen=True)
@@ -57,31 +58,27 @@ class SumRate:
         """The channel, divided by the noise."""
         return workspace.shared(scaled_surface, None)
 
-    def objective(self, shares: np.ndarray | None = None, tolerance: float = _WORKING_TOLERANCE) -> UplinkRate:
-        """A fresh objective for `measure`: −log of the sum rate.
-
-        Args:
-            shares: The uplink powers that it starts from, (K,), in any unit. By default, the users' weights.
-            tolerance: The relative gain that ends its water-filling. Infinity holds the powers where they start.
-        """
-        return uplink_rate(self.weights, self.budget, self.weights if shares is None else shares, tolerance)
+    def objective(self) -> UplinkRate:
+        """A fresh objective for `measure`: −log of the sum rate. It starts by serving everyone; see `restart`."""
+        return uplink_rate(self.weights, self.budget, self.weights, _WORKING_TOLERANCE)
 
     def rescaled(self, size: float) -> tuple[Self, float]:
         """See `Precoding.rescaled`."""
         return replace(self, budget=coarse(self.budget * size * size)), 0.0
 
     def precoder_starts(self, h: np.ndarray) -> np.ndarray:
-        """How each start divides the power among the users, (starts, K), for the fixed channel `h`."""
-        return self._starts((abs(h) ** 2).sum(axis=1), h.shape[1])
+        """The uplink powers of each start, (starts, K), in watts, for the fixed channel `h`."""
+        return self._starts(_energies(h), h.shape[1])
 
     def joint_starts(self, surface: Surface) -> np.ndarray:
         """The same while θ is free. A user is judged by the channel that it would have if all its paths added up."""
-        paths = np.linalg.norm(surface.direct, axis=1) + np.linalg.norm(surface.cascade, axis=2).sum(axis=0)
+        paths = np.sqrt(_energies(surface.direct)) + np.sqrt(_energies(surface.cascade)).sum(axis=0)
         return self._starts(paths**2, surface.direct.shape[1])
 
     def _starts(self, gains: np.ndarray, n_antennas: int) -> np.ndarray:
         served = favoured_users(self.weights * np.log1p(self.budget * gains), n_antennas, self.starts)
-        return served * (self.weights + OFF)
+        shares = served * (self.weights + OFF)
+        return np.maximum(shares / shares.sum(axis=1, keepdims=True), OFF) * self.budget
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
         """The best W found for this θ. There always is one: at worst, its rate is 0."""
@@ -90,19 +87,29 @@ class SumRate:
         return block_level_design(task, reflection.theta, beamformers, self.unit * np.exp(-values))
 
 
+def restart(objective: UplinkRate, powers: np.ndarray) -> UplinkRate:
+    """Make `objective` forget its record, and go on from these uplink powers, (K,). That is quicker than a new one."""
+    objective.record[0], objective.kept[:] = 0, powers
+    return objective
+
+
+def _energies(rows: np.ndarray) -> np.ndarray:
+    return np.vecdot(rows, rows).real
+
+
 def _beamformers(workspace: Workspace, precoding: SumRate, reflection: Reflection) -> tuple[np.ndarray, float]:
     """The best W of all starts, and its objective. Users who are switched off get a column of zeros."""
     h = precoding.surface(workspace).effective(reflection.theta)
-    gains, pull = (abs(h) ** 2).sum(axis=1), np.empty_like(h)
-    # One user alone is a start that rounding cannot spoil, however high the power.
-    alone = np.eye(len(h))[(precoding.weights * np.log1p(precoding.budget * gains)).argmax()]
-    hints = [] if reflection.shares is None else [reflection.shares]
-    starts = [*hints, *precoding.precoder_starts(h), alone]
-    objectives = [precoding.objective(shares) for shares in {shares.tobytes(): shares for shares in starts}.values()]
-    best = min(objectives, key=lambda objective: measure(objective, h, pull))
-    objective = precoding.objective(best.kept, _FINAL_TOLERANCE)
-    value = measure(objective, h, pull)
+    objective, pull = precoding.objective(), np.empty_like(h)
+    starts = list(precoding.precoder_starts(h))
+    if reflection.powers is not None:
+        starts.append(reflection.powers)
+    found = [(measure(restart(objective, powers), h, pull), objective.kept.copy()) for powers in starts]
+    value, powers = min(found, key=lambda result: result[0])
+    if value == math.inf:  # One user alone is a start that rounding cannot spoil, however high the power.
+        powers = precoding.budget * np.maximum(np.eye(len(h))[(precoding.weights * _energies(h)).argmax()], OFF)
+    value = measure(restart(objective, powers)._replace(tolerance=_FINAL_TOLERANCE), h, pull)
     if value == math.inf:  # No user who has a weight can be reached.
         return np.full(h.T.shape, math.sqrt(precoding.budget / h.size), complex), value
-    beamformers = h.conj().T @ objective.multipliers * (objective.powers > 1e-14 * precoding.budget)
+    beamformers = h.conj().T @ objective.multipliers * (objective.powers > _SWITCHED_OFF * precoding.budget)
     return in_phase(h, beamformers * (math.sqrt(precoding.budget) / np.linalg.norm(beamformers))), value

@@ -11,7 +11,7 @@ from solvers.model.workspace import Workspace
 from solvers.objectives.surface import Surface
 from solvers.optimizers.lbfgs import lbfgs
 from solvers.precoders.precoding import Reflection
-from solvers.precoders.sum_rate import SumRate
+from solvers.precoders.sum_rate import SumRate, restart
 from solvers.schemes.discrete import ESCAPE_BITS, search_phases
 from solvers.schemes.starts import random_starts
 
@@ -22,7 +22,7 @@ _FINALISTS = 3  # the best continuous designs, which B bits are searched from
 class _Candidate(NamedTuple):
     phases: np.ndarray  # (2, N)
     values: np.ndarray  # the objective after each step
-    shares: np.ndarray  # (K,): the uplink powers
+    powers: np.ndarray  # (K,): the uplink powers
 
 
 def _final_value(candidate: _Candidate) -> float:
@@ -37,25 +37,27 @@ def optimise(
     if bits != math.inf:
         surface, rounds = precoding.surface(workspace), settings.search_rounds
         candidates = [_search(surface, precoding, start, bits, min_amplitude, rounds) for start in candidates]
-    phases, values, shares = min(candidates, key=_final_value)
-    return Reflection(elements.coefficients(phases, min_amplitude), values, shares)
+    phases, values, powers = min(candidates, key=_final_value)
+    return Reflection(elements.coefficients(phases, min_amplitude), values, powers)
 
 
 def _continuous(
     workspace: Workspace, precoding: SumRate, min_amplitude: float, settings: SolverSettings
 ) -> list[_Candidate]:
     surface = precoding.surface(workspace)
+    objective = precoding.objective()
+    free = surface.lift(objective, min_amplitude)
+    held = free._replace(inner=objective._replace(tolerance=math.inf))
 
     def ascend(start: _Candidate) -> _Candidate:
-        objective = precoding.objective(start.shares)
-        lifted = surface.lift(objective, min_amplitude)
-        values = lbfgs(lifted, start.phases, settings.direct_steps, settings.direct_tolerance)
-        return _Candidate(start.phases, np.append(start.values[:-1], values), objective.kept)
+        restart(objective, start.powers)
+        values = lbfgs(free, start.phases, settings.direct_steps, settings.direct_tolerance)
+        return _Candidate(start.phases, np.concatenate([start.values[:-1], values]), objective.kept.copy())
 
     found = []
-    for phases, shares in zip(random_starts(surface, precoding.starts), precoding.joint_starts(surface), strict=True):
-        held = surface.lift(precoding.objective(shares, tolerance=math.inf), min_amplitude)
-        candidate = ascend(_Candidate(phases, lbfgs(held, phases, _HELD_STEPS, settings.direct_tolerance), shares))
+    for phases, powers in zip(random_starts(surface, precoding.starts), precoding.joint_starts(surface), strict=True):
+        restart(objective, powers)
+        candidate = ascend(_Candidate(phases, lbfgs(held, phases, _HELD_STEPS, settings.direct_tolerance), powers))
         if min_amplitude < 1:
             freed = ascend(_search(surface, precoding, candidate, ESCAPE_BITS, min_amplitude, rounds=0))
             if _final_value(freed) < _final_value(candidate):
@@ -67,6 +69,6 @@ def _continuous(
 def _search(
     surface: Surface, precoding: SumRate, start: _Candidate, bits: float, min_amplitude: float, rounds: int
 ) -> _Candidate:
-    objective = precoding.objective(start.shares)
+    objective = restart(precoding.objective(), start.powers)
     phases, values = search_phases(surface, objective, start.phases, bits, min_amplitude, rounds)
     return _Candidate(phases, values, objective.kept)

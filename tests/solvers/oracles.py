@@ -30,7 +30,10 @@ def random_channel(seed, users=3, antennas=4, elements=8, noise_dbm=0):
 
 
 def whitened(channel, theta):
-    h = channel.direct + channel.irs_user @ np.diag(theta) @ channel.bs_irs
+    if channel.bs_irs is None:
+        h = channel.direct + np.einsum("n,nkm->km", theta, channel.cascade)
+    else:
+        h = channel.direct + channel.irs_user @ np.diag(theta) @ channel.bs_irs
     return h / np.sqrt(10 ** (channel.noise_dbm / 10) / 1000)[:, None]
 
 

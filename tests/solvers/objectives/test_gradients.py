@@ -13,6 +13,8 @@ from solvers.objectives.surface import Surface, measure, to_planes
 from solvers.optimizers.manifold import evaluate
 from solvers.precoders.symbol_level import symbol_power
 from solvers.precoders.uplink import block_power
+from solvers.precoders.water_filling import uplink_rate
+from solvers.precoders.wmmse import beam_rate
 from tests.solvers.oracles import PSK_ORDERS, normal
 
 
@@ -29,6 +31,10 @@ OBJECTIVES = {
     "blp": (4, lambda: block_power((1.0, 5.0, 10.0), 0.0)),
     "blp, singular": (2, lambda: block_power((0.5, 1.0, 0.2), 0.0)),
     "blp, budget": (4, lambda: block_power((1.0, 1.0, 1.0), 2.0)),
+    "sum rate": (4, lambda: uplink_rate(np.array([1, 0.5, 0.8]), 0.5, np.ones(3), 1e-14)),
+    "sum rate, a user off": (2, lambda: uplink_rate(np.array([1, 0.5, 0.8]), 0.05, np.ones(3), 1e-14)),
+    "sum rate, powers held": (2, lambda: uplink_rate(np.array([1, 0.5, 0.8]), 0.5, np.arange(3.0), np.inf)),
+    "sum rate, W held": (4, lambda: beam_rate(np.array([1, 0.5, 0.8]), 1.0, normal(np.random.default_rng(1), 4, 3))),
     **{
         f"residuals {m} {balance}": (4, lambda m=m, balance=balance: residuals_for(m, balance)[0])
         for m in ("bpsk", "8psk")
