@@ -7,14 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.reference import MODELS, reference_links
-from benchmarks.tables import header, row, verdict
+from benchmarks.tables import header, row
 from solvers import Channel, evaluate, maximize_rate
 
 BUDGETS_DBM = (0, 10, 25)
 SIGMA = 10 ** ((-80 - 30) / 20)
-SPEED_TARGET = 20
-RATE_TARGETS = {"blp_wmmse": 0.9, "blp_direct": 0.995}
 PASSES = 3
+
+# name: keywords of maximize_rate
+SCHEMES = {
+    "`blp_wmmse`": {"scheme": "blp_wmmse"},
+    "`blp_direct`": {"scheme": "blp_direct"},
+    "… with `solver.rate_starts=1`": {"scheme": "blp_direct", "solver": {"rate_starts": 1}},
+}
 
 
 def best_known(budget_dbm):
@@ -107,51 +112,38 @@ def plain_loop(links, budget_dbm):
 
 
 def time_plain_loop(draws, budget_dbm):
+    """The CPU seconds of a solve, and the mean rate."""
     start = time.process_time()
     rates = [plain_loop(links, budget_dbm) for links in draws]
     return (time.process_time() - start) / len(draws), np.mean(rates)
 
 
-def time_scheme(draws, budget_dbm, scheme):
+def time_scheme(draws, budget_dbm, keywords):
+    """The same for one of our schemes."""
     channels = [Channel(**links) for links in draws]
     start = time.process_time()
-    designs = [maximize_rate(channel, budget_dbm=budget_dbm, scheme=scheme) for channel in channels]
+    designs = [maximize_rate(channel, budget_dbm=budget_dbm, **keywords) for channel in channels]
     seconds = (time.process_time() - start) / len(draws)
     return seconds, np.mean([evaluate(*pair).sum_rate for pair in zip(channels, designs, strict=True)])
 
 
-def main():
+def show(power, results, best):
+    for name, (seconds, rate) in zip(["NumPy loop", *SCHEMES], results, strict=True):
+        row(power, name, f"{seconds * 1e3:.2f}", f"{results[0, 0] / seconds:.1f}", f"{rate:.3f}", f"{rate / best:.2%}")
+
+
+def main(scaled):
     draws = [links for model in MODELS for links in reference_links(model)]
-    for scheme in RATE_TARGETS:
-        time_scheme(draws[:1], 0, scheme)
-    header("P (dBm)", "scheme", "ms a solve", "mean rate (bit/s/Hz)", "of the best known", "times faster", "target")
-    measured = {}
-    for budget_dbm in BUDGETS_DBM:
+    draws = draws[: scaled(len(draws))]
+    for keywords in SCHEMES.values():  # loads the kernels
+        time_scheme(draws[:1], 0, keywords)
+    header("P (dBm)", "scheme", "ms a solve", "times faster", "mean rate (bit/s/Hz)", "of the best known")
+    results, best = [], [best_known(budget_dbm)[: len(draws)].mean() for budget_dbm in BUDGETS_DBM]
+    for budget_dbm, known in zip(BUDGETS_DBM, best, strict=True):
         passes = [
-            [time_plain_loop(draws, budget_dbm), *(time_scheme(draws, budget_dbm, scheme) for scheme in RATE_TARGETS)]
+            [time_plain_loop(draws, budget_dbm), *(time_scheme(draws, budget_dbm, keys) for keys in SCHEMES.values())]
             for _ in range(PASSES)
         ]
-        measured[budget_dbm] = results = np.median(passes, axis=0)
-        for scheme, cells, share, _ in lines(results, best_known(budget_dbm).mean()):
-            row(
-                budget_dbm,
-                *cells,
-                verdict(f"{RATE_TARGETS[scheme]:.1%}", share >= RATE_TARGETS[scheme]) if scheme else "",
-            )
-    no_lower = all(results[-1, 1] >= results[0, 1] for results in measured.values())
-    best = np.mean([best_known(budget_dbm) for budget_dbm in BUDGETS_DBM])
-    for scheme, cells, _, ratio in lines(np.mean(list(measured.values()), axis=0), best):
-        fast = verdict(f"{SPEED_TARGET} times, at no lower rate", ratio >= SPEED_TARGET and no_lower)
-        row("all three", *cells, fast if scheme == "blp_direct" else "")
-
-
-def lines(results, best):
-    """For the yardstick and each scheme: its name, its cells, its share of the best known rate, and its speed-up."""
-    for scheme, (seconds, rate) in zip([None, *RATE_TARGETS], results, strict=True):
-        name, ratio = f"`{scheme}`" if scheme else "NumPy loop", results[0, 0] / seconds
-        yield (
-            scheme,
-            (name, f"{seconds * 1e3:.2f}", f"{rate:.3f}", f"{rate / best:.2%}", f"{ratio:.1f}"),
-            rate / best,
-            ratio,
-        )
+        results.append(np.median(passes, axis=0))
+        show(budget_dbm, results[-1], known)
+    show("all three", np.mean(results, axis=0), np.mean(best))

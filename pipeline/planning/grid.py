@@ -22,7 +22,7 @@ from solvers.model.limits import check_size
 from solvers.model.settings import SolverSettings
 from solvers.model.task import Task
 from solvers.problems import PROBLEMS
-from solvers.registry import SCHEMES, why_undefined
+from solvers.registry import SCHEMES, stored_constants, why_undefined
 from solvers.version import NUMERICS_VERSION
 
 MAX_POINTS = 50_000  # in one launch
@@ -143,7 +143,7 @@ class _PointMaker:
             _BLANK
             | {key: value for key, value in chosen.items() if "." not in key}
             | {key: value and json.dumps(value) for key, value in per_user.items()}
-            | {f"solver_{key}": value for key, value in solver.columns(problem, about["scheme"]).items()}
+            | {f"solver_{key}": value for key, value in stored_constants(solver, problem, about["scheme"]).items()}
             | channel_columns
             | about
             | {"scheme_version": 1 + len(changes), "channel_version": 1 + len(scene.model.changes)}

@@ -4,9 +4,6 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
-from solvers.problems import PROBLEMS
-from solvers.registry import SCHEMES
-
 AUTOMATIC = 0
 """How `direct_starts="auto"` is held and stored."""
 
@@ -50,16 +47,6 @@ class SolverSettings:
     rate_starts: int = _setting(
         8, 1, 1000, "Rate starts", "starts of the precoder or the whole design under rate_max", legacy=None
     )
-
-    def columns(self, problem: str, scheme: str) -> dict[str, Any]:
-        """Each constant as a point of this problem and scheme stores it: null if the point does not use it.
-
-        Automatic starts are stored only where the scheme chooses its starts. Other points store one start, as always.
-        """
-        unused = {key for other in PROBLEMS.values() for key in other.solver_keys} - {*PROBLEMS[problem].solver_keys}
-        columns = {key: None if key in unused else value for key, value in vars(self).items()}
-        chooses = scheme in SCHEMES and PROBLEMS[problem].objective in SCHEMES[scheme].automatic_starts
-        return columns | {"direct_starts": 1} if self.direct_starts == AUTOMATIC and not chooses else columns
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -17,7 +17,7 @@ from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.precoders.favoured_users import favoured_users
 from solvers.precoders.wmmse import beam_rate, improve_beams
-from solvers.registry import SCHEMES
+from solvers.registry import SCHEMES, stored_constants
 from solvers.schemes.dispatch import solve
 from tests.solvers.oracles import RATE_SCHEMES, normal, random_channel, random_links, sinr, whitened
 
@@ -217,5 +217,5 @@ def test_bad_settings_name_their_cause(settings, message):
 def test_the_baseline_and_the_starts_belong_to_this_problem_alone():
     with pytest.raises(ValueError, match="blp_wmmse is defined for rate_max only"):
         minimize_power(random_channel(0), scheme="blp_wmmse")
-    stored = [SolverSettings().columns(problem, "blp_direct")["rate_starts"] for problem in ("rate_max", "qos_balance")]
-    assert stored == [8, None]
+    stored = [stored_constants(SolverSettings(), problem, "blp_direct") for problem in ("rate_max", "qos_balance")]
+    assert [constants["rate_starts"] for constants in stored] == [8, None]
