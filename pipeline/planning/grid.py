@@ -129,21 +129,23 @@ class _PointMaker:
         per_user = {key: self._per_user(key, chosen) for key in _PER_USER}
         values: Combination = chosen | per_user
         scene, channel_columns = self._scene(values)
-        solver = self._solver(chosen)
-        extras = tuple((key, values[key]) for key in _EXTRAS)
-        task = Task(**{key: values[key] for key in _TASK_FIELDS}, extras=extras, solver=solver)
-
         if isinstance(scheme, UserFunction):
             scheme = self._bind(scheme, chosen)
             about = {"scheme": scheme.name, "scheme_hash": scheme.content_hash}
         else:
             about = {"scheme": scheme}
+        own = {key.removeprefix(_SOLVER): value for key, value in chosen.items() if key.startswith(_SOLVER)}
+        constants = stored_constants(self._solver(own), problem, about["scheme"])
+        # The scheme gets the constants as they are stored, so that one id stands for one task.
+        solver = self._solver({key: value for key, value in constants.items() if value is not None})
+        extras = tuple((key, values[key]) for key in _EXTRAS)
+        task = Task(**{key: values[key] for key in _TASK_FIELDS}, extras=extras, solver=solver)
         changes = SCHEMES[scheme].changes if scheme in SCHEMES else ()
         settings = (
             _BLANK
             | {key: value for key, value in chosen.items() if "." not in key}
             | {key: value and json.dumps(value) for key, value in per_user.items()}
-            | {f"solver_{key}": value for key, value in stored_constants(solver, problem, about["scheme"]).items()}
+            | {f"solver_{key}": value for key, value in constants.items()}
             | channel_columns
             | about
             | {"scheme_version": 1 + len(changes), "channel_version": 1 + len(scene.model.changes)}
@@ -185,10 +187,9 @@ class _PointMaker:
             self._scenes[key] = scene, scene.columns()
         return self._scenes[key]
 
-    def _solver(self, chosen: Combination) -> SolverSettings:
-        own = {key.removeprefix(_SOLVER): value for key, value in chosen.items() if key.startswith(_SOLVER)}
-        if (key := tuple(own.values())) not in self._solvers:
-            self._solvers[key] = SolverSettings(**own)
+    def _solver(self, constants: Mapping[str, Any]) -> SolverSettings:
+        if (key := tuple(constants.items())) not in self._solvers:
+            self._solvers[key] = SolverSettings(**constants)
         return self._solvers[key]
 
     def _bind(self, function: UserFunction, chosen: Combination) -> UserFunction:

@@ -70,3 +70,10 @@ def test_each_stored_point_is_found_again_from_another_folder(monkeypatch):
     monkeypatch.chdir("/")
     for point in sweep.points:
         assert point in points_like(sweep.configs[0], point.settings)
+
+
+def test_a_scheme_gets_the_solver_constants_that_its_rows_store():
+    found = {point.settings["scheme"]: point for point in points("scheme=[slp_direct,mine.py:solve]")}
+    assert [point.task.solver.direct_starts for point in found.values()] == [0, 1]
+    assert [point.settings["solver_direct_starts"] for point in found.values()] == [0, 1]
+    assert points("scheme=mine.py:solve solver.direct_starts=1 solver.rate_starts=3") == [found["mine.py:solve"]]
