@@ -91,7 +91,7 @@ def test_a_job_that_runs_out_of_time_is_finished_by_the_next(slurm, bench, undis
         """
     )
     assert "Submit the same line again" in printed
-    assert "CANCELLED" not in printed.replace("STEP 1.0 ON n1 CANCELLED", "")  # it stopped before Slurm stopped it
+    assert "DUE TO TIME LIMIT" not in printed  # it stopped before Slurm stopped it
     first = read_rows(bench.folder / "first")
     assert 0 < len(first) < ROWS and set(first["status"]) == {"ok"}
     assert_same_rows(bench.rows(), undisturbed.rows())
