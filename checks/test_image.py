@@ -15,6 +15,7 @@ from solvers.registry import SCHEMES
 ROOT = Path(__file__).resolve().parents[1]
 NEEDS = "needs root, and: apt-get install buildah debootstrap iproute2"
 STRANGER = "12345:12345"  # a user whom the image does not know, as under `docker run --user`
+KERNEL_FILES = "find / -xdev -type f -path '*/kernels-*/*' -printf '%p %T@\\n' 2>/dev/null | sort"
 
 # Whatever runs in the image has a network of its own with no route out, and ends with the command.
 ISOLATED = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc", "sh", "-ec"]
@@ -76,13 +77,13 @@ def inside(container, tmp_path):
 
 @pytest.mark.parametrize(("user", "runner"), [("1000", "serial"), (STRANGER, "local")])
 def test_any_user_sweeps_every_scheme_and_problem_without_compiling(inside, tmp_path, user, runner):
-    grid = f"problem=[{','.join(PROBLEMS)}] channel=scenario bits=[inf,1] n_elements=8 trials=2"
+    grid = f"problem=[{','.join(PROBLEMS)}] channel=scenario bits=[inf,1] csi_nmse_db=-20 n_elements=8 trials=2"
     printed = inside(
         f"""
         set -f
-        find / -xdev -name '*.nbc' 2>/dev/null | sort >before
+        {KERNEL_FILES} >before
         irs-slp sweep {grid} metrics=[ber] runner={runner} output=out
-        find / -xdev -name '*.nbc' 2>/dev/null | sort >after
+        {KERNEL_FILES} >after
         """,
         user,
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from solvers.kernels.jit import cache_folder
+from solvers.kernels.jit import kernel_cache
 from tests.pipeline.launching import ROWS, SWEEP, TRIALS, assert_same_rows, read_rows
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -35,7 +35,7 @@ def slurm(bench):
         pytest.fail(NEEDS)
 
     def run(commands, status=0):
-        folders = {ROOT, Path(sys.prefix), cache_folder().parent, bench.folder, bench.scratch}
+        folders = {ROOT, Path(sys.prefix), kernel_cache().writable_folder().parent, bench.folder, bench.scratch}
         environment = bench.environment | {
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
             "SHARED": " ".join(sorted(str(folder) for folder in folders if folder.is_relative_to("/tmp"))),

@@ -32,9 +32,9 @@ ENV HOME=/home/irs \
 RUN echo '{}' > "$HOME/ray_bootstrap_config.yaml"
 
 # A tiny case of every scheme and problem compiles the kernels, and a sweep proves the install.
-# The caches and /data are then opened to every user, for `docker run --user "$(id -u)"`.
+# For `docker run --user "$(id -u)"`, every user may read the kernels, and write to /data and the home.
 RUN python3 -c "from solvers.warmup import exercise; exercise()" \
     && irs-slp sweep runner=serial trials=1 n_elements=8 metrics=ber output=warm-up \
-    && rm -r warm-up && chmod -R a+rwX /kernels /data "$HOME"
+    && rm -r warm-up && chmod -R a+rX /kernels && chmod -R a+rwX /data "$HOME"
 
 CMD ["irs-slp", "--help"]
