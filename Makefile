@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint bench docs check-tex check-browser
+.PHONY: run test lint bench docs check-tex check-browser check-slurm check-image check-compose
 
 run: .venv/.installed
 	$(BIN)/irs-slp sweep experiment=quickstart
@@ -30,6 +30,9 @@ check-tex: .venv/.installed-dev
 
 check-browser: .venv/.installed-dev
 	$(BIN)/python -m pytest --capture=no checks/test_browser.py
+
+check-slurm check-image check-compose: check-%: .venv/.installed-dev
+	$(BIN)/python -m pytest checks/test_$*.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
