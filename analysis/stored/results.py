@@ -194,6 +194,6 @@ class Results:
 
 
 def _sorted(pools: list[Pool]) -> list[Pool]:
-    keys = dict.fromkeys(["problem", "scheme", "bits", *all_keys(pool.settings for pool in pools)])
+    keys = dict.fromkeys(["problem", "scheme", "scheme_version", "bits", *all_keys(pool.settings for pool in pools)])
     varying = [key for key in keys if len({pool.settings.get(key) for pool in pools}) > 1]
     return sorted(pools, key=lambda pool: [value_order(pool.settings.get(key)) for key in varying])
