@@ -17,7 +17,7 @@ scheme:
 - blp_no_irs
 - slp_direct
 - blp_direct
-- /tmp/irs-slp-fixture/mine.py:solve
+- /home/user/study/mine.py:solve
 csi_nmse_db: null
 min_amplitude: 1.0
 skip: []
@@ -80,7 +80,7 @@ scheme:
 - blp_no_irs
 - slp_direct
 - blp_direct
-- /tmp/irs-slp-fixture/mine.py:solve
+- /home/user/study/mine.py:solve
 csi_nmse_db: null
 min_amplitude: 1.0
 skip: []

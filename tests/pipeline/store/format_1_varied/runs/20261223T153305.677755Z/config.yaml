@@ -12,7 +12,7 @@ gamma_offsets_db: null
 noise_offsets_db: null
 scheme:
 - slp_rcg
-- /tmp/irs-slp-fixture/mine.py:solve
+- /home/user/study/mine.py:solve
 csi_nmse_db: null
 min_amplitude: 1.0
 skip: []
@@ -22,7 +22,7 @@ target_rel_error: null
 max_symbol_vectors: 4096
 channel:
   name: file
-  path: /tmp/irs-slp-fixture/channels.npz
+  path: /home/user/study/channels.npz
   direct:
     path: null
     variable: null
