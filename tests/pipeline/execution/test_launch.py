@@ -73,7 +73,7 @@ def test_status_counts_each_points_rows_and_runs_no_code(folder, undisturbed, ca
     assert status(folder) == 0
     text = capsys.readouterr().out
     for point_id, scheme in undisturbed.rows()[["point_id", "scheme"]].drop_duplicates().to_numpy():
-        assert re.search(rf"{point_id} +{scheme} .* {TRIALS}/100 +{TRIALS} +0 +0 +{100 - TRIALS}\n", text)
+        assert re.search(rf"{point_id} +{scheme} +{TRIALS}/100 +{TRIALS} +0 +0 +{100 - TRIALS}\n", text)
     assert "No launch is running" in text
     assert {path: path.stat().st_mtime_ns for path in folder.rglob("*")} == before
 
