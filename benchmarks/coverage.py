@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from analysis.stats.estimates import milliwatts, ok_values
-from analysis.stats.intervals import mean_interval, needs_more_trials, ratio_interval
+from analysis.stats.intervals import from_decibels, mean_interval, needs_more_trials, ratio_interval
 from analysis.stored.reading import read_results
 from analysis.stored.settings import describe
 
@@ -38,11 +37,11 @@ def populations(folder: Path) -> Iterator[tuple[str, str, np.ndarray]]:
         unusual = [key for key, usual in (("bits", np.inf), ("n_antennas", 6)) if settings[key] != usual]
         scheme = f"{settings['scheme']} {describe(settings, unusual)}".strip()
         if settings["problem"] == "power_min":
-            yield "power", scheme, milliwatts(ok_values(pool, "power_dbm"))
+            yield "power", scheme, from_decibels(pool.values("power_dbm"))
             continue
         if settings["budget_dbm"] == 20:
-            yield "min QoS", scheme, ok_values(pool, "min_qos")
-        yield f"SER at {settings['budget_dbm']:g} dBm", scheme, ok_values(pool, "ser")
+            yield "min QoS", scheme, pool.values("min_qos")
+        yield f"SER at {settings['budget_dbm']:g} dBm", scheme, pool.values("ser")
 
 
 def student(sample: np.ndarray) -> tuple[float, float]:

@@ -8,20 +8,7 @@ import numpy as np
 
 from analysis.stats.intervals import from_decibels, mean_interval, needs_more_trials
 from analysis.stored.results import Pool
-from solvers.metrics import CORE_METRICS, Metric, metric_of
-from solvers.metrics import METRICS as DECLARED
-from solvers.problems import PROBLEMS
-
-METRICS = CORE_METRICS
-
-AXIS_LABELS = {
-    "power_dbm": "Transmit power (dBm)",
-    "power_mean_of_dbm": "Transmit power, mean of dBm (dBm)",
-    "min_qos": "Minimum QoS (units of σ)",
-    "ser": "Symbol error rate",
-}
-
-OBJECTIVES = {name: problem.objective for name, problem in PROBLEMS.items()}
+from solvers.metrics import CORE_METRICS, METRICS, Metric, metric_of
 
 COSTS = {
     "iterations": Metric(label="Iterations", higher_is_better=False),
@@ -47,7 +34,7 @@ def estimate_columns(name: str) -> list[str]:
 def metrics_of(pools: Iterable[Pool]) -> list[str]:
     """Return the core metrics, and then the extra ones that any of these pools was scored for."""
     scored = {column for pool in pools for column in pool.hashes}
-    return [*CORE_METRICS, *(name for name in DECLARED if name in scored), *sorted(scored - DECLARED.keys())]
+    return [*CORE_METRICS, *(name for name in METRICS if name in scored), *sorted(scored - METRICS.keys())]
 
 
 def estimated_columns(pools: Iterable[Pool]) -> list[str]:
@@ -59,7 +46,7 @@ def estimated_columns(pools: Iterable[Pool]) -> list[str]:
 def describe_column(column: str) -> Metric | None:
     """Return the label, unit and scale of anything that `pool_estimate` takes, or None for any other column."""
     if source := _plain_means().get(column):
-        metric = DECLARED[source]
+        metric = METRICS[source]
         label = f"{metric.label}, mean of {metric.unit}"
         return Metric(label=label, unit=metric.unit, higher_is_better=metric.higher_is_better)
     return COSTS.get(column) or metric_of(column)
@@ -98,9 +85,5 @@ def pool_estimate(pool: Pool, column: str) -> Estimate:
 
 def _plain_means() -> dict[str, str]:
     """NAME_dbm also has NAME_mean_of_dbm."""
-    decibels = [name for name, metric in DECLARED.items() if metric.scale == "decibel"]
+    decibels = [name for name, metric in METRICS.items() if metric.scale == "decibel"]
     return {"_mean_of_".join(name.rsplit("_", 1)): name for name in decibels if "_" in name}
-
-
-milliwatts = from_decibels
-ok_values = Pool.values

@@ -72,6 +72,3 @@ def _statistics(pool: Pool, estimated: Sequence[str]) -> dict[str, Any]:
     record["sampled"] = bool(pool.column("sampled").any())
     record["point_id"] = " ".join(point.point_id for point in pool.points)
     return record
-
-
-STATISTICS = statistic_columns([*estimated_columns([]), *COSTS])

@@ -211,8 +211,3 @@ def _only_value(chunk: pq.ColumnChunkMetaData) -> Any:
         return None
     constant = statistics.null_count == 0 and statistics.has_min_max and statistics.min == statistics.max
     return statistics.max if constant else ...
-
-
-@contextmanager
-def open_part(path: Path, *, encode_text: bool = False) -> Iterator[pq.ParquetFile | None]:
-    yield Part(path)._file

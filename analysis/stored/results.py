@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.errors import ResultsWarning
-from analysis.stored.format import FAILED, OK, STATUSES  # noqa: F401
+from analysis.stored.format import OK, STATUSES
 from analysis.stored.settings import Labels, Settings, all_keys, key_of, pooled, value_order
 from solvers.metrics import CORE_METRICS
 

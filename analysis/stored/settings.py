@@ -20,9 +20,6 @@ Settings = dict[str, Any]
 Labels = Mapping[str, Sequence[str]]
 """Column -> (label, unit), as the table describes itself."""
 
-SCHEME_ORDER = tuple(SCHEMES)
-WITHOUT_IRS = tuple(name for name, scheme in SCHEMES.items() if not scheme.uses_irs)
-
 SCHEME_KEYS = ("scheme", "scheme_hash", "scheme_version")
 CHANNEL_KEYS = ("channel", "channel_hash", "channel_version")
 VERSION_KEYS = (*SCHEME_KEYS[1:], *CHANNEL_KEYS[1:], "numerics_version")
