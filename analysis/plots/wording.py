@@ -51,7 +51,7 @@ class Wording:
         """Return a setting's value as a figure shows it: 8psk as 8-PSK."""
         if key == "scheme":
             return self.scheme(value)
-        text = format_value(key, value)
+        text = named_value(key, value, self.labels)
         return re.sub(r"^(\d+)", r"\1-", text.upper()) if key == "modulation" else text
 
     def axis(self, key: str) -> str:
@@ -107,6 +107,9 @@ class Wording:
             owner = key.partition("_")[0]
             rivals = [other for other in company if other.readings[0].settings.get(owner) == settings.get(owner)]
             values = {other.variant.get(key) for other in rivals} - {None}
+            against, file = "against " * (bare != key), self.labels.get(value, [""])[0]
+            if file:  # Another file is no version of this one.
+                values = {each for each in values if self.labels.get(each, [""])[0] == file}
             if len(values) > 1 or key in outdated:
                 order = sorted({self.newness(bare, each) for each in values | {value}})
                 place = 1 + order.index(self.newness(bare, value))
@@ -114,8 +117,15 @@ class Wording:
                 if len(order) > 1 and (place < len(order) or not age):
                     count = f", {place} of {len(order)}" if len(order) > 2 else ""
                     age = " (latest)" if place == len(order) else f" (older{count})"
-                word = _VERSION_WORDS.get(bare, "metric")
-                yield f"{'against ' if bare != key else ''}{word} {format_value('_hash', value)}{age}"
+                yield f"{against}{file or _VERSION_WORDS.get(bare, 'metric')} {format_value('_hash', value)}{age}"
+            elif file:
+                yield file
+
+
+def named_value(key: str, value: Any, labels: Labels) -> str:
+    """Return a setting's value as a table shows it, with the files' names before the hash of their channels."""
+    text = format_value(key, value)
+    return f"{labels[value][0]} {text}" if key == "channel_hash" and value in labels else text
 
 
 def scheme_names(

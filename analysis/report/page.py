@@ -21,7 +21,7 @@ from analysis.stats.paired import comparisons
 from analysis.stored.format import OK
 from analysis.stored.launches import Launch
 from analysis.stored.results import Pool
-from analysis.stored.settings import distinct
+from analysis.stored.settings import Labels, distinct
 from solvers.problems import PROBLEMS
 
 MAX_ERRORS = 50
@@ -36,6 +36,7 @@ class Contents:
     """What the page shows. `warnings` cast doubt on the results, and `notes` say how to read them."""
 
     pools: Sequence[Pool]
+    labels: Labels
     pictures: Sequence[Picture]
     launches: Sequence[Launch]
     reference: str | None
@@ -50,9 +51,9 @@ def render_page(contents: Contents) -> Iterator[bytes]:
         "Figures": _figures(contents.pictures),
         "Claims": _claims(contents.claims),
         "Trials": _trials(contents.pools),
-        "Summary": _summary(contents.pools),
-        "Gains": _gains(contents.pools, contents.reference),
-        "Settings": _settings(contents.pools),
+        "Summary": _summary(contents.pools, contents.labels),
+        "Gains": _gains(contents.pools, contents.reference, contents.labels),
+        "Settings": _settings(contents.pools, contents.labels),
         "Reproduce": _commands(contents.launches),
     }
     bodies = {title: body for title, pieces in sections.items() if (body := "\n".join(pieces))}
@@ -113,15 +114,14 @@ def _trials(pools: Sequence[Pool]) -> Iterator[str]:
             yield paragraph(f"These are {MAX_ERRORS} of {len(errors):,}. The error column of trials/ has all.", "note")
 
 
-def _summary(pools: Sequence[Pool]) -> Iterator[str]:
+def _summary(pools: Sequence[Pool], labels: Labels) -> Iterator[str]:
     yield paragraph(
         f"Means with 95% intervals; {tables.DOUBT} marks an interval that needs more trials. Power is the mean in "
         "watts, shown in dBm. summary.csv also has the mean of the dBm values. Click a heading to sort."
     )
     for problem, chosen in _by_problem(pools):
-        keys = tables.identifying_keys([pool.settings for pool in chosen])
         yield f"<h3>{escape(problem)}</h3>"
-        yield table(tables.summary_table(chosen, metrics_of(chosen), keys), "numbers")
+        yield table(tables.summary_table(chosen, metrics_of(chosen), labels), "numbers")
         yield from (paragraph(reason, "small") for reason in why_null(chosen))
 
 
@@ -135,7 +135,7 @@ def why_null(pools: Sequence[Pool]) -> Iterator[str]:
             yield f"{column} is null in trials of {', '.join(distinct(lacking, 'scheme'))}, as {why}."
 
 
-def _gains(pools: Sequence[Pool], reference: str | None) -> Iterator[str]:
+def _gains(pools: Sequence[Pool], reference: str | None, labels: Labels) -> Iterator[str]:
     for problem, chosen in _by_problem(pools):
         found = comparisons(chosen, "scheme", reference)
         if found:
@@ -150,15 +150,15 @@ def _gains(pools: Sequence[Pool], reference: str | None) -> Iterator[str]:
                 "and settings that the reference was not run at are left out.",
                 "small",
             )
-            yield table(tables.gains_table(found, metrics), "numbers")
+            yield table(tables.gains_table(found, metrics, labels), "numbers")
 
 
 def _typical(pools: Sequence[Pool], metric: str) -> float:
     return max((abs(mean) for pool in pools if math.isfinite(mean := pool_estimate(pool, metric).value)), default=0.0)
 
 
-def _settings(pools: Sequence[Pool]) -> Iterator[str]:
-    yield table(tables.settings_table([point.settings for pool in pools for point in pool.points]), "prose")
+def _settings(pools: Sequence[Pool], labels: Labels) -> Iterator[str]:
+    yield table(tables.settings_table([point.settings for pool in pools for point in pool.points], labels), "prose")
 
 
 def _commands(launches: Sequence[Launch]) -> Iterator[str]:

@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from analysis.plots.wording import named_value
 from analysis.stats.estimates import Estimate, describe_column, pool_estimate
 from analysis.stats.paired import Comparison
 from analysis.stored.format import STATUSES
 from analysis.stored.results import Pool
-from analysis.stored.settings import SCHEME_KEYS, Settings, all_keys, describe, distinct, format_value, varying_keys
+from analysis.stored.settings import SCHEME_KEYS, Labels, Settings, all_keys, describe, distinct, varying_keys
 from solvers.metrics import USER_PREFIX, Metric
 
 DOUBT = "?"
@@ -27,14 +28,15 @@ def interval_text(estimate: Estimate, spec: str) -> str:
     return value + limits + (f" {DOUBT}" if estimate.needs_more_trials else "")
 
 
-def summary_table(pools: Sequence[Pool], metrics: Sequence[str], keys: Sequence[str]) -> pd.DataFrame:
-    """For each point, give these settings, each metric's mean with its interval, and the counts of trials."""
+def summary_table(pools: Sequence[Pool], metrics: Sequence[str], labels: Labels) -> pd.DataFrame:
+    """For each point, give what tells it apart, each metric's mean with its interval, and the counts of trials."""
+    keys = identifying_keys([pool.settings for pool in pools])
     headings = {metric: _heading(metric) for metric in metrics}
-    edited = [metric for metric in metrics if len({pool.metric_hash(metric) for pool in pools} - {None}) > 1]
+    edited = {f"{each}_hash": each for each in metrics if len({pool.metric_hash(each) for pool in pools} - {None}) > 1}
     return pd.DataFrame(
-        _cells(pool.settings, keys)
+        _cells(pool.settings, keys, labels)
         | {headings[metric]: _mean_text(pool_estimate(pool, metric), metric) for metric in metrics}
-        | _cells({f"{metric}_hash": pool.metric_hash(metric) for metric in edited}, [f"{each}_hash" for each in edited])
+        | _cells({key: pool.metric_hash(metric) for key, metric in edited.items()}, list(edited), labels)
         | dict(zip(STATUSES, map(str, pool.counts()), strict=True))
         for pool in pools
     )
@@ -89,7 +91,7 @@ def _range_text(pools: Sequence[Pool], metric: str) -> str:
     )
 
 
-def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float]) -> pd.DataFrame:
+def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float], labels: Labels) -> pd.DataFrame:
     """For each comparison, give the settings and the gain in each metric. `metrics` has a typical value of each."""
     keys = identifying_keys([each.settings for each in found])
     # What the reference has of its own, such as a version or a parameter.
@@ -101,7 +103,7 @@ def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float]) -> pd
     ]
     headings = {metric: _heading(metric, gain=True) for metric in metrics}
     return pd.DataFrame(
-        _cells(each.settings, keys)
+        _cells(each.settings, keys, labels)
         | ({"reference": describe(each.reference, own)} if own else {})
         | {headings[metric]: _gain_text(each.gains[metric], metric, level) for metric, level in metrics.items()}
         | {"pairs": str(each.pairs), "unpaired": str(each.unpaired)}
@@ -122,10 +124,10 @@ def errors_table(pools: Sequence[Pool]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), columns=["error", "first seen at", "to replay it, in this folder"])
 
 
-def settings_table(settings: Sequence[Settings]) -> pd.DataFrame:
+def settings_table(settings: Sequence[Settings], labels: Labels) -> pd.DataFrame:
     """List each setting that is in use, with its values."""
     rows = [
-        (key, ", ".join(format_value(key, value) for value in values))
+        (key, ", ".join(named_value(key, value, labels) for value in values))
         for key in all_keys(settings)
         if (values := distinct(settings, key)) != [None]
     ]
@@ -149,5 +151,5 @@ def identifying_keys(settings: Sequence[Settings]) -> list[str]:
     return [key for key in dict.fromkeys(["problem", "scheme", "bits", *varying]) if key in ("scheme", *varying)]
 
 
-def _cells(settings: Settings, keys: Sequence[str]) -> dict[str, str]:
-    return {key: NOTHING if settings.get(key) is None else format_value(key, settings[key]) for key in keys}
+def _cells(settings: Settings, keys: Sequence[str], labels: Labels) -> dict[str, str]:
+    return {key: NOTHING if settings.get(key) is None else named_value(key, settings[key], labels) for key in keys}

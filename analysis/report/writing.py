@@ -26,7 +26,7 @@ from analysis.stored.format import OK
 from analysis.stored.launches import Launch, read_launches
 from analysis.stored.reading import read_results
 from analysis.stored.results import Pool, Results
-from analysis.stored.settings import distinct
+from analysis.stored.settings import Labels, distinct
 
 MAX_TERMINAL_ROWS = 40
 
@@ -93,11 +93,11 @@ def write_report(
     recorded = [warning for each in shown for warning in each["warnings"]]
     notes = _notes(pools, requests, chosen_reference)
     warnings = list(dict.fromkeys(recorded + found))
-    page = render_page(Contents(pools, pictures, shown, chosen_reference, claims, warnings, notes))
+    page = render_page(Contents(pools, results.labels, pictures, shown, chosen_reference, claims, warnings, notes))
     files.append(write_atomically(folder / "report.html", page))
     brief = None if claims is None else claims[["claim", "measured", "verdict"]]
     unsaid = [f"Warning: {warning}" for warning in warnings if not (only and warning in recorded)]
-    return Report(files, _terminal_table(pools, requests), brief, [*unsaid, *notes, *why_null(pools)])
+    return Report(files, _terminal_table(pools, requests, results.labels), brief, [*unsaid, *notes, *why_null(pools)])
 
 
 def _checked(figure: Mapping[str, Any], points: StoredPoints) -> dict[str, Any]:
@@ -159,10 +159,10 @@ def _notes(pools: Sequence[Pool], requests: Sequence[Request], reference: str) -
     return [note for note, count in notes.items() if count]
 
 
-def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request]) -> pd.DataFrame:
+def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], labels: Labels) -> pd.DataFrame:
     """Return the metrics that were drawn, point by point, or their ranges if that would not be short."""
     drawn = {metric_of_gain(each.sheet.y, each.points.metrics) or each.sheet.y for each in requests}
     metrics = [column for column in (*estimated_columns(pools), *COSTS) if column in drawn]
     if len(pools) > MAX_TERMINAL_ROWS:
         return tables.overview_table(pools, metrics)
-    return tables.summary_table(pools, metrics, tables.identifying_keys([pool.settings for pool in pools]))
+    return tables.summary_table(pools, metrics, labels)

@@ -44,6 +44,11 @@ class History:
         return order
 
     @cached_property
+    def channel_labels(self) -> dict[str, tuple[str, str]]:
+        """The files behind each `channel_hash`, in the form of the settings' labels, with which they travel."""
+        return {content: (name, "") for each in self._sweeps for content, name in each.get("channel_names", {}).items()}
+
+    @cached_property
     def _sweeps(self) -> list[dict[str, Any]]:
         sweeps = []
         for path in _record_paths(self._folder):

@@ -128,4 +128,5 @@ def _read(folder: Path, history: History, choose: Choice | None) -> tuple[pa.Tab
 def _frame(table: pa.Table, history: History) -> pd.DataFrame:
     hashed = [name for name in ("scheme_hash", "channel_hash", "scored_metrics") if name in table.column_names]
     has_hashes = any(table[name].null_count < len(table) for name in hashed)
-    return attach_labels(table.to_pandas(), labels_of(table.schema), history.hash_order if has_hashes else {})
+    labels = labels_of(table.schema) | (history.channel_labels if has_hashes else {})
+    return attach_labels(table.to_pandas(), labels, history.hash_order if has_hashes else {})

@@ -92,7 +92,8 @@ def _from_folder(folder: Path, on_damage: Callable[[DamagedPartError], None] | N
     hashed = any(
         each.scores or each.settings.get("scheme_hash") or each.settings.get("channel_hash") for each in points.values()
     )
-    return Results(points, labels_of(schema), folder, notes, history.hash_order if hashed else {}, legacy)
+    labels = labels_of(schema) | (history.channel_labels if hashed else {})
+    return Results(points, labels, folder, notes, history.hash_order if hashed else {}, legacy)
 
 
 def _rows_of(folder: Path, point_ids: list[str]) -> pa.Table:

@@ -19,6 +19,7 @@ from pipeline.planning.own_functions import functions_of
 from pipeline.planning.plan import Plan, Sweep
 from pipeline.planning.point import Point
 from pipeline.store.changes import replacing, writing
+from pipeline.store.channel_names import channel_names
 from solvers.version import NUMERICS_VERSION
 
 PACKAGES = ("irs-slp", "numpy", "scipy", "numba", "pyarrow", "pandas", "ray", "hydra-core")
@@ -108,6 +109,7 @@ def _describe_sweep(sweep: Sweep) -> dict[str, Any]:
         "figure": sweep.figure,
         "metrics": {column: sorted(hashes) for column, hashes in metrics.items()},
         "layouts": distinct_layouts(point.scene for point in sweep.points),
+        "channel_names": channel_names(sweep.points),
         "configs": sweep.configs,
         "points": {point.point_id: point.settings for point in sweep.points},
     }

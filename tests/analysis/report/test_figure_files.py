@@ -1,12 +1,17 @@
 """Which files a report leaves in figures/, and what they show. The CSV format stands for all, as it is the quickest."""
 
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
 
 import pipeline
+from analysis import load
 from analysis.errors import ResultsError
 from analysis.report.writing import write_report
 from tests.analysis.folders import grid, launch, record, sweep
+from tests.analysis.plots.charts import chart_of, names
 
 CSV = {"formats": ["csv"]}
 PLAIN = "power_dbm_vs_gamma_db"
@@ -118,3 +123,27 @@ def test_metrics_that_a_sweep_asks_for_get_figures_and_columns_and_a_null_is_exp
         "no SINR",
     ):
         assert text in page
+
+
+def test_channels_from_several_files_go_by_the_files_names(tmp_path):
+    def save(name, seed):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        links = np.random.default_rng(seed).normal(size=(3, 2, 4, 5, 2)) @ [1e-4, 1e-4j]
+        np.savez(tmp_path / name, direct=links[:, :, 0], cascade=links.transpose(0, 2, 1, 3))
+        return str(tmp_path / name)
+
+    def run(*paths):
+        axes = {"direct": {"axes": "TKM"}, "cascade": {"axes": "TNKM"}}
+        keys = {"scheme": "blp_no_irs", "gamma_db": [0, 4], "figure": CSV, "runner": "serial"}
+        pipeline.sweep(channel={"name": "file", "path": list(paths), **axes}, output=tmp_path / "out", **keys)
+
+    run(save("near.npz", 0), save("one/far.npz", 1), save("two/far.npz", 2))
+    assert {name.split(", ")[1] for name in figures(tmp_path / "out")[PLAIN].curve} == {
+        "near.npz",
+        "one/far.npz",
+        "two/far.npz",
+    }
+    assert "<td>near.npz " in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    run(save("near.npz", 3))
+    shown = {re.sub(r".*, | [0-9a-f]{8}", "", name) for name in names(chart_of(load(tmp_path / "out")))}
+    assert shown == {"near.npz (latest)", "near.npz (older)", "one/far.npz", "two/far.npz"}
