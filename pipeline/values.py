@@ -4,6 +4,7 @@ Each returns the canonical form, or raises ValueError with the rest of a sentenc
 They take text as well as numbers, because YAML and the command line spell some numbers differently (.inf and inf).
 """
 
+import contextlib
 import difflib
 import math
 import re
@@ -22,7 +23,8 @@ T = TypeVar("T")
 
 MAX_VALUES = 10_000  # in one list or range
 
-_RANGE = re.compile(r"range\((.*)\)")
+_RANGE = re.compile(r"range\s*\((.*)\)")
+_STRAY_CALL = re.compile(r"(^|,)\s*(np\.|numpy\.)?(a?range|linspace|logspace|choice|sort)\s*\(", re.IGNORECASE)
 FUNCTION_CALL = re.compile(r"\s*(int|float|str|bool|choice|range|interval|tag|sort|shuffle|glob)\s*\(.*\)\s*")
 THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
@@ -33,7 +35,7 @@ def denoise(value: float) -> float:
 
 
 def _refuse_function(value: str) -> None:
-    if FUNCTION_CALL.fullmatch(value):
+    if FUNCTION_CALL.fullmatch(value) or _STRAY_CALL.search(value):
         raise ValueError("is a function that cannot be used here. Write a list, or range(START,STOP,STEP)")
 
 
@@ -55,6 +57,15 @@ def number(value: Any) -> float:
     if math.isnan(result):
         raise ValueError("is not a number. Give a plain number, with no unit")
     return denoise(result)
+
+
+def _exact_number(value: Any) -> int | float:
+    """As `number`, but a whole number keeps all its digits, as a long seed must."""
+    rounded = number(value)
+    with contextlib.suppress(ArithmeticError):
+        if math.isfinite(rounded) and (exact := Decimal(str(value))) == int(exact):
+            return int(exact)
+    return rounded
 
 
 def between(low: float, high: float, advice: str = "") -> Callable[[Any], float]:
@@ -97,9 +108,7 @@ def count(low: int, high: int) -> Callable[[Any], int]:
     """A reader of whole numbers from `low` to `high`."""
 
     def read(value: Any) -> int:
-        exact = number(value)
-        if str(value).isdecimal():  # a long seed has more digits than a float
-            exact = int(value)
+        exact = _exact_number(value)
         if not (low <= exact <= high and exact == int(exact)):
             raise ValueError(f"must be a whole number from {low:,} to the limit of {high:,}")
         return int(exact)
@@ -223,7 +232,7 @@ def argument(value: Any) -> Any:
     """A value for an argument of a user's function. Text is refused where it looks like a list that went wrong."""
     if isinstance(value, str):
         _refuse_function(value)
-        if value.count("[") != value.count("]") or re.fullmatch(r"[-+.\d]+([\s,:;]+[-+.\d]+)+", value):
+        if value.count("[") != value.count("]") or re.fullmatch(r"[-+.\d]+([\s,:;]+[-+.\d]+)+,?", value):
             raise ValueError("is ambiguous. Write decimals with a point (2.5) and lists in brackets ([2, 5])")
         return value
     if isinstance(value, float):
@@ -272,7 +281,7 @@ def several(read: Callable[[Any], T]) -> Callable[[Any], list[T]]:
 
 def expand_range(*arguments: Any) -> list[int | float]:
     """Python's ``range`` in decimal arithmetic: range(0.1,0.4,0.1) is exactly 0.1, 0.2 and 0.3."""
-    numbers = [Decimal(repr(number(argument))) for argument in arguments]
+    numbers = [Decimal(repr(_exact_number(argument))) for argument in arguments]
     if len(numbers) == 1:
         numbers.insert(0, Decimal(0))
     if len(numbers) == 2:

@@ -12,7 +12,7 @@ import logging
 import math
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -32,9 +32,18 @@ from pipeline.config.source import BUILT_IN, CHOSEN_CHANNEL, GROUPS, ORIGINS, RO
 from pipeline.config.tree import flatten, nest, put, split
 from pipeline.errors import InputError
 from pipeline.values import choices, names_a_function, spell
+from solvers.model.modulation import MODULATIONS
 from solvers.problems import PROBLEMS
+from solvers.registry import SCHEMES
 
 MAX_JOBS = 10_000
+
+_DECLARED_NAMES: dict[str, Iterable[str]] = {
+    "problem": PROBLEMS,
+    "scheme": SCHEMES,
+    "modulation": MODULATIONS,
+    "channel": CHANNEL_MODELS,
+}
 
 # ${now:FORMAT}, at one time for all jobs. It has a name of our own, as a user's Hydra application has its own `now`.
 OmegaConf.register_new_resolver(
@@ -212,15 +221,17 @@ def _absolute(text: str) -> Path:
 
 
 def _options(group: str, folders: Sequence[Path]) -> list[str]:
-    declared = {"channel": list(CHANNEL_MODELS), "problem": list(PROBLEMS)}.get(group, [])
-    return sorted({*declared, *(name for folder in folders for name in source.options(folder, group))})
+    return sorted(
+        {*_DECLARED_NAMES.get(group, ()), *(name for folder in folders for name in source.options(folder, group))}
+    )
 
 
 def _expand_glob(override: Override, folders: Sequence[Path]) -> list[Any]:
     if not isinstance(override.options, Glob):
         return override.options
     if not (names := override.options.filter(_options(override.key, folders))):
-        raise InputError(f"{override.key}=glob(...) matches nothing. It serves problem, {', '.join(GROUPS)}.")
+        served = ", ".join(dict.fromkeys([*_DECLARED_NAMES, *GROUPS]))
+        raise InputError(f"{override.key}=glob(...) matches nothing. It serves {served}.")
     return names
 
 

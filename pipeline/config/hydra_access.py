@@ -45,7 +45,8 @@ def read_value(text: str, *, order_counts: bool) -> Any:
     """
     functions = create_functions()
     functions.functions["range"] = _range
-    functions.functions["int"] = _exact_on_ranges(functions.functions["int"])
+    for cast in (int, float):
+        functions.functions[cast.__name__] = _keeping_ranges(functions.functions[cast.__name__], cast)
     functions.functions["shuffle"] = _refuse_shuffle if order_counts else _unshuffled
     lexer = OverrideLexer(InputStream(f"key={text}"))
     parser = OverrideParser(CommonTokenStream(lexer))
@@ -82,12 +83,15 @@ def _range(start: float, stop: float | None = None, step: float = 1) -> _Range:
     return _Range(list=list(expand_range(*((0, start) if stop is None else (start, stop)), step)))
 
 
-def _exact_on_ranges(cast: Callable[..., Any]) -> Callable[..., Any]:
+def _keeping_ranges(cast: Callable[..., Any], kind: type) -> Callable[..., Any]:
+    """Hydra casts a range's start, stop and step, which for fractions differs from casting each value."""
+
     def checked(*arguments: Any, **named: Any) -> Any:
-        for argument in (*arguments, *named.values()):
-            if isinstance(argument, _Range) and not all(isinstance(item, int) for item in argument.list):
-                raise ValueError("is ambiguous, as the range has fractions. Write a range of whole numbers")
-        return cast(*arguments, **named)
+        ranges = [each for each in (*arguments, *named.values()) if isinstance(each, _Range)]
+        if any(kind(item) != item for each in ranges for item in each.list):
+            raise ValueError("is ambiguous, as the range has fractions. Write a range of whole numbers")
+        result = cast(*arguments, **named)
+        return _Range(list=result.list) if ranges else result
 
     return checked
 

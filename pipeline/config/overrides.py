@@ -101,12 +101,19 @@ def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
             return value
     elif is_text(key):
         return _text_options(key, text, value, multirun)
+    elif (
+        value is _UNREADABLE
+        and multirun
+        and re.fullmatch(r"[^,[\]]+(,[^,[\]]+)+", text)
+        and _has_only_outer_commas(text)
+    ):
+        return _split_unreadable(key, f"[{text}]")
     elif not isinstance(value, Choice):
         # What the grammar cannot read goes on as text, for the schema to read or to refuse in the key's own terms.
         return [value] if value is not _UNREADABLE else [_split_unreadable(key, text)]
     elif multirun:
         return value.options
-    elif forms_grid(key) and "range(" in text:
+    elif forms_grid(key) and re.search(r"range\s*\(", text):
         return [value.options]
     raise _needs_multirun(key, text)
 
@@ -155,6 +162,11 @@ def _unquoted(text: str) -> str:
 
 def _is_list(text: str) -> bool:
     return text.startswith("[") and text.endswith("]")
+
+
+def _has_only_outer_commas(text: str) -> bool:
+    """Whether no comma stands inside round brackets, as it does in a function's arguments."""
+    return all(item.count("(") == item.count(")") for item in text.split(","))
 
 
 def _split(text: str) -> list[str]:

@@ -15,9 +15,10 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from pipeline.config import overrides
+from pipeline.config.schema import read_keys
 from pipeline.errors import InputError
 from pipeline.planning.planner import figure_options, plan_sweep
-from tests.pipeline.plans import plan, settings
+from tests.pipeline.plans import column, plan, settings
 
 
 def options(text, key="n_elements"):
@@ -43,6 +44,8 @@ def options(text, key="n_elements"):
         ("range(start=1,stop=6,step=2)", [1, 3, 5]),
         ("range(3)", [0, 1, 2]),
         ("choice([1,2],[3])", [[1, 2], [3]]),
+        ("int(float(range (1,3)))", [1, 2]),
+        ("range(9007199254740993,9007199254740995)", [2**53 + 1, 2**53 + 2]),
     ],
 )
 def test_a_function_gives_the_values_that_hydra_documents(text, expected):
@@ -63,11 +66,40 @@ def test_a_sorted_range_has_the_values_of_the_range(start, stop, step, reverse):
 @pytest.mark.parametrize("key", ["gamma_db", "param.step"])
 @pytest.mark.parametrize(
     "text",
-    ["interval(0,1)", "int(range(0.5,4,1.5))", "choice(range(1,3),5)", "[range(1,3),5]", "sort(range(5,0))", "int(a)"],
+    [
+        "interval(0,1)",
+        "int(range(0.5,4,1.5))",
+        "int(float(range(0.5,4,1.5)))",
+        "choice(range(1,3),5)",
+        "[range(1,3),5]",
+        "sort(range(5,0))",
+        "int(a)",
+    ],
 )
 def test_a_function_with_no_one_meaning_is_refused(key, text):
     with pytest.raises(InputError, match=key):
         options(text, key)
+
+
+@pytest.mark.parametrize("text", ["linspace(0,1,3)", "np.arange(3)", "Range(1,3)", "5,range(1,3)", "range(1,3", "1,2,"])
+def test_a_sweep_that_went_wrong_does_not_reach_a_users_function_as_text(text):
+    (value,) = options(text, "param.step")
+    with pytest.raises(InputError, match=r"param\.step=.* (cannot be used here|is ambiguous)"):
+        read_keys({"param.step": value})
+
+
+def test_a_multirun_splits_values_that_are_beyond_the_grammar():
+    assert options("é.npy,w (2).npy,3", "param.weights") == ["é.npy", "w (2).npy", 3]
+
+
+@pytest.mark.parametrize("text", ["1234567890123", "1.234567890123e12", "'range(1234567890123,1234567890124)'"])
+def test_a_long_seed_keeps_its_digits(text):
+    assert column("seed", f"seed={text}") == {1234567890123}
+
+
+def test_glob_picks_from_the_declared_names():
+    rows = settings("-m 'scheme=glob(*_direct)' 'modulation=glob(*qam,exclude=64*)'").values()
+    assert {(row["scheme"], row["modulation"]) for row in rows} == {("slp_direct", "16qam"), ("blp_direct", "16qam")}
 
 
 def test_a_list_for_each_user_is_never_shuffled():
