@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint bench docs check-tex check-browser check-slurm check-image check-compose
+.PHONY: run test test-lowest lint bench docs check-tex check-browser check-slurm check-image check-compose
 
 run: .venv/.installed
 	$(BIN)/irs-slp sweep experiment=quickstart
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest $(or $(TESTS),--numprocesses 3 --dist loadfile)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -48,3 +52,9 @@ $(BIN)/python:
 .venv/.installed-docs: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[docs]'
 	touch $@ .venv/.installed
+
+$(LOWEST)/.installed: pyproject.toml scripts/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python scripts/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
+	touch $@
