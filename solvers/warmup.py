@@ -9,6 +9,8 @@ import numpy as np
 
 from solvers.model.channel import Channel
 from solvers.model.design import InfeasibleError
+from solvers.model.detection import detect
+from solvers.model.modulation import MODULATIONS
 from solvers.model.randomness import gaussian
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
@@ -35,6 +37,7 @@ def exercise(work: Iterable[tuple[Task, str | None]] | None = None) -> None:
         kinds = [(task.problem, scheme, task.bits < math.inf, task.min_amplitude < 1) for task, scheme in work]
     direct, bs_irs, irs_user = gaussian("warm-up", (3, 2, 2))
     workspace = Workspace(Channel(direct, bs_irs, irs_user, noise_dbm=0))
+    detect(MODULATIONS["qpsk"], direct, direct, np.ones(2))
     for problem, scheme, quantized, lossy in dict.fromkeys(kinds):
         level: dict = {PROBLEMS[problem].level: LEVELS[PROBLEMS[problem].level]}
         bits, min_amplitude = 1 if quantized else math.inf, 0.5 if lossy else 1.0

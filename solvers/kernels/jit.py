@@ -13,11 +13,21 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from solvers.kernels.cache import KernelCache
 from solvers.kernels.numba_internals import PACKAGES, compile_lazily, generic
 
-__all__ = ["compile_once", "generic", "inlined", "inner_kernel", "kernel", "kernel_cache", "kernel_sources"]
+__all__ = [
+    "also_compiled",
+    "compile_once",
+    "generic",
+    "inlined",
+    "inner_kernel",
+    "kernel",
+    "kernel_cache",
+    "kernel_sources",
+]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _HERE = Path(__file__).resolve()
@@ -99,6 +109,12 @@ def inlined(function: _Function) -> _Function:
     """
     _check_source(function)
     return cast(_Function, numba.njit(function, inline="always", **_OPTIONS))
+
+
+def also_compiled(function: _Function) -> _Function:
+    """Leave `function` plain Python, and let kernels call a compiled copy of it."""
+    _check_source(function)
+    return cast(_Function, register_jitable(function))
 
 
 def _runs_from_cache(run: Callable[[], None]) -> bool:

@@ -1,6 +1,7 @@
 """One draw of the links between base station, IRS and users."""
 
-from functools import cached_property
+import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,19 @@ def _link(name: str, value: ArrayLike, axes: str, sizes: dict[str, int]) -> np.n
     if link.ndim != len(axes) or link.size == 0 or link.shape != tuple(map(sizes.get, axes, link.shape)):
         expected = ", ".join(f"{axis}={sizes[axis]}" if axis in sizes else axis for axis in axes)
         raise ValueError(f"{name} must have the shape ({expected}), not {link.shape}")
-    if not np.isfinite(link).all():
+    if not (math.isfinite(np.vdot(link, link).real) or np.isfinite(link).all()):  # the first is the quicker
         raise ValueError(f"{name} holds NaN or infinity")
     sizes.update(zip(axes, link.shape, strict=True))
     return link
+
+
+@lru_cache(maxsize=64)
+def _noise(levels_dbm: tuple[float, ...], n_users: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each user's noise in dBm, and its σ in √W. Every trial of a sweep has the same."""
+    if len(levels_dbm) != n_users or not all(abs(level) <= 500 for level in levels_dbm):
+        raise ValueError(f"noise_dbm must be one level in dBm, or one for each of the {n_users} users")
+    noise_dbm = np.array(levels_dbm)
+    return noise_dbm, 10 ** (noise_dbm / 20 - 1.5)
 
 
 class Channel:
@@ -70,10 +80,8 @@ class Channel:
         self.n_users, self.n_antennas, self.n_elements = sizes["K"], sizes["M"], sizes["N"]
 
         noise = np.asarray(noise_dbm, dtype=float)
-        if noise.shape not in ((), (self.n_users,)) or not all(abs(level) <= 500 for level in noise.flat):
-            raise ValueError(f"noise_dbm must be one level in dBm, or one for each of the {self.n_users} users")
-        self.noise_dbm = np.full(self.n_users, noise)
-        self.sigma = 10 ** (self.noise_dbm / 20 - 1.5)  # (K,), in √W
+        levels = [noise.item()] * self.n_users if noise.ndim == 0 else noise.tolist() if noise.ndim == 1 else []
+        self.noise_dbm, self.sigma = map(np.ndarray.copy, _noise(tuple(levels), self.n_users))
 
     @cached_property
     def cascade(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from scipy.special import erfc, owens_t
 
+from solvers.kernels.jit import kernel
 from solvers.model.modulation import Modulation
 
 
@@ -42,17 +43,27 @@ def distinct_columns(z: np.ndarray, symmetry: int) -> np.ndarray:
 
 def _detect_psk(order: int, z: np.ndarray) -> tuple[float, float]:
     """With z = r · conj(s), the distances are d± = Re z · sin Φ ± Im z · cos Φ."""
+    if order <= 4:
+        return _detect_square(order, z.ravel())
     half_angle = math.pi / order
     outward, sideways = math.sin(half_angle) * z.real, math.cos(half_angle) * abs(z.imag)
     near, far = outward - sideways, outward + sideways
-    if order == 2:
-        errors = erfc(outward).sum() / 2
-    elif order == 4:
-        near_tail, far_tail = erfc(near), erfc(far)
-        errors = (near_tail + far_tail).sum() / 2 - np.vdot(near_tail, far_tail) / 4
-    else:
-        errors = _wedge_error(math.sqrt(2) * near, math.sqrt(2) * far, 2 * half_angle).sum()
+    errors = _wedge_error(math.sqrt(2) * near, math.sqrt(2) * far, 2 * half_angle).sum()
     return float(near.min()), float(errors / z.size)
+
+
+@kernel
+def _detect_square(order: int, z: np.ndarray) -> tuple[float, float]:
+    """BPSK has one boundary. The two of QPSK meet at a right angle, so they are crossed independently."""
+    sine, cosine = math.sin(math.pi / order), math.cos(math.pi / order)
+    nearest, errors = math.inf, 0.0
+    for point in z:
+        outward, sideways = sine * point.real, cosine * abs(point.imag)
+        near = math.erfc(outward - sideways) / 2
+        far = math.erfc(outward + sideways) / 2 if order == 4 else 0.0
+        nearest = min(nearest, outward - sideways)
+        errors += near + far - near * far
+    return nearest, errors / len(z)
 
 
 def _wedge_error(h: np.ndarray, k: np.ndarray, angle: float) -> np.ndarray:

@@ -38,9 +38,10 @@ def quantize(phases: np.ndarray, bits: float) -> np.ndarray:
 
 def coefficients(phases: np.ndarray, min_amplitude: float) -> np.ndarray:
     """What elements at these phases, (2, N), reflect: the complex θ = β(φ) exp(jφ), (N,)."""
-    theta = np.empty_like(phases)
-    reflect(phases, min_amplitude, theta)
-    return theta[0] + 1j * theta[1]
+    if min_amplitude != 1:
+        lossless, phases = phases, np.empty_like(phases)
+        reflect(lossless, min_amplitude, phases)
+    return phases.T.astype(float, order="C").view(complex).ravel()
 
 
 @inner_kernel

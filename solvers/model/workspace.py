@@ -55,6 +55,8 @@ class Workspace:
 
     def seconds(self) -> list[float]:
         """The time of each call of `timed`, with every shared step divided among the calls that used it."""
+        if len(self._solves) == 1:  # the usual case, and much quicker
+            return [self._solves[0].seconds + sum([step.seconds for step in self._solves[0].uses])]
         users = Counter(step for solve in self._solves for step in solve.uses)
         return [solve.seconds + sum(step.seconds / users[step] for step in solve.uses) for solve in self._solves]
 

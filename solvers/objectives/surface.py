@@ -6,7 +6,7 @@ K × M matrix H. `OnSurface` turns it into a function of the phases, at a cost t
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -47,6 +47,26 @@ def pull_back(planes: np.ndarray, pull: np.ndarray, gradient: np.ndarray) -> Non
             gradient[1, n] += cosine * imag - sine * real
 
 
+@inner_kernel
+def _scale(
+    direct: np.ndarray,
+    cascade: np.ndarray,
+    scale: np.ndarray,
+    new_direct: np.ndarray,
+    new_cascade: np.ndarray,
+    planes: np.ndarray,
+) -> None:
+    """Write the links times `scale[k]`, and the cascade a second time as `to_planes` lays it out."""
+    users, antennas = direct.shape
+    for k in range(users):
+        for m in range(antennas):
+            new_direct[k, m] = complex(direct[k, m].real * scale[k], direct[k, m].imag * scale[k])
+            for n in range(len(cascade)):
+                real, imag = cascade[n, k, m].real * scale[k], cascade[n, k, m].imag * scale[k]
+                new_cascade[n, k, m] = complex(real, imag)
+                planes[k * antennas + m, 0, n], planes[k * antennas + m, 1, n] = real, imag
+
+
 class OnSurface(NamedTuple):
     """An objective of H, as a function of the phases. `Surface.lift` makes one, with its scratch space."""
 
@@ -78,6 +98,14 @@ class Surface:
 
     direct: np.ndarray  # (K, M)
     cascade: np.ndarray  # (N, K, M)
+
+    @classmethod
+    def scaled(cls, direct: np.ndarray, cascade: np.ndarray, scale: np.ndarray) -> Self:
+        """The surface whose links are these, with user k's rows multiplied by `scale[k]`."""
+        surface = cls(np.empty(direct.shape, complex), np.empty(cascade.shape, complex))
+        planes = vars(surface)["planes"] = np.empty((direct.size, 2, len(cascade)))  # filled in the same pass
+        _scale(direct, cascade, scale, surface.direct, surface.cascade, planes)
+        return surface
 
     @cached_property
     def planes(self) -> np.ndarray:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernels.jit import inlined, inner_kernel
+from solvers.kernels.jit import also_compiled, inlined, inner_kernel
 from solvers.kernels.linalg import along
 
 # A variable depends on the others if its pivot is under this share of its diagonal entry. Working on G squares the
@@ -42,11 +42,12 @@ class Scratch(NamedTuple):
     image: np.ndarray  # (K,): G v
 
 
+@also_compiled
 def make_scratch(n_users: int) -> Scratch:
     """Working arrays for programs of `n_users` users."""
     size = 2 * n_users
-    vectors = np.empty(size), np.empty(size), np.empty(n_users, complex), np.empty(n_users, complex)
-    return Scratch(np.empty(size, np.int64), np.empty((size + 1, size)), *vectors)
+    point, image = np.empty(n_users, np.complex128), np.empty(n_users, np.complex128)
+    return Scratch(np.empty(size, np.int64), np.empty((size + 1, size)), np.empty(size), np.empty(size), point, image)
 
 
 @inner_kernel

@@ -53,8 +53,8 @@ class Precoding(Hashable, Protocol):
 def scaled_surface(workspace: Workspace, amplitudes: tuple[float, ...] | None) -> Surface:
     """The workspace's channel, with each user's row divided by its noise σ and by its entry of `amplitudes`."""
     channel = workspace.channel
-    scale = 1 / (channel.sigma if amplitudes is None else channel.sigma * amplitudes)[:, None]
-    return Surface(channel.direct * scale, channel.cascade * scale)
+    scale = 1 / (channel.sigma if amplitudes is None else channel.sigma * amplitudes)
+    return Surface.scaled(channel.direct, channel.cascade, scale)
 
 
 def no_reflection(workspace: Workspace) -> Reflection:

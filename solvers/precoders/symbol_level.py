@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from solvers.kernels.jit import inner_kernel
-from solvers.kernels.linalg import gram, invert, multiply
+from solvers.kernels.jit import also_compiled, inner_kernel, kernel
+from solvers.kernels.linalg import along, gram, invert, multiply, squared
 from solvers.model.design import Design, InfeasibleError
 from solvers.model.symbols import SymbolSet
 from solvers.model.task import Task
@@ -37,21 +37,30 @@ class SymbolPower(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _tables(vectors: SymbolSet) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
-    modulation = vectors.modulation
-    points, edges, two_sided = map(vectors.look_up, (modulation.points, modulation.edges, modulation.two_sided))
-    normals, levels, pinned = map(vectors.look_up, (modulation.normals, modulation.levels, modulation.pinned))
-    return (points, edges, np.zeros_like(levels), two_sided), (np.zeros_like(points), normals, levels, pinned)
+def _tables(vectors: SymbolSet) -> tuple[np.ndarray, ...]:
+    """The regions of each distinct vector: as a point and its edges, and as normals and their levels."""
+    of = vectors.modulation
+    return tuple(map(vectors.look_up, (of.points, of.edges, of.two_sided, of.normals, of.levels, of.pinned)))
 
 
 def symbol_power(vectors: SymbolSet) -> SymbolPower:
     """A fresh objective for `measure`. Both programs start from zero forcing, where every constraint binds."""
-    (primal, dual), (count, users) = _tables(vectors), vectors.indices.shape
-    moved = np.zeros((count, 2 * users), bool)
-    gram, inverse, weights = np.zeros((3, users, users), complex)
-    scratch, multipliers = active_set.make_scratch(users), np.zeros((users, count), complex)
+    return _from_tables(_tables(vectors))
+
+
+@also_compiled
+def _from_tables(tables: tuple[np.ndarray, ...]) -> SymbolPower:
+    points, edges, two_sided, normals, levels, pinned = tables
+    (count, users), binding = points.shape, np.empty(levels.shape, np.bool_)
+    binding.fill(True)
     return SymbolPower(
-        Programs._make((*primal, moved)), Programs._make((*dual, ~moved)), scratch, gram, inverse, weights, multipliers
+        Programs(points, edges, np.zeros(levels.shape), two_sided, np.zeros(levels.shape, np.bool_)),
+        Programs(np.zeros(points.shape, np.complex128), normals, levels, pinned, binding),
+        active_set.make_scratch(users),
+        np.zeros((users, users), np.complex128),
+        np.zeros((users, users), np.complex128),
+        np.zeros((users, users), np.complex128),
+        np.zeros((users, count), np.complex128),
     )
 
 
@@ -76,16 +85,50 @@ def _log_symbol_power(objective: SymbolPower, h: np.ndarray, pull: np.ndarray) -
     return math.log(total / count)
 
 
-def precode(h: np.ndarray, vectors: SymbolSet) -> np.ndarray:
-    """The optimal X at Γ = 1, (M, S), checked on H itself against every constraint."""
-    objective = symbol_power(vectors)
-    if measure(objective, h, np.empty_like(h)) < math.inf:
-        x = h.conj().T @ objective.multipliers
-        _, normals, levels, pinned, _ = objective.dual
-        reached = (normals.conj() * (h @ x).T.repeat(2, axis=1)).real / levels
-        lowest = reached.min()
-        if lowest > 1 - ACCURACY and (reached * pinned).max() < 1 + ACCURACY:
-            return (x[:, None, :] * (vectors.turns[:, None] / min(lowest, 1))).reshape(len(x), -1)
+@inner_kernel
+def _least_reach(dual: Programs, received: np.ndarray, accuracy: float) -> float:
+    """The least share of its level that a received point reaches, up to 1. It is 0 if a constraint is missed."""
+    lowest = 1.0
+    for d in range(len(dual.levels)):
+        for i in range(dual.levels.shape[1]):
+            reached = along(dual.directions[d, i], received[i // 2, d]) / dual.levels[d, i]
+            if not reached > 1 - accuracy or (dual.free[d, i] and not reached < 1 + accuracy):
+                return 0.0
+            lowest = min(lowest, reached)
+    return lowest
+
+
+@kernel
+def _precode(
+    tables: tuple[np.ndarray, ...], turns: np.ndarray, h: np.ndarray, accuracy: float, out: np.ndarray
+) -> float:
+    """Write x = Hᴴν for each distinct vector and each of its `turns`. Returns the mean power, or infinity."""
+    objective = _from_tables(tables)
+    if not measure(objective, h, np.empty_like(h)) < math.inf:
+        return math.inf
+    (users, antennas), count = h.shape, objective.multipliers.shape[1]
+    x, received = np.zeros((antennas, count), np.complex128), np.empty((users, count), np.complex128)
+    for m in range(antennas):
+        for k in range(users):
+            for d in range(count):
+                x[m, d] += h[k, m].conjugate() * objective.multipliers[k, d]
+    multiply(h, x, 1.0, received)
+    lowest, energy = _least_reach(objective.dual, received, accuracy), 0.0
+    if lowest == 0:
+        return math.inf
+    for m in range(antennas):
+        for d in range(count):
+            energy += squared(x[m, d])
+            for turn in range(len(turns)):
+                out[m, turn * count + d] = x[m, d] * turns[turn] * (1 / lowest)
+    return energy / (count * lowest * lowest)
+
+
+def precode(h: np.ndarray, vectors: SymbolSet) -> tuple[np.ndarray, float]:
+    """The optimal X at Γ = 1, (M, S), checked on H itself against every constraint, and its mean power in watts."""
+    x = np.empty((h.shape[1], len(vectors.turns) * len(vectors.indices)), complex)
+    if (watts := _precode(_tables(vectors), vectors.turns, h, ACCURACY, x)) < math.inf:
+        return x, watts
     raise InfeasibleError("no transmit signal puts every user in its constructive region for every symbol vector")
 
 
@@ -122,9 +165,10 @@ class SymbolLevel:
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
         """The optimal X for this θ, scaled to the task's target or budget."""
         unit, watts = workspace.shared(_unit_signal, self, reflection)
+        sigma = workspace.channel.sigma
         values = np.log([watts]) if reflection.values is None else reflection.values
         if not task.has_budget:
-            gain = float(task.gamma.max())
+            gain = max(task.gamma.tolist())
             trace = log_watts_to_dbm(values + math.log(gain))
         else:
             gain = task.budget_watts / watts
@@ -135,11 +179,10 @@ class SymbolLevel:
             precoders=math.sqrt(gain) * unit,
             modulation=task.modulation,
             trace=trace,
-            receiver_scale=math.sqrt(gain) * workspace.channel.sigma * (self.amplitudes or 1),
+            receiver_scale=math.sqrt(gain) * (sigma if self.amplitudes is None else sigma * self.amplitudes),
             sampled=task.sampled,
         )
 
 
 def _unit_signal(workspace: Workspace, precoding: SymbolLevel, reflection: Reflection) -> tuple[np.ndarray, float]:
-    x = precode(precoding.surface(workspace).effective(reflection.theta), precoding.scoring_set)
-    return x, np.vdot(x, x).real / x.shape[1]
+    return precode(precoding.surface(workspace).effective(reflection.theta), precoding.scoring_set)

@@ -1,6 +1,7 @@
 """Run a scheme, built in or a user's."""
 
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +11,8 @@ from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.registry import SCHEMES, why_undefined
 from solvers.schemes import user_scheme
+
+_module = cache(import_module)
 
 
 def solve(workspace: Workspace, task: Task, scheme: str | Callable[[Channel, Task], Any]) -> Design:
@@ -34,5 +37,5 @@ def _solve(workspace: Workspace, task: Task, scheme: str | Callable[[Channel, Ta
         raise ValueError(f"scheme must be one of {', '.join(SCHEMES)}, not {scheme!r}")
     if reason := why_undefined(scheme, task.problem, task.modulation):
         raise ValueError(reason)
-    design: Design = import_module(SCHEMES[scheme].module).solve(workspace, task)
+    design: Design = _module(SCHEMES[scheme].module).solve(workspace, task)
     return design

@@ -9,6 +9,6 @@ from solvers.schemes.direct import optimise
 
 def solve(workspace: Workspace, task: Task) -> Design:
     precoding = SymbolLevel.of(task)
-    half_planes = bool(precoding.design_set.modulation.two_sided.any())
+    half_planes = any(precoding.design_set.modulation.two_sided.flat)
     reflection = workspace.shared(optimise, precoding, task.bits, task.min_amplitude, task.solver, half_planes)
     return precoding.design(workspace, task, reflection)
