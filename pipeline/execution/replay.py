@@ -13,7 +13,8 @@ from analysis.stored.parts import part_paths
 from pipeline.errors import InputError
 from pipeline.execution.agreement import agrees
 from pipeline.execution.batch import make_batch
-from pipeline.execution.trials import Outcome, solve_trial, warm_up
+from pipeline.execution.one_trial import Outcome
+from pipeline.execution.trials import outcomes, warm_up
 from pipeline.planning.point import Point
 from pipeline.planning.rebuild import rebuild
 from pipeline.settings import MAX_TRIALS
@@ -44,7 +45,7 @@ class StoredTrial:
         """Solve it in this process. `announce` is called first if the solvers have to be compiled."""
         warm_up([self.point], announce)
         try:
-            return solve_trial(make_batch([self.point], [self.trial]), 0)[0]
+            return next(outcomes(make_batch([self.point], [self.trial])))
         finally:
             unload()
 

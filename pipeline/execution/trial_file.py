@@ -8,8 +8,8 @@ import numpy as np
 from scipy.io import savemat
 
 from pipeline.errors import InputError, RunError
+from pipeline.execution.one_trial import Outcome
 from pipeline.execution.replay import StoredTrial
-from pipeline.execution.trials import Outcome
 
 
 def check_name(output: Path) -> None:

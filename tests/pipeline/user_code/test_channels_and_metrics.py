@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pipeline.execution.batch import make_batch
-from pipeline.execution.trials import solve_trial
+from pipeline.execution.trials import outcomes
 from pipeline.planning.grid import points_of
 from tests.pipeline.batches import RESULTS, solve
 from tests.pipeline.user_code.folders import write
@@ -37,7 +37,7 @@ def metric(folder, body):
 def test_a_channels_random_numbers_follow_seed_and_trial_alone(tmp_path):
     def direct(trials, **keys):
         batch = make_batch(points_of(channel(tmp_path) | {"scheme": "slp_no_irs"} | keys), trials)
-        return solve_trial(batch, len(trials) - 1)[0].truth.direct
+        return list(outcomes(batch))[-1].truth.direct
 
     first = direct([1])
     np.testing.assert_array_equal(direct([0, 1], n_elements=6, d_m=3), first)

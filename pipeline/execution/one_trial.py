@@ -1,0 +1,144 @@
+"""The steps of one trial: draw its channel once, solve each point on it, and score on the true channel."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from analysis.stored.format import FAILED, INFEASIBLE, OK, STATUSES
+from pipeline.channels import fading
+from pipeline.channels.estimation import estimate
+from pipeline.execution import extra_metrics
+from pipeline.execution.batch import Batch
+from pipeline.planning.point import Point, metric_column
+from pipeline.user_code import UserCodeError, UserFunction
+from solvers import Channel, Design, InfeasibleError, evaluate
+from solvers.metrics import CORE_METRICS
+from solvers.model.design import InvalidDesignError
+from solvers.model.workspace import Workspace
+from solvers.schemes.dispatch import solve
+
+MAX_ERROR_LENGTH = 500
+
+
+@dataclass(slots=True)
+class Outcome:
+    """One point on one trial: the row's results, and for ``replay`` whichever objects they came from exist.
+
+    ``scores`` has a value for each metric that was scored, which is NaN where the metric is undefined. An ``ok``
+    outcome has an ``error`` if one of its extra metrics went wrong.
+    """
+
+    status: str = STATUSES[OK]
+    error: str | None = None
+    scores: dict[str, float] = field(default_factory=dict)
+    solve_seconds: float = 0.0
+    truth: Channel | None = None
+    seen: Channel | None = None
+    design: Design | None = None
+
+
+class Trial:
+    """The trial at ``position`` in a batch. Only an interruption escapes ``solve`` and ``score`` as an exception."""
+
+    def __init__(self, batch: Batch, position: int) -> None:
+        self._scene, self._number = batch.scene, batch.trials[position]
+        self._links = None if batch.links is None else batch.links[position]
+        self._truth: Channel | None = None
+        self._views: dict[float | None, tuple[Workspace, list[Outcome]]] = {}  # by csi_nmse_db, with what each timed
+
+    def draw(self) -> Channel:
+        """The true channel, which is drawn on first use."""
+        if self._truth is None:
+            links = self._links or self._scene.model.draw(self._scene, self._number)
+            self._truth = Channel(**links, noise_dbm=self._scene.noise_dbm)
+        return self._truth
+
+    def solve(self, point: Point) -> Outcome:
+        """An outcome that has the point's design, or says why there is none."""
+        outcome = Outcome()
+        try:
+            outcome.truth = truth = self.draw()
+            if (level := point.csi_nmse_db) not in self._views:
+                seen = truth if level is None else estimate(truth, level, self._scene.seed, self._number)
+                self._views[level] = (Workspace(seen, (self._scene.seed, self._number)), [])
+            workspace, timed = self._views[level]
+            outcome.seen = workspace.channel
+            if isinstance(scheme := point.scheme, str):
+                timed.append(outcome)
+                outcome.design = solve(workspace, point.task, scheme)
+            else:
+                with _blamed_on(scheme), scheme.running(self._random_states()[0]) as function:
+                    timed.append(outcome)
+                    outcome.design = solve(workspace, point.task, function)
+        except InfeasibleError as error:
+            outcome.status, outcome.error = STATUSES[INFEASIBLE], _storable(str(error))
+        except BaseException as error:  # a user's sys.exit() fails its own row, not the worker
+            outcome.status, outcome.error = STATUSES[FAILED], _describe(error)
+        return outcome
+
+    def score(self, point: Point, outcome: Outcome) -> None:
+        """Fill in the scores of an outcome that has a design."""
+        if outcome.design is None:
+            return
+        try:
+            evaluated = evaluate(self.draw(), outcome.design)
+        except Exception as error:
+            outcome.status, outcome.error = STATUSES[FAILED], _describe(error)
+            return
+        outcome.scores = {column: getattr(evaluated, column) for column in CORE_METRICS}
+        errors = []
+        for metric in point.metrics:
+            column, state = metric_column(metric), self._random_states()[1]
+            try:
+                outcome.scores[column] = extra_metrics.score(metric, self.draw(), outcome.design, point.task, state)
+            except BaseException as error:
+                errors.append(("" if isinstance(error, UserCodeError) else f"metric {column}: ") + _describe(error))
+        outcome.error = "; ".join(errors) or None
+
+    def share_out_time(self) -> None:
+        """Set each outcome's ``solve_seconds``. Points share steps, so this comes after the last of them."""
+        for workspace, timed in self._views.values():
+            for outcome, seconds in zip(timed, workspace.seconds(), strict=True):
+                outcome.solve_seconds = seconds
+
+    def _random_states(self) -> list[int]:
+        """The seeds of the global generators in a user's scheme and in a user's metric. No runner changes them."""
+        (numbers,) = fading.uniform(fading.trial_key(self._scene.seed, self._number), fading.USER_SCHEME, 1, 2)
+        return [int(number * 2**53) for number in numbers]
+
+
+@contextmanager
+def _blamed_on(scheme: UserFunction) -> Iterator[None]:
+    try:
+        yield
+    except (InfeasibleError, InvalidDesignError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise UserCodeError(scheme.describe(error)) from error
+
+
+def raise_interruption(error: BaseException) -> None:
+    """Raise the KeyboardInterrupt that the error is or came from, if any: Numba wraps one in a SystemError."""
+    cause: BaseException | None = error
+    for _ in range(100):  # a chain can be a circle
+        if cause is None:
+            return
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        cause = cause.__cause__ or cause.__context__
+
+
+def _describe(error: BaseException) -> str:
+    """What a row says of an exception."""
+    raise_interruption(error)
+    if isinstance(error, UserCodeError):
+        return _storable(str(error))
+    if isinstance(error, InvalidDesignError):
+        return _storable(f"Invalid design: {error}")
+    return _storable("".join(traceback.format_exception_only(error)).strip())
+
+
+def _storable(text: str) -> str:
+    """Short, and free of lone surrogates, which Parquet cannot hold."""
+    return text[:MAX_ERROR_LENGTH].encode(errors="backslashreplace").decode()
