@@ -1,6 +1,6 @@
 """An iterative scheme with a step size, in two files. Sweep the step beside slp_direct, on a channel of your own:
 
-irs-slp sweep 'scheme=[slp_direct,examples/descent.py:solve]' 'param.step=[0.1,0.3,1]' \
+irs-slp sweep 'scheme=[slp_direct,examples/descent.py:solve]' 'param.step=[0.03,0.1,0.3,1]' \
     channel=examples/clustered.py:draw 'metrics=[examples/energy.py:efficiency]' reference=slp_direct trials=50
 """
 

@@ -6,10 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
+from analysis import compare, plot, summarize
+from pipeline import sweep
 from pipeline.channels.user_channel import TrialScene
 from solvers import Channel
 from tests.pipeline.batches import solve, write_scheme
+from tests.pipeline.launching import without_report
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SCHEME = f"{EXAMPLES / 'greedy.py'}:solve"
@@ -24,12 +28,10 @@ def test_the_example_scheme_is_valid_and_lies_between_doing_nothing_and_the_dire
     assert (power["greedy.py:solve"] < power["mine.py:solve"]).all()
 
 
-def test_the_walkthrough_reads_a_sweep_of_the_example_scheme(irs_slp, tmp_path, monkeypatch, capsys):
-    done = irs_slp(
-        "sweep", f"scheme=[slp_direct,{SCHEME}]", "n_elements=[8,16]", "trials=4", "runner=serial", "output=out"
-    )
-    assert done.returncode == 0, done.stderr
+def test_the_walkthrough_reads_a_sweep_of_the_example_scheme(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    with without_report():
+        sweep(scheme=["slp_direct", SCHEME], n_elements=[8, 16], trials=4, runner="serial", output="out")
     monkeypatch.setattr(sys, "argv", ["walkthrough.py", "out"])
     names = runpy.run_path(str(EXAMPLES / "walkthrough.py"))
     by_hand = names["mean_milliwatts"].groupby(["scheme", "n_elements"]).mean()
@@ -48,16 +50,43 @@ def test_the_examples_gradient_matches_finite_differences():
     np.testing.assert_allclose(power_and_gradient(channel, phases)[1], np.subtract(up, down) / 2e-5, rtol=1e-5)
 
 
-def test_the_iterative_example_descends_toward_the_direct_method():
-    rows = solve(
-        range(4),
-        n_elements=32,
-        scheme=["slp_direct", f"{EXAMPLES / 'descent.py'}:solve"],
-        param={"rounds": [0, 30]},
-        channel={"name": f"{EXAMPLES / 'clustered.py'}:draw"},
-        metrics=[f"{EXAMPLES / 'energy.py'}:efficiency"],
-    )
-    direct, start, end = rows.groupby("point").power_dbm.mean()
-    assert direct < end < direct + 0.5 < start
-    watts = 10 ** (rows.power_dbm / 10 - 3) / 0.4 + 0.1 + 32e-3
-    np.testing.assert_allclose(rows.metric_efficiency, 3 * 2 * (1 - rows.ser) / watts)
+@pytest.fixture(scope="module")
+def steps(tmp_path_factory):
+    """The rows of the example's sweep of its step size."""
+    with without_report():
+        return sweep(
+            scheme=["slp_direct", f"{EXAMPLES / 'descent.py'}:solve"],
+            param={"step": [0.01, 0.3]},
+            channel=f"{EXAMPLES / 'clustered.py'}:draw",
+            metrics=[f"{EXAMPLES / 'energy.py'}:efficiency"],
+            n_elements=32,
+            trials=4,
+            runner="serial",
+            output=tmp_path_factory.mktemp("steps"),
+        )
+
+
+def test_the_iterative_example_descends_toward_the_direct_method(steps):
+    short, long, direct = steps.groupby("param_step", dropna=False).power_dbm.mean()
+    assert direct < long < direct + 0.5 < short
+
+
+def test_each_step_size_has_a_curve_against_iteration(steps):
+    drawn = [line.get_ydata() for line in plot(steps, x="iteration").axes[0].lines]
+    for _, rows in steps.groupby("param_step"):
+        expected = 10 * np.log10((10 ** (np.stack(rows.trace) / 10)).mean(axis=0))
+        assert len(expected) == 31 and expected[-1] < expected[0]
+        assert any(len(curve) == 31 and np.allclose(curve, expected) for curve in drawn)
+
+
+def test_the_examples_metric_gets_means_intervals_gains_and_a_figure(steps):
+    watts = 10 ** (steps.power_dbm / 10 - 3) / 0.4 + 0.1 + 32e-3
+    np.testing.assert_allclose(steps.metric_efficiency, 3 * 2 * (1 - steps.ser) / watts)
+    *own, direct = steps.groupby("param_step", dropna=False).metric_efficiency.mean()
+    summary = summarize(steps).sort_values("param_step")
+    np.testing.assert_allclose(summary.metric_efficiency, [*own, direct])
+    assert all(summary.eval("metric_efficiency_low < metric_efficiency < metric_efficiency_high"))
+    gains = compare(steps, reference="slp_direct").sort_values("param_step")
+    np.testing.assert_allclose(gains.metric_efficiency_gain, np.subtract(own, direct))
+    lines = plot(steps, x="param_step", y="metric_efficiency").axes[0].lines
+    assert any(len(line.get_ydata()) == 2 and np.allclose(line.get_ydata(), own) for line in lines)

@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.channels.estimation import estimate
 from pipeline.execution.batch import make_batch
-from pipeline.execution.trials import solve_trial
+from pipeline.execution.trials import outcomes
 from pipeline.planning.grid import points_of
 from solvers import evaluate
 from solvers.registry import SCHEMES
@@ -20,10 +20,10 @@ PROBLEMS = ["power_min", "qos_balance"]
 def test_schemes_see_only_the_estimate_and_are_scored_on_the_truth(tmp_path):
     spy = write_scheme(tmp_path, f"np.savez({str(tmp_path / 'seen')!r}, **vars(channel))\nreturn theta")
     points = points_of({"n_elements": 8, "scheme": ["slp_direct", spy], "csi_nmse_db": -10, "seed": 2})
-    for outcome in solve_trial(make_batch(points, [7]), 0):
+    for outcome in outcomes(make_batch(points, [7])):
         seen = estimate(outcome.truth, -10, 2, 7)
         assert evaluate(seen, outcome.design).min_qos == pytest.approx(math.sqrt(5))
-        assert outcome.min_qos == evaluate(outcome.truth, outcome.design).min_qos < 0.9 * math.sqrt(5)
+        assert outcome.scores["min_qos"] == evaluate(outcome.truth, outcome.design).min_qos < 0.9 * math.sqrt(5)
     with np.load(tmp_path / "seen.npz") as spied:
         assert (spied["direct"] == seen.direct).all() and (spied["cascade"] == seen.cascade).all()
 

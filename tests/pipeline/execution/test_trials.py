@@ -47,6 +47,14 @@ def test_a_row_is_the_same_alone_as_in_any_batch():
         assert [alone[key][0] for key in ("power_dbm", "min_qos", "ser")] == [row.power_dbm, row.min_qos, row.ser]
 
 
+@pytest.mark.parametrize("rows", [32, 33, 70])
+def test_a_batch_may_stop_at_the_end_of_a_group_of_trials_or_within_one(rows):
+    points, asked = points_of({"n_elements": 4, "scheme": "slp_direct"}), []
+    found = solve_batch(make_batch(points, range(70)), lambda index: asked.append(index) or len(asked) >= rows)
+    assert list(found["trial"]) == list(range(rows)) and min(found["solve_seconds"]) > 0
+    assert list(found["power_dbm"]) == [solve_batch(make_batch(points, [n]))["power_dbm"][0] for n in range(rows)]
+
+
 def test_each_trial_is_drawn_once_for_all_points(monkeypatch):
     drawn, draw = [], PaperModel.draw
     monkeypatch.setattr(PaperModel, "draw", lambda self, scene, trial: drawn.append(trial) or draw(self, scene, trial))

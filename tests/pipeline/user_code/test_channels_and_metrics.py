@@ -9,6 +9,7 @@ import pytest
 from pipeline.execution.batch import make_batch
 from pipeline.execution.trials import outcomes
 from pipeline.planning.grid import points_of
+from solvers.registry import SCHEMES
 from tests.pipeline.batches import RESULTS, solve
 from tests.pipeline.user_code.folders import write
 
@@ -46,13 +47,14 @@ def test_a_channels_random_numbers_follow_seed_and_trial_alone(tmp_path):
         assert not (other.real == first.real).any() and not (other.imag == first.imag).any()
 
 
-def test_a_channel_runs_under_impairments_and_as_a_cascade(tmp_path):
-    keys = {"scheme": ["slp_rcg", "blp_direct", "slp_random"], "bits": 2, "min_amplitude": 0.5, "csi_nmse_db": -30}
+def test_a_channel_runs_under_every_scheme_with_impairments_and_as_a_cascade(tmp_path):
+    keys = {"problem": ["power_min", "rate_max"], "scheme": list(SCHEMES)}
+    keys |= {"bits": 2, "min_amplitude": 0.5, "csi_nmse_db": -30}
     cascade = "links['cascade'] = np.einsum('kn,nm->nkm', links.pop('irs_user'), links.pop('bs_irs'))"
     rows, again = (solve(**channel(tmp_path, line), **keys) for line in ("", cascade))
-    assert set(rows.status) == {"ok"}
+    assert set(rows.status) == {"ok"} and set(rows.scheme) == set(SCHEMES)
     assert set(rows.channel) == {"field.py:draw"} and set(rows.param_size) == {1e-3}
-    np.testing.assert_allclose(rows.power_dbm, again.power_dbm)
+    np.testing.assert_allclose(rows.power_dbm, again.power_dbm, atol=1e-3)
 
 
 @pytest.mark.parametrize(

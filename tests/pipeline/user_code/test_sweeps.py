@@ -1,4 +1,4 @@
-"""A user's code from end to end: edits, the check for stale rows, and replay from the copies in runs/."""
+"""A user's code from end to end: runners, edits, the check for stale rows, and replay from the copies in runs/."""
 
 import shutil
 import sys
@@ -14,6 +14,8 @@ from pipeline import sweep
 from pipeline.cli import main
 from pipeline.cli.replay import replay
 from pipeline.errors import InputError
+from tests.pipeline.execution.test_cluster import Cluster
+from tests.pipeline.launching import assert_same_rows, finish, read_rows, wait_until, without_report
 from tests.pipeline.user_code.folders import write
 
 FILES = {
@@ -70,10 +72,11 @@ def lab(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run(monkeypatch):
+def run():
     """Sweeps into out/ without drawing, which would take most of the time."""
-    monkeypatch.setattr("analysis.report.writing.write_report", lambda *arguments, **keys: None)
-    return lambda **keys: sweep(**{"n_elements": 4, "trials": 2, "runner": "serial", "output": "out"} | keys)
+    return without_report()(
+        lambda **keys: sweep(**{"n_elements": 4, "trials": 2, "runner": "serial", "output": "out"} | keys)
+    )
 
 
 @pytest.fixture
@@ -86,6 +89,34 @@ def notebook(monkeypatch):
 def edit(path, old, new):
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
+
+
+def test_two_labs_get_the_same_rows_from_every_runner_and_from_python(bench, lab, run):
+    other = shutil.copytree(lab, lab.with_name("lab2"))
+    edit(other / "utils.py", "0.2", "0.25")
+    schemes = ["slp_direct", "lab1/mine.py:solve", "lab2/mine.py:solve"]
+    words = [f"scheme=[{','.join(schemes)}]", "channel=lab1/field.py:draw", "metrics=[lab1/score.py:level]"]
+    words += ["param.weights=lab1/w.txt", "param.step=[0.1,0.15]", "n_elements=4", "trials=2"]
+    param = {"weights": lab / "w.txt", "step": np.array([0.1, 0.15])}
+    run(scheme=schemes, channel="lab1/field.py:draw", metrics=["lab1/score.py:level"], param=param)
+    bench.call(*words, "runner=serial", "output=serial")
+    bench.call(*words, "runner.workers=1", "output=ray")
+
+    cluster = Cluster(bench)
+    process = bench.start(*words, *cluster.overrides, "figure.formats=csv", "output=cluster")
+    wait_until(lambda: "waiting for a worker" in process.log.read_text(), process)
+    for folder in (lab, other):
+        shutil.rmtree(folder)
+    cluster.add("late")
+    finish(process)
+
+    rows = read_rows("out")
+    for name in ("serial", "ray", "cluster"):
+        assert_same_rows(read_rows(name), rows)
+    assert list(rows.status) == ["ok"] * 10
+    own = rows[rows.scheme == "mine.py:solve"].drop_duplicates("point_id")
+    turns = 0.01 + 0.3 + 0.4 + np.array([0.1 + 0.2, 0.15 + 0.2, 0.1 + 0.25, 0.15 + 0.25])
+    np.testing.assert_allclose(sorted(own.metric_level), sorted(np.cos(np.outer(turns, range(4))).sum(axis=1) + 0.4))
 
 
 @pytest.mark.parametrize(
@@ -142,19 +173,32 @@ def test_a_change_that_no_hash_sees_is_warned_of(lab, run, monkeypatch, variable
     assert all(named in str(warning.message) for warning in caught)
 
 
-def test_the_report_repeats_that_warning_and_neither_it_nor_status_runs_any_code(lab, notebook, run, monkeypatch):
+def test_the_command_gives_that_warning_in_the_terminal_and_the_report(lab, monkeypatch, capsys):
+    words = ["sweep", "scheme=lab1/mine.py:solve", "param.weights=lab1/w.txt", "n_elements=4", "trials=2"]
+    words += ["runner=serial", "figure.formats=csv", "output=out"]
+    monkeypatch.setenv("STEP", "0.3")
+    with without_report():
+        assert main(words) == 0
+    for step, is_stale in (("0.3", False), ("0.6", True)):
+        monkeypatch.setenv("STEP", step)
+        assert main(words) == 0
+        for text in (capsys.readouterr().err, (lab.parent / "out/report.html").read_text(encoding="utf-8")):
+            assert ("stale" in text, "the stored rows may be stale" in text) == (is_stale, is_stale)
+
+
+def test_a_later_report_repeats_it_and_neither_that_nor_status_runs_any_code(lab, notebook, run, monkeypatch):
     edit(lab / "utils.py", "LAZY", "open('ran', 'w').close()\nLAZY")
-    keys = {"scheme": ["lab1/mine.py:solve", notebook.solve], "param": {"weights": "lab1/w.txt"}}
+    edit(lab / "field.py", "import os", "import os, utils")
+    edit(lab / "score.py", "import os", "import os, utils")
+    keys = ALL_OWN | {"scheme": ["lab1/mine.py:solve", notebook.solve]}
     run(**keys)
-    monkeypatch.setenv("STEP", "0.6")
+    monkeypatch.setenv("GAIN", "0.6")
     with pytest.warns(UserWarning, match="may be stale"):
         run(**keys)
-    monkeypatch.undo()
-    monkeypatch.chdir(lab.parent)
     (lab.parent / "ran").unlink()
     (snapshot,) = sorted(lab.parent.glob("out/runs/*"))[-1].glob("*.pickle")
     snapshot.write_bytes(b"cbuiltins\nopen\n(Vran\nVw\ntR.")
-    assert [main(["report", "out"]), main(["status", "out"])] == [0, 0]
+    assert [main(["report", "out", "figure.formats=csv", "figure.y=power_dbm"]), main(["status", "out"])] == [0, 0]
     assert "the stored rows may be stale" in (lab.parent / "out/report.html").read_text(encoding="utf-8")
     assert not (lab.parent / "ran").exists()
 
