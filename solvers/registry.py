@@ -92,7 +92,7 @@ SCHEMES = {
     "blp_no_irs": Scheme(
         module="solvers.schemes.blp_no_irs",
         label="BLP, no IRS",
-        description="The optimal linear precoder on the direct link alone.",
+        description="The best linear precoder on the direct link alone.",
         uses_irs=False,
         block_level=True,
     ),
@@ -108,7 +108,7 @@ SCHEMES = {
     "blp_direct": Scheme(
         module="solvers.schemes.blp_direct",
         label="BLP, direct",
-        description="Descends on the optimal linear precoder's objective itself.",
+        description="Optimises the phases on the best linear precoder's power, SINR or sum rate itself.",
         ours=True,
         block_level=True,
         automatic_starts=("power_dbm", "min_qos"),

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from solvers.kernels.jit import cache_folder
+from solvers.kernels.jit import kernel_cache
 
 ROOT = Path(__file__).parents[1]
 # A block is a new file, or with `after="TEXT"` lines to put after the one that has this text.
@@ -47,7 +47,7 @@ def run(tmp_path_factory):
 
     def command(*words):
         program = [sys.executable, "-c", "import sys, pipeline.cli; sys.exit(pipeline.cli.main())", *words]
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache_folder().parent)}
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(kernel_cache().writable_folder().parent)}
         done = subprocess.run(program, cwd=folder, env=environment, capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stderr
         return done.stdout

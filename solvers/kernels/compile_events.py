@@ -1,4 +1,4 @@
-"""Hearing when Numba compiles, for a clock that should stand still meanwhile."""
+"""Report when Numba compiles, through its Event API, so that a trial's time limit can leave that time out."""
 
 from collections.abc import Callable
 from typing import Any

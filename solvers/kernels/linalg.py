@@ -13,7 +13,7 @@ def squared(z: complex) -> float:
 
 @inner_kernel
 def along(a: complex, b: complex) -> float:
-    """Re(conj(a) · b)."""
+    """Re(conj(a) · b): the dot product of two complex numbers, as vectors in the plane."""
     return a.real * b.real + a.imag * b.imag
 
 

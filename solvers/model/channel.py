@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 
 def _link(name: str, value: ArrayLike, axes: str, sizes: dict[str, int]) -> np.ndarray:
-    """A complex copy of `value`, checked against the axis lengths in `sizes`, which it adds to."""
+    """A complex copy of `value`, checked against the axis lengths in `sizes`, to which its own are added."""
     link = np.array(value, dtype=complex, order="C")
     if link.ndim != len(axes) or link.size == 0 or link.shape != tuple(map(sizes.get, axes, link.shape)):
         expected = ", ".join(f"{axis}={sizes[axis]}" if axis in sizes else axis for axis in axes)

@@ -11,9 +11,11 @@ import numpy as np
 class Modulation:
     """A constellation of unit mean energy.
 
-    The noise-free point r received for symbol i must have Re(conj(normals[i, a]) · r) ≥ √Γ · levels[i, a] for
-    a = 0, 1, with equality where `pinned[i, a]`. The same region is √Γ · points[i] + Σₐ δₐ · edges[i, a], with
-    δₐ ≥ 0 unless `two_sided[i, a]`. That is all the symbol-level precoder knows of a modulation.
+    The symbol-level precoder knows it only by the region that the noise-free point r for symbol i must lie in. That
+    region has two sides, a = 0 and 1, and is described in two equivalent ways:
+
+    - By its constraints: Re(conj(normals[i, a]) · r) ≥ √Γ · levels[i, a], with equality where `pinned[i, a]`.
+    - By its corner and edges: r = √Γ · points[i] + Σₐ δₐ · edges[i, a], with δₐ ≥ 0 unless `two_sided[i, a]`.
 
     The points form `symmetry` equal blocks, each the one before it turned by 2π / `symmetry`.
     """
@@ -40,7 +42,7 @@ class Modulation:
 
 
 def _psk(name: str, order: int) -> Modulation:
-    """A wedge about each point. That of BPSK is a half-plane: any way sideways, and outward."""
+    """Each region is a wedge. For BPSK it is a half-plane, so r may move outward, and sideways in either direction."""
     half_angle = math.pi / order
     points = np.exp(1j * half_angle * (1 + 2 * np.arange(order)))
     sides = np.exp(1j * half_angle * np.array([1, -1]))

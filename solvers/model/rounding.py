@@ -8,6 +8,6 @@ _Real = TypeVar("_Real", float, np.ndarray)
 
 
 def coarse(values: _Real) -> _Real:
-    """Rounded to 26 significant bits, by Veltkamp's splitting."""
+    """`values` rounded to 26 significant bits, or about eight digits, by Veltkamp's splitting."""
     spread = values * (2.0**27 + 1)
     return spread - (spread - values)

@@ -9,7 +9,9 @@ AUTOMATIC = 0
 
 
 def _setting(default: float, minimum: float, maximum: float, label: str, help: str, **more: Any) -> Any:
-    """`more` may give `words`, names that stand for a stored number, and `legacy`, the value of rows that lack the
+    """A field of `SolverSettings`, with its range, its label on an axis and its line in the manual.
+
+    `more` may give `words`, names that stand for a stored number, and `legacy`, the value of rows that lack the
     column, if that is not the default.
     """
     metadata = {"minimum": minimum, "maximum": maximum, "label": label, "help": help, "words": {}, "legacy": default}
@@ -18,12 +20,15 @@ def _setting(default: float, minimum: float, maximum: float, label: str, help: s
 
 @dataclass(frozen=True, kw_only=True)
 class SolverSettings:
-    """Smoothing constants are relative to the signal's scale, so no result depends on the unit of power."""
+    """The value of each `solver.*` key. A value out of range raises a `ValueError` that names the key.
+
+    Smoothing constants are relative to the signal's scale, so no result depends on the unit of power.
+    """
 
     init_steps: int = _setting(3, 0, 10_000, "Initial steps", "conjugate-gradient steps on the max-min channel gain")
     init_smoothing: float = _setting(0.1, 1e-6, 100, "Initial smoothing", "its ε, over the mean channel gain at θ = 1")
     smoothing: float = _setting(0.1, 1e-6, 100, "Smoothing ε", "ε of the θ-step of slp_rcg, for X scaled to Γ = 1")
-    max_rounds: int = _setting(20, 1, 1000, "Most rounds", "rounds of slp_rcg and blp_sdr, the start included")
+    max_rounds: int = _setting(20, 1, 1000, "Most rounds", "rounds of the alternating schemes, start included")
     tolerance: float = _setting(1e-3, 0, 1, "Round tolerance", "relative change of the objective that ends the rounds")
     rcg_steps: int = _setting(200, 1, 100_000, "RCG steps", "most conjugate-gradient steps in a round")
     rcg_tolerance: float = _setting(4e-3, 0, 1, "RCG tolerance", "√N times the norm of the gradient that ends them")
@@ -39,7 +44,7 @@ class SolverSettings:
         legacy=1,
     )
     direct_steps: int = _setting(500, 1, 100_000, "Direct steps", "most L-BFGS steps from a start")
-    direct_tolerance: float = _setting(1e-4, 0, 1, "Direct tolerance", "relative fall in power that ends them")
+    direct_tolerance: float = _setting(1e-4, 0, 1, "Direct tolerance", "relative gain that ends them")
     search_rounds: int = _setting(16, 0, 100_000, "Search rounds", "perturb-and-descend rounds for B bits")
     design_vectors: int = _setting(
         256, 16, 65_536, "Design vectors", "symbol vectors that θ is designed on, if sampled"

@@ -17,7 +17,7 @@ class SymbolSet:
 
     modulation: Modulation
     indices: np.ndarray  # (D, K), into the modulation's points
-    turns: np.ndarray  # (R,) unit complex numbers; the set holds S = R · D vectors
+    turns: np.ndarray  # (R,): the rotations, as unit complex numbers; the set holds S = R · D vectors
 
     @property
     def all_indices(self) -> np.ndarray:

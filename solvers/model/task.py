@@ -156,7 +156,7 @@ class Task:
 
     @property
     def design_set(self) -> SymbolSet:
-        """The vectors that θ is designed on. A sample flatters the θ fitted to it, so scoring takes a fresh one."""
+        """The vectors that θ is designed on. If sampled, they differ from `symbols`: θ does best on its own sample."""
         if self.sampled:
             return sample(self.modulation, self.n_users, self.solver.design_vectors, "design")
         return self.scoring_set

@@ -64,7 +64,7 @@ class Workspace:
         caller, self._running, start = self._running, step, perf_counter()
         try:
             result = function(self, *arguments)
-            caller.seconds -= perf_counter() - start  # A step that raises stays on its caller's account.
+            caller.seconds -= perf_counter() - start  # If the step raises, its caller keeps this time.
             return result
         finally:
             step.seconds += perf_counter() - start

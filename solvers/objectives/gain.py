@@ -1,4 +1,4 @@
-"""The paper's initialisation: make the weakest user's channel strong."""
+"""The initialisation of Liu et al. (2021): make the weakest user's channel strong."""
 
 import math
 from typing import NamedTuple
@@ -13,8 +13,8 @@ from solvers.optimizers.objective import measure
 class WeakestGain(NamedTuple):
     """log Σ_k exp(−‖h_k‖² / ε), a smooth form of −min_k ‖h_k‖² / ε."""
 
-    smoothing: float
-    terms: np.ndarray  # (K,)
+    smoothing: float  # ε
+    terms: np.ndarray  # (K,): scratch space for the terms of the sum
 
 
 @measure.register(WeakestGain)

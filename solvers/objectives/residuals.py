@@ -1,4 +1,4 @@
-"""The θ-step of the paper's algorithm, for a fixed X.
+"""The θ-step of Liu et al. (2021), for a fixed X.
 
 With z = conj(s_k) · h_kᴴx, each user and symbol vector has two residuals f± = ±Im z − Re z · tan Φ. For BPSK both
 are −Re z. Constants that do not move the minimum are left out.
@@ -16,10 +16,14 @@ from solvers.optimizers.objective import measure
 
 
 class Residuals(NamedTuple):
-    """Each z is linear in one row of H: z[k, d] = Σ_m slopes[k, m, d] · H[k, m], conjugated for `pull_back`."""
+    """The smoothed residuals, as a function of H.
+
+    Each z is linear in one row of H: z[k, d] = Σ_m conj(slopes[k, m, d]) · H[k, m]. An axis of length 2 holds the real
+    and the imaginary part.
+    """
 
     balance: bool  # the smoothed maximum of the residuals, or else their smoothed mean
-    smoothing: float
+    smoothing: float  # ε
     sideways: float  # the weight of Im z
     outward: float  # the weight of Re z
     slopes: np.ndarray  # (K, M, 2, D)

@@ -1,4 +1,4 @@
-"""Riemannian conjugate gradient: the paper's Algorithm 1."""
+"""Riemannian conjugate gradient: Algorithm 1 of Liu et al. (2021)."""
 
 import math
 

@@ -20,7 +20,7 @@ class _History(NamedTuple):
     moves: np.ndarray
     changes: np.ndarray
     curvatures: np.ndarray  # s · y
-    shares: np.ndarray
+    shares: np.ndarray  # the α that the recursion's first loop leaves for its second
 
 
 @inner_kernel

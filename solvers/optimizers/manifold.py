@@ -1,6 +1,6 @@
 """The space that the optimisers move in: real (rows, N) arrays whose columns have unit length.
 
-With two rows, a column is (cos φₙ, sin φₙ), and the space is the paper's product of N circles. Every `scratch` below
+With two rows, a column is (cos φₙ, sin φₙ), and the space is a product of N circles. Every `scratch` below
 is a real (N,) array that the function may overwrite.
 """
 

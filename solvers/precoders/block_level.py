@@ -60,8 +60,8 @@ class BlockLevel:
         return block_level_design(task, reflection.theta, beamformers, trace)
 
 
-def _attempts(h: np.ndarray, beamformers: np.ndarray, targets: np.ndarray) -> Iterator[np.ndarray]:
-    """The beamformers; then the same beams with the powers that meet every target exactly, if those are close.
+def _with_corrected_powers(h: np.ndarray, beamformers: np.ndarray, targets: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the beamformers, and then the same beams with the powers that meet every target exactly, if they are close.
 
     Powers that come from R = H Hᴴ lose twice the digits that H does, which shows when two users are much alike.
     """
@@ -80,7 +80,7 @@ def _beamformers(workspace: Workspace, precoding: BlockLevel, reflection: Reflec
     value = measure(objective, h, np.empty_like(h))
     if value < math.inf:
         targets = np.array(precoding.targets) * (math.exp(-value) if precoding.budget else 1)
-        for beamformers in _attempts(h, h.conj().T @ objective.multipliers, targets):
+        for beamformers in _with_corrected_powers(h, h.conj().T @ objective.multipliers, targets):
             if precoding.budget:
                 beamformers *= math.sqrt(precoding.budget) / np.linalg.norm(beamformers)
             if (sinr(h, beamformers) > targets * (1 - ACCURACY)).all():

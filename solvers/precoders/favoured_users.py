@@ -11,29 +11,30 @@ from solvers.model.randomness import uniform
 _RANDOM_GROUPS = 256
 
 
-def favoured_users(promise: np.ndarray, n_antennas: int, count: int) -> np.ndarray:
+def favoured_users(lone_rates: np.ndarray, n_antennas: int, count: int) -> np.ndarray:
     """Which users each start serves at first, (count, K), as ones and zeros. A larger count only adds rows.
 
-    The first start serves everyone. Then single users, the most promising first, take turns with groups. When there
-    are no other sets, they repeat.
+    The first start serves everyone. Then single users, the most promising first, take turns with groups. When all
+    sets are used up, they repeat.
 
     Args:
-        promise: (K,), such as the weighted rate that each user could have alone. A user with 0 is never served,
-            unless all have 0.
+        lone_rates: The weighted rate that each user could have alone, (K,). A user with 0 is never served, unless all
+            have 0.
         n_antennas: M. No group is larger, as few more users than antennas are ever worth serving.
         count: The number of starts.
     """
-    ranked = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise) or None]
-    served = np.zeros((count, len(promise)))
+    ranked = np.argsort(-lone_rates, kind="stable")[: np.count_nonzero(lone_rates) or None]
+    served = np.zeros((count, len(lone_rates)))
     served[:, ranked] = _by_rank(len(ranked), n_antennas, count)
     return served
 
 
 @lru_cache(maxsize=32)
 def _by_rank(users: int, antennas: int, count: int) -> np.ndarray:
+    """`favoured_users` for users who are sorted from the best to the worst."""
     singles = (frozenset([rank]) for rank in range(users))
-    turns = filter(None, chain.from_iterable(zip_longest(singles, dict.fromkeys(_groups(users, antennas)))))
-    sets = islice(cycle(chain([frozenset(range(users))], turns)), count)
+    in_turn = filter(None, chain.from_iterable(zip_longest(singles, dict.fromkeys(_groups(users, antennas)))))
+    sets = islice(cycle(chain([frozenset(range(users))], in_turn)), count)
     return np.array([[rank in members for rank in range(users)] for members in sets], float)
 
 
@@ -41,5 +42,5 @@ def _groups(users: int, antennas: int) -> Iterator[frozenset[int]]:
     """Sets of ranks, of every size in turn: first the best ranks, and then random ones that lean toward the best."""
     sizes = range(min(users - 1, antennas), 1, -1)
     yield from (frozenset(range(size)) for size in sizes[:: max(len(sizes) // 2, 1)])
-    for size, dice in zip(cycle(sizes), uniform("groups", (_RANDOM_GROUPS, users))):
-        yield frozenset(np.argsort(dice * (1 + np.arange(users)), kind="stable")[:size].tolist())
+    for size, draws in zip(cycle(sizes), uniform("groups", (_RANDOM_GROUPS, users))):
+        yield frozenset(np.argsort(draws * (1 + np.arange(users)), kind="stable")[:size].tolist())

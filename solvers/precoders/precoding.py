@@ -11,7 +11,7 @@ from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.objectives.surface import Surface
 
-# The share by which rounding may leave a design short of its target before it counts as not found.
+# A design may miss its target by this relative error, from rounding. If it misses by more, the trial is infeasible.
 ACCURACY = 1e-6
 
 

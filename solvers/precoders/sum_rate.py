@@ -16,7 +16,7 @@ from solvers.objectives.surface import Surface
 from solvers.optimizers.objective import measure
 from solvers.precoders.favoured_users import favoured_users
 from solvers.precoders.precoding import Reflection, block_level_design, scaled_surface
-from solvers.precoders.water_filling import OFF, UplinkRate, uplink_rate
+from solvers.precoders.water_filling import OFF_SHARE, UplinkRate, uplink_rate
 
 # The relative gain that ends the rounds of water-filling: while θ is still moving, and for the final precoder.
 _WORKING_TOLERANCE = 1e-6
@@ -32,13 +32,13 @@ class SumRate:
 
     Attributes:
         user_weights: Each user's ω, over the largest.
-        unit: That largest ω, times the bits in a nat.
+        rate_unit: What turns a rate under those weights, in nats, into the task's weighted rate in bit/s/Hz.
         budget: P, in watts.
         starts: How many starts to try.
     """
 
     user_weights: tuple[float, ...]
-    unit: float
+    rate_unit: float
     budget: float
     starts: int
 
@@ -71,25 +71,25 @@ class SumRate:
         return self._starts(_energies(h), h.shape[1])
 
     def joint_starts(self, surface: Surface) -> np.ndarray:
-        """The same while θ is free. A user is judged by the channel that it would have if all its paths added up."""
+        """`precoder_starts` for a θ yet to be chosen. Each user is ranked as if all its paths added up in phase."""
         paths = np.sqrt(_energies(surface.direct)) + np.sqrt(_energies(surface.cascade)).sum(axis=0)
         return self._starts(paths**2, surface.direct.shape[1])
 
     def _starts(self, gains: np.ndarray, n_antennas: int) -> np.ndarray:
         served = favoured_users(self.weights * np.log1p(self.budget * gains), n_antennas, self.starts)
-        shares = served * (self.weights + OFF)
-        return np.maximum(shares / shares.sum(axis=1, keepdims=True), OFF) * self.budget
+        shares = served * (self.weights + OFF_SHARE)
+        return np.maximum(shares / shares.sum(axis=1, keepdims=True), OFF_SHARE) * self.budget
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
         """The best W found for this θ. There always is one: at worst, its rate is 0."""
         beamformers, value = workspace.shared(_beamformers, self, reflection)
         values = np.array([value]) if reflection.values is None else np.append(reflection.values[:-1], value)
-        return block_level_design(task, reflection.theta, beamformers, self.unit * np.exp(-values))
+        return block_level_design(task, reflection.theta, beamformers, self.rate_unit * np.exp(-values))
 
 
 def restart(objective: UplinkRate, powers: np.ndarray) -> UplinkRate:
-    """Make `objective` forget its record, and go on from these uplink powers, (K,). That is quicker than a new one."""
-    objective.record[0], objective.kept[:] = 0, powers
+    """Have `objective` start afresh from these uplink powers, (K,). That is quicker than making a new one."""
+    objective.best_rate[0], objective.best_powers[:] = 0, powers
     return objective
 
 
@@ -104,10 +104,10 @@ def _beamformers(workspace: Workspace, precoding: SumRate, reflection: Reflectio
     starts = list(precoding.precoder_starts(h))
     if reflection.powers is not None:
         starts.append(reflection.powers)
-    found = [(measure(restart(objective, powers), h, pull), objective.kept.copy()) for powers in starts]
+    found = [(measure(restart(objective, powers), h, pull), objective.best_powers.copy()) for powers in starts]
     value, powers = min(found, key=lambda result: result[0])
     if value == math.inf:  # One user alone is a start that rounding cannot spoil, however high the power.
-        powers = precoding.budget * np.maximum(np.eye(len(h))[(precoding.weights * _energies(h)).argmax()], OFF)
+        powers = precoding.budget * np.maximum(np.eye(len(h))[(precoding.weights * _energies(h)).argmax()], OFF_SHARE)
     value = measure(restart(objective, powers)._replace(tolerance=_FINAL_TOLERANCE), h, pull)
     if value == math.inf:  # No user who has a weight can be reached.
         return np.full(h.T.shape, math.sqrt(precoding.budget / h.size), complex), value

@@ -23,7 +23,7 @@ class BlockPower(NamedTuple):
     roots: np.ndarray  # (K,): √q, kept as a warm start; zeros for none
     residuals: np.ndarray  # (K,): log target − log SINR
     step: np.ndarray  # (K,), in log q
-    downlink: np.ndarray  # (K,)
+    downlink: np.ndarray  # (K,): the downlink powers C⁻¹q
     coupling: np.ndarray  # C
     coupling_inverse: np.ndarray
     gram: np.ndarray  # R
@@ -41,8 +41,12 @@ def block_power(targets: tuple[float, ...], budget: float) -> BlockPower:
 
 
 @inlined
-def _receive(state: BlockPower) -> tuple[float, float]:
-    """Set E, C and the residuals for the present q. Returns their norm, and the level that a budget adds to targets."""
+def _update_receivers(state: BlockPower) -> tuple[float, float]:
+    """Set E, C and the residuals for the present q.
+
+    Returns the residuals' norm, and the level: under a budget the users' mean log SINR, which is then their common
+    target, and otherwise 0.
+    """
     users, roots, errors = len(state.roots), state.roots, state.errors
     if state.budget:
         spent = 0.0
@@ -100,7 +104,7 @@ def _balance(state: BlockPower) -> float:
     """Newton's method, halving any step that raises the residual. Returns the level, or NaN if q runs away."""
     best, length = math.inf, 0.0
     for _ in range(200):
-        norm, level = _receive(state)
+        norm, level = _update_receivers(state)
         # A residual that is down to rounding falls no further, and that is no reason to halve.
         if norm < max(best, 1e-6) and invert(state.coupling, 1e-13, state.coupling_inverse):
             largest = _newton_step(state)

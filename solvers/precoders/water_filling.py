@@ -17,23 +17,23 @@ from solvers.kernels.jit import inlined, inner_kernel
 from solvers.kernels.linalg import along, copy, gram, invert, multiply, squared
 from solvers.optimizers.objective import measure
 
-# The share of the budget that stands for none. Unlike 0, it still gives the n_k and t_k of a user who is switched off.
-OFF = 1e-100
+# The share of the budget that a switched-off user keeps. With exactly 0, its n_k and t_k would be 0 / 0.
+OFF_SHARE = 1e-100
 _MAX_ROUNDS = 500
 
 
 class UplinkRate(NamedTuple):
-    """−log of the weighted sum rate in nats, at the local maximum in q that is reached from `kept`."""
+    """−log of the weighted sum rate in nats, at the local maximum in q that is reached from `best_powers`."""
 
     user_weights: np.ndarray  # (K,): ω
     budget: float  # P, in watts
     tolerance: float  # the relative gain that is worth another round; infinity holds q still
-    record: np.ndarray  # (1,): the highest rate measured so far
-    kept: np.ndarray  # (K,): the q of that record
+    best_rate: np.ndarray  # (1,): the highest rate measured so far
+    best_powers: np.ndarray  # (K,): the q that gave it, which each measurement starts from
     powers: np.ndarray  # (K,): q
     roots: np.ndarray  # (K,): √q
     noises: np.ndarray  # (K,): n_k = q_k / SINR_k
-    prices: np.ndarray  # (K,): t_k
+    prices: np.ndarray  # (K,): t_k, the rate that the others lose for each watt of q_k
     step: np.ndarray  # (K,), in q
     gram: np.ndarray  # R
     loaded: np.ndarray  # I + √Q R √Q
@@ -45,14 +45,14 @@ class UplinkRate(NamedTuple):
 def uplink_rate(user_weights: np.ndarray, budget: float, shares: np.ndarray, tolerance: float) -> UplinkRate:
     """A fresh objective for `measure`, which starts from uplink powers in proportion to `shares`, (K,)."""
     users = len(shares)
-    start = np.maximum(shares / shares.sum(), OFF) * budget
+    start = np.maximum(shares / shares.sum(), OFF_SHARE) * budget
     scratch = *np.zeros((5, users)), *np.zeros((5, users, users), complex)
     return UplinkRate(user_weights, budget, tolerance, np.zeros(1), start, *scratch)
 
 
 @inner_kernel
-def _receive(state: UplinkRate) -> float:
-    """Set E, n and t for the present q. Returns the sum rate, or −1 if rounding leaves E without digits."""
+def _update_receivers(state: UplinkRate) -> float:
+    """Set E, n and t for the present q. Returns the sum rate, or −1 if E cannot be computed accurately."""
     users, roots, errors = len(state.roots), state.roots, state.errors
     for k in range(users):
         roots[k], state.prices[k] = math.sqrt(state.powers[k]), 0.0
@@ -75,7 +75,7 @@ def _receive(state: UplinkRate) -> float:
 
 
 @inlined
-def _fill(state: UplinkRate) -> float:
+def _water_fill(state: UplinkRate) -> float:
     """Set the step to the water-filling powers. Returns what it gains to first order.
 
     Newton's method finds μ from below, starting where one user alone would take the whole budget.
@@ -104,16 +104,19 @@ def _fill(state: UplinkRate) -> float:
 @measure.register(UplinkRate)
 @inner_kernel
 def _log_rate(objective: UplinkRate, h: np.ndarray, pull: np.ndarray) -> float:
-    """V = √Q E √(ω / diag E), and the rate changes by tr(V Vᴴ dR). A step that loses is halved."""
+    """Water-fill in rounds, halving any step that lowers the rate. Then find the gradient.
+
+    The beamformers are in proportion to Hᴴ V with V = √Q E √(ω / diag E), and the rate changes by tr(V Vᴴ dR).
+    """
     users, powers = len(h), objective.powers
     gram(h, 1.0, objective.gram)
-    copy(objective.kept, powers)
+    copy(objective.best_powers, powers)
     rate = length = 0.0
     for _ in range(_MAX_ROUNDS):
-        reached = _receive(objective)
+        reached = _update_receivers(objective)
         if reached > rate:
             rate = reached
-            if not (objective.tolerance < math.inf and _fill(objective) > objective.tolerance * rate):
+            if not (objective.tolerance < math.inf and _water_fill(objective) > objective.tolerance * rate):
                 break
             move = length = 1.0
         elif length > 0:
@@ -121,12 +124,12 @@ def _log_rate(objective: UplinkRate, h: np.ndarray, pull: np.ndarray) -> float:
         else:
             break
         for k in range(users):
-            powers[k] = max(powers[k] + move * objective.step[k], OFF * objective.budget)
+            powers[k] = max(powers[k] + move * objective.step[k], OFF_SHARE * objective.budget)
     if not 0 < rate < math.inf:
         return math.inf
-    if rate > objective.record[0]:
-        objective.record[0] = rate
-        copy(powers, objective.kept)
+    if rate > objective.best_rate[0]:
+        objective.best_rate[0] = rate
+        copy(powers, objective.best_powers)
     for k in range(users):
         size = math.sqrt(objective.user_weights[k] / objective.errors[k, k].real)
         for j in range(users):

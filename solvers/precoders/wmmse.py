@@ -17,11 +17,11 @@ class BeamRate(NamedTuple):
     budget: float  # P, in watts
     beamformers: np.ndarray  # (M, K)
     disturbances: np.ndarray  # (K,): each user's interference and noise
-    roots: np.ndarray  # (K,)
+    roots: np.ndarray  # (K,): √D; see `improve_beams`
     amplitudes: np.ndarray  # (K, K): H W
     gram: np.ndarray  # R = H Hᴴ
-    loaded: np.ndarray
-    inverse: np.ndarray
+    loaded: np.ndarray  # I + √D R √D · P / tr D
+    inverse: np.ndarray  # of `loaded`
 
 
 def beam_rate(user_weights: np.ndarray, budget: float, beamformers: np.ndarray) -> BeamRate:
@@ -40,7 +40,7 @@ def regularised_zero_forcing(h: np.ndarray, powers: np.ndarray) -> np.ndarray:
 
 
 @inner_kernel
-def _receive(state: BeamRate, h: np.ndarray) -> float:
+def _rate_of_beams(state: BeamRate, h: np.ndarray) -> float:
     """Set H W and the disturbances. Returns the sum rate."""
     multiply(h, state.beamformers, 1.0, state.amplitudes)
     rate = 0.0
@@ -56,7 +56,7 @@ def _receive(state: BeamRate, h: np.ndarray) -> float:
 @inner_kernel
 def _log_beam_rate(objective: BeamRate, h: np.ndarray, pull: np.ndarray) -> float:
     """Each rate is log(all that is received) − log(the disturbance), and both are sums of |h_kᴴw_j|²."""
-    rate = _receive(objective, h)
+    rate = _rate_of_beams(objective, h)
     if not rate > 0:
         return math.inf
     for k in range(len(h)):
@@ -80,7 +80,7 @@ def improve_beams(state: BeamRate, h: np.ndarray, max_steps: int, tolerance: flo
     """
     users, roots, beamformers = len(h), state.roots, state.beamformers
     gram(h, 1.0, state.gram)
-    rate = _receive(state, h)
+    rate = _rate_of_beams(state, h)
     for _ in range(max_steps):
         total = 0.0
         for k in range(users):
@@ -104,7 +104,7 @@ def improve_beams(state: BeamRate, h: np.ndarray, max_steps: int, tolerance: flo
                 spent += squared(beamformers[m, k])
         for i in range(beamformers.size):
             beamformers.flat[i] *= math.sqrt(state.budget / spent)
-        rate, previous = _receive(state, h), rate
+        rate, previous = _rate_of_beams(state, h), rate
         if not rate > previous * (1 + tolerance):
             break
     return rate

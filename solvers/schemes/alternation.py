@@ -1,4 +1,4 @@
-"""Alternate the optimal precoder with a θ-step that holds it fixed: the paper's Algorithm 2."""
+"""Alternate the optimal precoder with a θ-step that holds it fixed: Algorithm 2 of Liu et al. (2021)."""
 
 import math
 from collections.abc import Callable

@@ -12,7 +12,7 @@ from solvers.schemes import direct, rate_ascent
 
 
 def solve(workspace: Workspace, task: Task) -> Design:
-    """A precoder with several local maxima needs a search of its own, whose starts differ in the precoder too."""
+    """The sum rate has local maxima even for a fixed θ, so `rate_ascent` varies the precoder between starts too."""
     precoding = precoding_for(task, block_level=True)
     optimise: Callable[..., Reflection] = rate_ascent.optimise if isinstance(precoding, SumRate) else direct.optimise
     reflection = workspace.shared(optimise, precoding, task.bits, task.min_amplitude, task.solver)

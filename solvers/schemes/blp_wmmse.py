@@ -44,7 +44,7 @@ def solve(workspace: Workspace, task: Task) -> Design:
         restarts = (_first_beams(precoding, h, shares) for shares in precoding.precoder_starts(h))
         states = [beam_rate(precoding.weights, precoding.budget, start) for start in (beamformers, *restarts)]
         beamformers = max(states, key=lambda state: improve_beams(state, h, _BEAM_STEPS, _BEAM_TOLERANCE)).beamformers
-    return block_level_design(task, theta, in_phase(h, beamformers), precoding.unit * np.array(run.rates))
+    return block_level_design(task, theta, in_phase(h, beamformers), precoding.rate_unit * np.array(run.rates))
 
 
 def _best_run(workspace: Workspace, precoding: SumRate, bits: float, settings: SolverSettings) -> _Run:

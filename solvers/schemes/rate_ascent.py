@@ -52,7 +52,7 @@ def _continuous(
     def ascend(start: _Candidate) -> _Candidate:
         restart(objective, start.powers)
         values = lbfgs(free, start.phases, settings.direct_steps, settings.direct_tolerance)
-        return _Candidate(start.phases, np.concatenate([start.values[:-1], values]), objective.kept.copy())
+        return _Candidate(start.phases, np.concatenate([start.values[:-1], values]), objective.best_powers.copy())
 
     found = []
     for phases, powers in zip(random_starts(surface, precoding.starts), precoding.joint_starts(surface), strict=True):
@@ -71,4 +71,4 @@ def _search(
 ) -> _Candidate:
     objective = restart(precoding.objective(), start.powers)
     phases, values = search_phases(surface, objective, start.phases, bits, min_amplitude, rounds)
-    return _Candidate(phases, values, objective.kept)
+    return _Candidate(phases, values, objective.best_powers)

@@ -30,5 +30,5 @@ def _choose(
         conjugate_gradient(objective, phases, settings.rcg_steps, settings.rcg_tolerance, settings.armijo)
         return phases
 
-    # The minimum QoS goes as the power at Γ = 1 to the −1/2.
+    # Under a budget, the tolerance is on the minimum QoS, which is proportional to 1 / √(the power at Γ = 1).
     return alternate(workspace, precoding, bits, settings, step, exponent=-0.5 if balance else 1)
