@@ -1,12 +1,9 @@
 """The two source trees that are measured side by side: release 1.0.0, from the repository's history, and this one."""
 
-import atexit
 import io
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
 import zipfile
 from functools import cache
 from pathlib import Path
@@ -17,20 +14,25 @@ CURRENT = Path(__file__).resolve().parents[1]
 
 @cache
 def release():
-    """A scratch folder with the files of release 1.0.0. Without the history, it says so and gives None."""
-    try:
-        command = ["git", "archive", "--format=zip", RELEASE_COMMIT]
-        archive = subprocess.run(command, cwd=CURRENT, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        print(
-            f"\nRelease 1.0.0 is not measured, and its columns show a dash: git cannot find commit {RELEASE_COMMIT} "
-            "here. Run this in a clone with the whole history (`git fetch --unshallow`)."
-        )
-        return None
-    folder = Path(tempfile.mkdtemp(prefix="irs-slp-release-")).resolve()
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
-    return folder
+    """The folder with the files of release 1.0.0. Without the history, it says so and gives None.
+
+    The folder is kept, because that release compiles its kernels again whenever its files are new.
+    """
+    folder = CURRENT / "build" / f"release-{RELEASE_COMMIT}"
+    if not folder.exists():
+        try:
+            command = ["git", "archive", "--format=zip", RELEASE_COMMIT]
+            archive = subprocess.run(command, cwd=CURRENT, capture_output=True, check=True).stdout
+        except (OSError, subprocess.CalledProcessError):
+            print(
+                f"\nRelease 1.0.0 is not measured, and its columns show a dash: git cannot find commit {RELEASE_COMMIT} "
+                "here. To measure it, run this in a git clone with the whole history (`git fetch --unshallow`)."
+            )
+            return None
+        draft = folder.with_suffix(".draft")
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(draft)
+        draft.rename(folder)
+    return folder.resolve()
 
 
 def both():
@@ -41,8 +43,6 @@ def both():
 def python(tree, *arguments, stdin=b"", status=0):
     """Run Python with the packages of `tree`. Returns its standard output, as bytes."""
     variables = os.environ | {"PYTHONPATH": str(tree)}
-    if tree != CURRENT:  # Its compiled kernels outlive the scratch folder.
-        variables.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).resolve().with_name("__pycache__")))
     command = [sys.executable, *map(str, arguments)]
     done = subprocess.run(command, cwd=tree, env=variables, input=stdin, capture_output=True)
     if done.returncode != status:
