@@ -3,8 +3,9 @@
 import base64
 import secrets
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -62,22 +63,14 @@ class PartFile:
 def write_slices(file: BinaryIO, schema: pa.Schema, slices: Iterable[pa.Table]) -> int:
     """Write a Parquet file, and return its number of rows. Page checksums tell a flipped bit from a result.
 
-    A text column of a slice may be a dictionary array. It is written at a fifth of the cost, and read as plain text.
+    A setting that is text may come as a dictionary array. It is written at a fifth of the cost, and read as plain text.
     """
-    settings = [field.name for field in schema if role_of(field) == "parameter"]
-    texts = [field.name for field in schema if field.type == pa.string() and field.name != "design_hash"]
-    # Measured numbers do not compress, and settings need no more than their dictionaries. Readers use their statistics.
-    options = {
-        "use_dictionary": [*settings, *texts, "iterations"],
-        "write_statistics": ["point_id", *settings],
-        "compression": "none",
-        "write_batch_size": SLICE_ROWS,
-        "write_page_checksum": True,
-    }
-    encoded = pa.schema(field.with_type(TEXT_CODES) if field.name in texts else field for field in schema)
+    tables = filter(len, slices)
+    first = next(tables, schema.empty_table())
+    encoded = pa.schema(field.with_type(TEXT_CODES) if is_coded(field) else field for field in schema)
     size = 0
-    with pq.ParquetWriter(file, encoded, store_schema=False, **options) as writer:
-        for table in filter(len, slices):
+    with pq.ParquetWriter(file, encoded, store_schema=False, **_options(schema, first)) as writer:
+        for table in chain([first] if len(first) else [], tables):
             columns = [
                 column if column.type == field.type else column.dictionary_encode()
                 for column, field in zip(table.columns, encoded, strict=True)
@@ -86,3 +79,27 @@ def write_slices(file: BinaryIO, schema: pa.Schema, slices: Iterable[pa.Table]) 
             size += len(table)
         writer.add_key_value_metadata({**schema.metadata, b"ARROW:schema": base64.b64encode(schema.serialize())})
     return size
+
+
+def is_coded(field: pa.Field) -> bool:
+    """Say whether a column is text that all rows of a point share, and so is written from a dictionary array."""
+    return field.type == pa.string() and role_of(field) in ("key", "parameter")
+
+
+def _options(schema: pa.Schema, sample: pa.Table) -> dict[str, Any]:
+    """Writing is most of a driver's work, and settings are most of the columns.
+
+    A run of one number compresses in half the time that Parquet's dictionary takes to look each up. Measured numbers do
+    not compress. Statistics spare a reader the column, so they are kept where they cost little: on all but floats.
+    """
+    settings = [field for field in schema if role_of(field) == "parameter"]
+    texts = [field.name for field in schema if field.type == pa.string() and field.name != "design_hash"]
+    unused = [field.name for field in settings if sample[field.name].null_count == len(sample)]
+    numbers = [field.name for field in settings if field.name not in (*texts, *unused)]
+    return {
+        "use_dictionary": [*texts, *unused, "iterations"],
+        "compression": dict.fromkeys(numbers, "zstd"),
+        "write_statistics": ["point_id", *unused, *(f.name for f in settings if not pa.types.is_floating(f.type))],
+        "write_batch_size": SLICE_ROWS,
+        "write_page_checksum": True,
+    }

@@ -16,7 +16,7 @@ from analysis.stored.duplicates import replace_rows
 from analysis.stored.launches import History
 from analysis.stored.parts import SLICE_ROWS
 from pipeline.planning.point import Point
-from pipeline.store.parts import PartFile
+from pipeline.store.parts import PartFile, is_coded
 from pipeline.store.recovery import Recovery, refuse_newer_parts, row_keys
 from pipeline.store.schema import ROWS, launch_schema
 from pipeline.store.top_up import needs_solving, topped_up
@@ -141,7 +141,7 @@ class TrialStore:
             else:
                 column = array_of(values, field.type)
                 column = column[:1] if len(column.unique()) == 1 else column
-            column = column.dictionary_encode() if field.type == pa.string() else column
+            column = column.dictionary_encode() if is_coded(field) else column
             if len(column) == 1:
                 constant[field.name] = column.take(np.zeros(SLICE_ROWS, np.int32))
             else:
