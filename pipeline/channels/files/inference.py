@@ -159,12 +159,11 @@ class _Search:
 
     def _follows_our_convention(self, reading: Reading) -> bool:
         """Whether each variable that carries our name, and whose axes were not given, has all of them but T."""
-        for layout in reading:
-            if self._axes(layout.link) is None and layout.variable.last_name == layout.link and layout.is_squeezed:
-                was_trailing = layout.variable.from_matlab and AXES[layout.link].startswith(layout.axes)
-                if not was_trailing or fixed_links(reading):
-                    return False
-        return True
+        ours = [one for one in reading if self._axes(one.link) is None and one.variable.last_name == one.link]
+        squeezed = [one for one in ours if one.is_squeezed]
+        # MATLAB drops trailing axes only from an array of three or more, so then each has its T.
+        were_trailing = all(one.variable.from_matlab and AXES[one.link].startswith(one.axes) for one in ours)
+        return not squeezed or (were_trailing and not fixed_links(reading))
 
     def _plausible(self, found: list[Reading]) -> list[Reading]:
         """The readings that remain when far-fetched ones, and those with a fixed link, give way to better ones."""

@@ -1,9 +1,12 @@
 """One set of channels, saved in the forms that people use, comes back as it was or is refused."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
 from pipeline.channels.files import entry, hdf5_format, trial_blocks
+from pipeline.channels.files.catalog import list_variables
 from pipeline.channels.files.keys import AXES
 from pipeline.errors import InputError
 from tests.pipeline.channels.channel_files import (
@@ -21,6 +24,7 @@ from tests.pipeline.channels.channel_files import (
 
 LINKS = random_links()
 NAMES = {"direct": "Hd", "bs_irs": "G", "irs_user": "Hr", "cascade": "C"}
+OUR_NAMES = {link: link for link in AXES}
 
 
 def with_subcarriers(array, axis=-1):
@@ -97,11 +101,7 @@ def test_random_files_with_all_their_keys_are_read_right(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("names", "orders", "given"),
     [
-        (
-            {link: link for link in AXES},
-            ["ours"],
-            [],
-        ),  # our names in another order can be a valid file of other channels
+        (OUR_NAMES, ["ours"], []),
         (NAMES, ["ours", "reversed", "trials last", "any"], []),
         (NAMES, ["ours", "reversed", "trials last", "any"], ["variable"]),
     ],
@@ -121,3 +121,55 @@ def test_random_files_without_their_axes_are_read_right_or_refused_with_keys_tha
             assert_holds(model, links)
     # Under other names, nothing tells one link from another.
     assert refused == cases if names is NAMES and not given else 0 < refused < cases
+
+
+@pytest.mark.parametrize(("names", "given"), [(OUR_NAMES, ["conjugate"]), (NAMES, ["conjugate", "variable"])])
+def test_random_files_with_parts_subcarriers_or_a_fixed_link_are_read_right_or_refused(tmp_path, names, given):
+    rng, read = np.random.default_rng(3), 0
+    for case in range(60):
+        (folder := tmp_path / str(case)).mkdir()
+        orders = ["ours"] if names is OUR_NAMES else ["ours", "reversed", "trials last"]
+        path, keys, links = random_file(rng, folder, names=names, orders=orders, extras=True)
+        with contextlib.suppress(InputError):
+            model = open_file(path, **{link: {k: own[k] for k in given if k in own} for link, own in keys.items()})
+            assert_holds(model, links)
+            read += 1
+    assert 0 < read < 60
+
+
+def test_our_names_in_any_order_are_misread_only_if_the_file_is_also_a_clean_one(tmp_path):
+    """With equal sizes, a file of our names in another order can be, byte for byte, a clean file of other channels."""
+    rng, right = np.random.default_rng(4), 0
+    for case in range(100):
+        (folder := tmp_path / str(case)).mkdir()
+        orders = ["reversed", "trials last", "any"]
+        path, _, links = random_file(rng, folder, names=OUR_NAMES, orders=orders, extras=False)
+        try:
+            model = open_file(path)
+            assert_holds(model, links)
+            right += 1
+        except InputError:
+            pass
+        except AssertionError:
+            assert is_clean(path, model.sizes()), (case, path.name)
+    assert right
+
+
+def is_clean(path, sizes):
+    """Whether the links have our axes in our order: each with all trials or with one draw."""
+    size = dict(zip("TKMN", map(sizes.get, ["trials", "n_users", "n_antennas", "n_elements"]), strict=True))
+    found = {link: variable.shape for link, variable in list_variables(str(path)).items()}
+    draw = {link: tuple(size[axis] for axis in AXES[link][1:]) for link in found}
+
+    def has(link, shape):
+        dropped = shape[len(found[link]) :] if path.suffix == ".mat" else ()
+        return found[link] + (1,) * len(dropped) == shape
+
+    with_trials = [has(link, (size["T"], *draw[link])) for link in found]
+    fixed = [has(link, draw[link]) or has(link, (1, *draw[link])) for link in found]
+    return all(map(max, with_trials, fixed))
+
+
+def test_a_matlab_file_whose_links_disagree_on_a_trial_axis_is_not_in_our_order(tmp_path):
+    links = random_links(trials=1, users=4, antennas=1, elements=4)
+    assert "do not settle" in refusal(saved(tmp_path, "v6.mat", {link: array[0].T for link, array in links.items()}))
