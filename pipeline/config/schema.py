@@ -46,8 +46,9 @@ class Config:
         return {key.removeprefix(prefix): value for key, value in self.values.items() if key.startswith(prefix)}
 
     def schemes(self, problem: str) -> list[str | UserFunction]:
-        """The schemes that were set, or else those that the problem runs by default."""
-        own = None if "scheme" in self.given else PROBLEMS[problem].default_schemes
+        """The schemes that were set, be it in the root config, or else those that the problem runs by default."""
+        is_set = "scheme" in self.given or self["scheme"] != SETTINGS["scheme"].default
+        own = None if is_set else PROBLEMS[problem].default_schemes
         return list(own or self["scheme"])
 
     def functions(self) -> list[UserFunction]:

@@ -30,7 +30,7 @@ def edit_root_config(tmp_path, monkeypatch):
         folder = shutil.copytree(BUILT_IN, tmp_path / "conf")
         text = (folder / "config.yaml").read_text(encoding="utf-8")
         for key, value in values.items():
-            text = re.sub(rf"^{key}: \S+", f"{key}: {value}", text, flags=re.MULTILINE)
+            text = re.sub(rf"^{key}: (\[.*?\]|\S+)", f"{key}: {value}", text, flags=re.MULTILINE)
         (folder / "config.yaml").write_text(text, encoding="utf-8")
         for module in ("source", "compose", "describe"):
             monkeypatch.setattr(f"pipeline.config.{module}.BUILT_IN", folder)
@@ -62,6 +62,11 @@ def test_an_edited_root_config_rules(edit_root_config, tmp_path):
     np.savez(tmp_path / "ours.npz", **random_links(trials=9, users=3))
     (sweep,) = plan(f"channel=file channel.path={tmp_path}/ours.npz").sweeps
     assert (sweep.trials, sweep.points[0].scene.n_users) == (7, 3)
+
+
+def test_edited_schemes_win_over_those_that_a_problem_runs_by_default(edit_root_config):
+    edit_root_config(problem="rate_max", scheme="[blp_direct]")
+    assert column("scheme") == {"blp_direct"}
 
 
 def test_an_edited_default_leaves_the_ids_alone(edit_root_config):
