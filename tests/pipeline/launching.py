@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
@@ -36,6 +37,16 @@ ROWS = 2 * TRIALS
 SWEEP = ["scheme=[slp_direct,mine.py:solve]", "n_elements=8", f"trials={TRIALS}"]
 # True on about one trial in four, whoever solves it.
 UNLUCKY = "int(abs(channel.direct[0, 0]) * 1e12) % 4 == 0"
+# The command without its report, which takes longer than these sweeps do, and with an early first line of progress.
+UNREPORTED = """
+from unittest import mock
+from pipeline import cli, progress
+from pipeline.execution.launch import Launch
+
+Launch._report = mock.Mock(return_value=mock.Mock(table=None, claims=None, notes=[], files=[]))
+progress.FIRST_LINE_SECONDS = 0.1
+raise SystemExit(cli.main())
+"""
 
 
 class Bench:
@@ -90,11 +101,12 @@ class Bench:
         self._started.append(process)
         return process
 
-    def start(self, *overrides, prefix=(), **options):
-        return self.spawn([*prefix, COMMAND, *sweep_words(overrides)], **options)
+    def start(self, *overrides, prefix=(), report=False, **options):
+        command = [COMMAND] if report else [sys.executable, "-P", "-c", UNREPORTED]
+        return self.spawn([*prefix, *command, *sweep_words(overrides)], **options)
 
     def call(self, *overrides, status=0, **variables):
-        """Like ``run``, but in this process and with no report, which saves seconds."""
+        """Like ``run``, but in this process, which saves seconds."""
         with (
             chdir(self.folder),
             mock.patch.dict(os.environ, self.environment | variables),
@@ -147,7 +159,7 @@ def bench(tmp_path):
 def undisturbed(tmp_path_factory):
     """A bench on which ``SWEEP`` has run to its end, serially and without a fault."""
     with open_bench(tmp_path_factory.mktemp("undisturbed")) as opened:
-        opened.run("runner=serial")
+        opened.call("runner=serial")
         assert list(opened.rows()["status"]) == ["ok"] * ROWS
         yield opened
 

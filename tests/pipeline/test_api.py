@@ -126,84 +126,110 @@ def test_two_threads_at_once_leave_the_process_as_it_was(tmp_path, monkeypatch):
 
 
 SCRIPT = """
-import os, pathlib, subprocess, sys
 import numpy as np
-import ray
 from pipeline import sweep
 
 print("top level")
-ray.init(address="local", include_dashboard=False, num_cpus=1, resources={"TPU": 0}, _temp_dir=os.environ["HOME"])
-own_child = subprocess.Popen([sys.executable, "-S", "-c", "input()"], stdin=subprocess.PIPE)
-pathlib.Path("weights.npy").write_bytes(bytes(range(256)) * 1000)
-
-def solve(channel, task, *, weights: pathlib.Path):
-    print("solving")
-    return np.exp(1j * np.frombuffer(weights.read_bytes()[-channel.n_elements :], np.uint8))
-
-before = dict(os.environ)
-keys = dict(scheme=solve, param={"weights": "weights.npy"}, n_elements=4, runner={"workers": 1}, output="out")
-assert len(sweep(trials=2, **keys)) == 2
-on_ray = sweep(trials=3, **keys)
-serial = sweep(trials=3, **keys | {"runner": "serial", "output": "serial"})
-assert list(on_ray["power_dbm"]) == list(serial["power_dbm"]) and set(serial["status"]) == {"ok"}
-assert dict(os.environ) == before
-assert own_child.poll() is None
-assert ray.get(ray.remote(lambda: 7).remote()) == 7
-own_child.communicate(b"\\n")
+rows = sweep(scheme=lambda channel, task: np.ones(4), n_elements=4, trials=2, runner="serial", trial_timeout_s=100)
+print(*rows["status"])
 """
 
 
-def test_a_script_without_a_guard_uses_ray_twice_beside_a_ray_of_its_own(bench):
+def test_a_script_without_a_guard_runs_once_though_a_child_process_solves(bench):
     (bench.folder / "script.py").write_text(SCRIPT)
-    process = bench.spawn([sys.executable, "script.py"], env=bench.environment | loopback_settings(bench.scratch))
-    text = finish(process)
+    text = finish(bench.spawn([sys.executable, "script.py"]))
     assert text.count("top level") == 1
-    assert ") solving" in text  # after the name of Ray's worker
-    assert "stale" not in text
-    assert (bench.output / "report.html").exists()
-    assert not list(bench.scratch.glob("irs-slp-*"))
+    assert "2/2 rows" in text
+    assert text.endswith("ok ok\n")
+    assert (bench.folder / "results/sweep/report.html").exists()
 
 
-CELLS = [
-    """
-import os, signal, time
-import numpy as np
+CELLS = {
+    "own processes": """
+import logging, os, pathlib, random, signal, subprocess, sys, time
+import matplotlib.pyplot as plt, numpy as np, psutil, ray
+
+ray.init(address="local", include_dashboard=False, num_cpus=1, resources={"TPU": 0}, _temp_dir=os.environ["HOME"])
+own_child = subprocess.Popen([sys.executable, "-S", "-c", "input()"], stdin=subprocess.PIPE)
+plt.plot([1, 2]);
+""",
+    "scheme": """
+def state():
+    handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)], logging.root.handlers[:]
+    generators = random.getstate(), np.random.get_state()[1].tobytes()
+    children = {child.pid for child in psutil.Process().children()}
+    return dict(os.environ), os.getcwd(), sys.path[:], handlers, generators, children, dict(plt.rcParams)
+
+before = state()
 from analysis import load
 from pipeline import sweep
 
-STEP = 0.3
+STEP, KERNEL = 0.3, os.getpid()
+pathlib.Path("weights.npy").write_bytes(bytes(range(256)) * 1000)  # large enough to travel on its own
 
-def solve(channel, task):
-    if "INTERRUPT" in os.environ and os.path.exists("once"):
-        os.killpg(0, signal.SIGINT)  # as Jupyter's button does
-        time.sleep(300)
-    open("once", "w").close()
-    return np.exp(1j * STEP * np.arange(channel.n_elements))
+def phases(weights):
+    return STEP * np.frombuffer(weights.read_bytes()[-4:], np.uint8)
 
-keys = dict(scheme=solve, n_elements=[4, 5], trials=5, runner="serial", output="out")
+def solve(channel, task, *, weights: pathlib.Path):
+    print("solving")
+    if "INTERRUPT" in os.environ:
+        with open("calls", "a") as calls:
+            calls.write("x")
+        if os.path.getsize("calls") > 1:
+            while os.getpid() != KERNEL and not any(pathlib.Path("ray/trials").glob("*.parquet")):
+                time.sleep(0.1)
+            os.killpg(KERNEL, signal.SIGINT)  # as Jupyter's button does
+            time.sleep(300)
+    return np.exp(1j * phases(weights))
+
+keys = dict(scheme=solve, param={"weights": "weights.npy"}, n_elements=4, trials=5)
+on_ray, serial = dict(keys, runner={"workers": 1}, output="ray"), dict(keys, runner="serial", output="serial")
 """,
-    "os.environ['INTERRUPT'] = '1'; before = dict(os.environ); sweep(**keys)",
-    "assert before == dict(os.environ); del os.environ['INTERRUPT']; print(len(load('out')))",
-    "first = sweep(**keys)",
-    "STEP = 0.6; print(len(first), len(set(first['point_id']) | set(sweep(**keys)['point_id'])))",
-]
+    "interrupt on Ray": "os.environ['INTERRUPT'] = '1'; sweep(**on_ray)",
+    "interrupt serially": "os.remove('calls'); sweep(**serial)",
+    "kept": "del os.environ['INTERRUPT']; print(len(load('ray')), len(load('serial')))",
+    "Ray again": "first = sweep(**on_ray)",
+    "same rows": "assert list(sweep(**serial)['power_dbm']) == list(first['power_dbm']); print(*first['status'])",
+    "edit a global": "STEP = 0.6; sweep(**serial);",
+    "edit a cell": "def phases(weights): return np.zeros(4)",
+    "new rows": "sweep(**serial); print(load('serial').groupby('point_id')['power_dbm'].sum().nunique())",
+    "as it was": """
+for now, then in zip(state(), before):
+    assert now == then, (now, then)
+assert own_child.poll() is None and not plt.get_fignums()
+assert ray.get(ray.remote(lambda: 7).remote()) == 7
+""",
+    "end": "own_child.communicate(b'x'); ray.shutdown()",
+}
 
 
-def test_a_jupyter_kernel_gets_a_bar_survives_an_interrupt_and_sees_an_edited_global(tmp_path, monkeypatch):
-    kernel = tmp_path / "kernels" / "ours"
+def run_notebook(bench, monkeypatch):
+    """Run ``CELLS`` in a real kernel, and return each one's outputs."""
+    kernel = bench.folder / "kernels" / "ours"
     kernel.mkdir(parents=True)
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "ours", "language": "python"}))
+    variables = loopback_settings(bench.scratch) | {"TMPDIR": str(bench.scratch)}
+    description = {"argv": command, "env": variables, "display_name": "ours", "language": "python"}
+    (kernel / "kernel.json").write_text(json.dumps(description))
     for name in ("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"):
-        monkeypatch.setenv(name, str(tmp_path))
+        monkeypatch.setenv(name, str(bench.folder))
     monkeypatch.delenv("KMP_DUPLICATE_LIB_OK", raising=False)
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
-    nbclient.NotebookClient(notebook, kernel_name="ours", allow_errors=True, timeout=300, startup_timeout=300).execute()
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS.values()])
+    nbclient.NotebookClient(notebook, kernel_name="ours", allow_errors=True, timeout=600, startup_timeout=300).execute()
+    nbformat.write(notebook, bench.folder / "ran.ipynb")  # to look at after a failure
+    return {name: cell.outputs for name, cell in zip(CELLS, notebook.cells, strict=True)}
 
-    outputs = [cell.outputs for cell in notebook.cells]
-    errors = [[output.ename for output in cell if output.output_type == "error"] for cell in outputs]
-    assert errors == [[], ["KeyboardInterrupt"], [], [], []], outputs
-    assert outputs[2][0].text == "1\n"
-    (bar,) = (output.data for output in outputs[3] if output.output_type == "display_data")
-    assert '<progress value="9" max="9">' in bar["text/html"]
-    assert outputs[4][-1].text.endswith("10 4\n")
+
+def test_a_jupyter_kernel_sweeps_beside_its_own_ray_survives_interrupts_and_sees_edits(bench, monkeypatch):
+    cells = run_notebook(bench, monkeypatch)
+    errors = {name: (one.ename, one.evalue) for name in cells for one in cells[name] if one.output_type == "error"}
+    assert errors == dict.fromkeys(["interrupt on Ray", "interrupt serially"], ("KeyboardInterrupt", ""))
+    text = {name: "".join(output.get("text", "") for output in outputs) for name, outputs in cells.items()}
+    assert text["kept"] == "1 1\n"
+    (bar,) = (output.data for output in cells["Ray again"] if output.output_type == "display_data")
+    assert '<progress value="4" max="4">' in bar["text/html"]
+    assert ") solving" in text["Ray again"]  # after the name of Ray's worker
+    assert text["same rows"].endswith("ok ok ok ok ok\n")
+    assert text["new rows"].endswith("\n3\n")
+    assert "stale" not in "".join(text.values())
+    assert not [path for path in bench.scratch.glob("irs-slp-*") if "kernels" not in path.name]

@@ -13,6 +13,7 @@ from pipeline.cli import command as cli
 from pipeline.errors import RunError
 from pipeline.planning import planner
 from tests.conftest import COMMAND
+from tests.pipeline.launching import without_report
 
 QUICK = ["runner=serial", "trials=3", "n_elements=8", "scheme=slp_no_irs"]
 
@@ -129,7 +130,8 @@ def test_lists_a_multirun_and_a_file_give_the_same_rows(irs_slp, tmp_path, monke
     }
     tables = []
     for output, words in launches.items():
-        assert cli.main(["sweep", *words, *common, f"output={output}"]) == 0
+        with without_report():
+            assert cli.main(["sweep", *words, *common, f"output={output}"]) == 0
         rows = pd.read_parquet(tmp_path / output / "trials").drop(columns="solve_seconds")
         tables.append(rows.sort_values(["point_id", "trial"], ignore_index=True))
     assert list(tables[0].status) == ["ok"] * 30

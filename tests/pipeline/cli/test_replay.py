@@ -2,7 +2,7 @@
 
 import json
 import shutil
-import subprocess
+from contextlib import chdir
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 import scipy.io
 
+from pipeline.cli import main
 from pipeline.cli.replay import replay
 from pipeline.errors import InputError, RunError
 from solvers import Channel
-from tests.conftest import COMMAND
 from tests.pipeline.batches import solve, write_scheme
 from tests.pipeline.channels.channel_files import random_links, with_cascade
+from tests.pipeline.launching import without_report
 
 
 @pytest.fixture(scope="module")
@@ -31,9 +32,8 @@ def home(tmp_path_factory):
     drawn += " n_elements=8 csi_nmse_db=[null,-10] noise_offsets_db=[0,3,6] gamma_offsets_db=[1,0,0] trials=2"
     on_file = "channel=file channel.path=channels.npz problem=qos_balance scheme=slp_direct n_elements=5"
     for words, status in ((drawn, 1), (on_file, 0)):
-        command = [COMMAND, "sweep", *words.split(), "figure.y=[min_qos]", "runner=serial", "output=out"]
-        done = subprocess.run(command, cwd=home, capture_output=True, text=True)
-        assert done.returncode == status, done.stderr
+        with chdir(home), without_report():
+            assert main(["sweep", *words.split(), "runner=serial", "output=out"]) == status
     return home
 
 
@@ -41,7 +41,7 @@ def home(tmp_path_factory):
 def folder(home, tmp_path):
     """The results, moved elsewhere. The files that they name are put back after the test."""
     originals = {path: path.read_bytes() for path in home.glob("*.*")}
-    yield shutil.copytree(home / "out", tmp_path / "moved é", ignore=shutil.ignore_patterns("figures"))
+    yield shutil.copytree(home / "out", tmp_path / "moved é")
     for path, content in originals.items():
         path.write_bytes(content)
 
@@ -163,7 +163,7 @@ def test_rows_of_other_numerics_are_refused(folder, tmp_path, monkeypatch):
         ("xyz", 0, "trial.npz", InputError, "no launch"),
         (None, -1, "trial.npz", InputError, "numbered from 0"),
         (None, 0, "trial.csv", InputError, r"\.npz or \.mat"),
-        (None, 0, "summary.csv/trial.npz", RunError, "Cannot write"),
+        (None, 0, ".lock/trial.npz", RunError, "Cannot write"),
     ],
 )
 def test_bad_arguments(folder, point, trial, output, error, message):

@@ -19,7 +19,7 @@ from pipeline.execution import Interrupts
 from pipeline.execution.runners import cluster as cluster_module
 from pipeline.execution.runners.local import loopback_settings
 from tests.pipeline.channels.channel_files import random_links
-from tests.pipeline.launching import ROWS, TRIALS, assert_same_rows, finish, read_rows, wait_until
+from tests.pipeline.launching import ROWS, SCHEME, TRIALS, assert_same_rows, finish, read_rows, wait_until
 
 
 class Cluster:
@@ -51,10 +51,21 @@ def nodes_at_work(bench):
     return {node for _, node in bench.calls()}
 
 
-def test_nodes_join_and_are_lost_during_a_sweep_and_the_rest_serve_file_channels(bench, undisturbed):
+def test_one_cluster_serves_launch_after_launch_as_its_nodes_come_and_go(bench, undisturbed):
+    """These steps share one test because a cluster takes long to start."""
     for name in ("analysis.py", "solvers.py", "pipeline.py"):
         (bench.folder / name).write_text("raise RuntimeError('not ours')")
     cluster = Cluster(bench)
+    assert "has had no workers for 1 s" in bench.call(*cluster.overrides, "runner.worker_wait_s=1", status=1)
+    assert "token" in bench.call(*cluster.overrides, status=1, RAY_AUTH_TOKEN="another")
+    nodes_join_and_one_is_lost(bench, cluster)
+    assert_same_rows(bench.rows(), undisturbed.rows())
+    a_late_worker_of_another_version_ends_the_launch(bench, cluster)
+    sigterm_ends_the_launch(bench, cluster)
+    file_channels_reach_the_workers(bench, cluster)
+
+
+def nodes_join_and_one_is_lost(bench, cluster):
     bench.fault(
         "assert os.environ['OPENBLAS_NUM_THREADS'] == '1'\n"
         "while os.environ['NODE'] == 'first' and (control / 'calls').exists(): time.sleep(0.1)"
@@ -69,44 +80,44 @@ def test_nodes_join_and_are_lost_during_a_sweep_and_the_rest_serve_file_channels
     cluster.kill("first")
     finish(process)
     assert "lost with its worker" in bench.log()
-    assert_same_rows(bench.rows(), undisturbed.rows())
+    (bench.folder / "mine.py").write_text(SCHEME)
 
+
+def start_and_hang(bench, cluster):
+    (bench.folder / "hanging").unlink(missing_ok=True)
+    process = bench.start(*cluster.overrides, "output=hung")
+    wait_until((bench.folder / "hanging").exists, process)
+    return process
+
+
+def a_late_worker_of_another_version_ends_the_launch(bench, cluster):
+    other = bench.folder / "other"
+    shutil.copytree(solvers.__path__[0], other / "solvers", ignore=shutil.ignore_patterns("__pycache__"))
+    with (other / "solvers" / "version.py").open("a") as file:
+        file.write("NUMERICS_VERSION += 1\n")
+    (bench.folder / "calls").unlink()
+    bench.hang_after(2)
+    process = start_and_hang(bench, cluster)
+    cluster.add("other", PYTHONPATH=str(other))
+    assert "is refused: it has irs-slp" in finish(process, 1)
+    assert nodes_at_work(bench) == {"second"}
+    assert 0 < len(read_rows(bench.folder / "hung")) < ROWS
+    cluster.kill("other")
+
+
+def sigterm_ends_the_launch(bench, cluster):
+    process = start_and_hang(bench, cluster)
+    process.send_signal(signal.SIGTERM)
+    finish(process, 130)
+
+
+def file_channels_reach_the_workers(bench, cluster):
     np.savez(bench.folder / "links.npz", **random_links(trials=TRIALS, elements=8))
     sweep = ["channel=file", "channel.path=links.npz", "scheme=slp_direct"]
     bench.call(*sweep, *cluster.overrides, "output=remote")
     bench.call(*sweep, "runner=serial", "output=serial")
     assert_same_rows(read_rows(bench.folder / "remote"), read_rows(bench.folder / "serial"))
     assert set(read_rows(bench.folder / "remote")["status"]) == {"ok"}
-
-
-def test_no_worker_a_wrong_token_and_a_late_worker_of_another_version_each_end_a_launch(bench, undisturbed):
-    other = bench.folder / "other"
-    shutil.copytree(solvers.__path__[0], other / "solvers", ignore=shutil.ignore_patterns("__pycache__"))
-    with (other / "solvers" / "version.py").open("a") as file:
-        file.write("NUMERICS_VERSION += 1\n")
-    cluster = Cluster(bench)
-    assert "has had no workers for 1 s" in bench.call(*cluster.overrides, "runner.worker_wait_s=1", status=1)
-    cluster.add("good")
-    assert "token" in bench.call(*cluster.overrides, status=1, RAY_AUTH_TOKEN="another")
-
-    bench.hang_after(2)
-    process = bench.start(*cluster.overrides)
-    wait_until((bench.folder / "hanging").exists, process)
-    cluster.add("other", PYTHONPATH=str(other))
-    assert "is refused: it has irs-slp" in finish(process, 1)
-    assert nodes_at_work(bench) == {"good"}
-    assert 0 < bench.count_rows() < ROWS
-
-    cluster.kill("other")
-    (bench.folder / "hanging").unlink()
-    process = bench.start(*cluster.overrides)
-    wait_until((bench.folder / "hanging").exists, process)
-    process.send_signal(signal.SIGTERM)
-    finish(process, 130)
-
-    bench.fault("")
-    bench.call(*cluster.overrides)  # the cluster has outlived its drivers
-    assert_same_rows(bench.rows(), undisturbed.rows())
 
 
 def test_a_closed_port_ends_the_launch_with_a_message_unless_every_row_is_stored(bench, monkeypatch):

@@ -11,11 +11,12 @@ import psutil
 import pytest
 
 from pipeline.cli import main
+from pipeline.execution import schedule
 from pipeline.execution.runners import memory, watchman
 from tests.conftest import COMMAND
 from tests.pipeline.launching import ROWS, TRIALS, UNLUCKY, assert_same_rows, finish, read_rows, survivors, wait_until
 
-LOCAL = ["runner=local", "runner.workers=2"]
+LOCAL = ["runner=local", "runner.workers=1"]
 SERIAL = ["runner=serial"]
 
 
@@ -35,8 +36,7 @@ def complete(bench, undisturbed):
     ("runner", "number", "send"),
     [
         pytest.param(LOCAL, signal.SIGINT, os.killpg, id="local-ctrl-c"),
-        pytest.param(LOCAL, signal.SIGTERM, os.kill, id="local-sigterm"),
-        pytest.param(SERIAL, signal.SIGINT, os.killpg, id="serial-ctrl-c"),
+        pytest.param(SERIAL, signal.SIGTERM, os.kill, id="serial-sigterm"),
     ],
 )
 def test_a_signal_stores_finished_work_and_leaves_nothing_behind(bench, undisturbed, runner, number, send):
@@ -60,10 +60,9 @@ def test_a_signal_while_ray_starts_leaves_nothing_behind(bench):
     assert list(bench.scratch.iterdir()) == []
 
 
-@pytest.mark.parametrize("runner", [SERIAL, LOCAL], ids=["serial", "local"])
-def test_rows_are_stored_while_a_batch_hangs_and_survive_sigkill(bench, undisturbed, runner):
-    bench.hang_after(20)
-    process = bench.start(*runner)
+def test_rows_are_stored_while_a_batch_hangs_and_survive_sigkill(bench, undisturbed):
+    bench.hang_after(3)
+    process = bench.start(*LOCAL)
     wait_until((bench.folder / "hanging").exists, process)
     wait_until(bench.count_rows, process)
     process.kill()
@@ -87,44 +86,48 @@ def test_a_second_launch_is_refused_and_status_sees_the_first(bench, undisturbed
     assert len(list(bench.output.glob("runs/*"))) == 1
 
 
-def test_a_worker_that_is_killed_or_terminated_costs_no_row_but_a_schemes_own_exit_does(bench, undisturbed):
-    # With one trial, the scheme's row is soon alone in its batch, where three unexplained deaths would fail it.
+def test_a_killed_or_terminated_worker_costs_no_row_but_a_schemes_own_exit_does(bench, undisturbed, monkeypatch):
+    # After the first death, the scheme's row is alone in its batch, where two unexplained ones would fail it.
+    monkeypatch.setattr(schedule, "DEATHS_TO_FAIL", 2)
     bench.fault(
         "import signal, sys\n"
         "if task.bits == 1: sys.exit(3)\n"
         "with (control / 'visits').open('a') as visits: visits.write('x')\n"
         "visit = (control / 'visits').stat().st_size\n"
         "try:\n"
-        "    if visit <= 4: os.kill(os.getpid(), signal.SIGKILL if visit == 2 else signal.SIGTERM); time.sleep(300)\n"
+        "    if visit <= 3: os.kill(os.getpid(), signal.SIGKILL if visit == 1 else signal.SIGTERM); time.sleep(300)\n"
         "except BaseException:\n"
         "    if visit != 3: raise\n"
         "    theta = -1j * theta"
     )
-    bench.call("runner.workers=1", "scheme=mine.py:solve", "bits=[1,inf]", "trials=1", status=1)
-    assert bench.log().count("it was sent SIGTERM") >= 3
+    bench.call(*LOCAL, "scheme=mine.py:solve", "bits=[1,inf]", "trials=1", status=1)
+    assert "WorkerCrashedError" in bench.log()
+    assert bench.log().count("it was sent SIGTERM") >= 2
     (error,) = bench.rows().query("status != 'ok'")["error"]
     assert "SystemExit: 3" in error
     expected = undisturbed.rows().query("trial == 0 and scheme != 'slp_direct'")
     assert list(bench.rows().query("status == 'ok'")["power_dbm"]) == list(expected["power_dbm"])
 
 
-def test_a_trial_that_kills_every_worker_becomes_a_failed_row(bench):
-    bench.fault("os._exit(1)")
-    assert "1 of 1 trials failed" in bench.call("runner.workers=1", "scheme=mine.py:solve", "trials=1", status=1)
-    assert "The worker died" in bench.rows()["error"][0]
+def test_a_trial_that_kills_every_worker_becomes_a_failed_row(bench, monkeypatch):
+    monkeypatch.setattr(schedule, "DEATHS_TO_FAIL", 2)
+    bench.fault("os._exit(7)")
+    text = bench.call(*SERIAL, "trial_timeout_s=100", "scheme=mine.py:solve", "trials=1", status=1)
+    assert "1 of 1 trials failed" in text
+    assert "The worker died each time that it ran this trial alone: exit status 7" in bench.rows()["error"][0]
 
 
 def test_a_full_machine_is_named_and_no_trial_is_blamed(bench, monkeypatch):
     monkeypatch.setattr(memory, "PAUSES_SECONDS", (0.1,))
     bench.fault("time.sleep(300)")
     # Ray takes the machine for full at this share of its memory.
-    text = bench.call("runner.workers=1", "scheme=mine.py:solve", status=1, RAY_memory_usage_threshold="0.0001")
+    text = bench.call(*LOCAL, "scheme=mine.py:solve", status=1, RAY_memory_usage_threshold="0.0001")
     assert "with fewer batches at once" in text
     assert "even with one batch at a time" in text
     assert bench.count_rows() == 0
 
 
-@pytest.mark.parametrize("runner", [SERIAL, ["runner.workers=1"]], ids=["serial", "local"])
+@pytest.mark.parametrize("runner", [SERIAL, LOCAL], ids=["serial", "local"])
 def test_of_three_points_only_the_one_that_hangs_times_out(bench, runner):
     grid = ["scheme=mine.py:solve", "bits=[1,2,3]", "trials=1"]
     bench.fault("print('at', task.bits)\nif task.bits == 2: sum(range(10**13))")

@@ -28,14 +28,14 @@ def test_the_record_has_the_command_the_config_the_versions_and_the_scheme(undis
     assert re.search(timing, undisturbed.log())
 
 
-def test_off_a_terminal_a_launch_prints_plain_lines_a_table_and_its_files(undisturbed):
-    text = (undisturbed.folder / "process-0.log").read_text()
+def test_off_a_terminal_a_launch_prints_plain_lines_a_table_and_its_files(bench):
+    text = bench.run("runner=serial", report=True)
     assert "\x1b" not in text
     assert f"{ROWS}/{ROWS} rows" in text
     table, files = text.split("Files:")
     assert "slp_direct" in table
-    assert {"summary.csv", "report.html", "trials"} <= {(undisturbed.folder / name).name for name in files.split()}
-    assert all((undisturbed.folder / name).exists() for name in files.split())
+    assert {"summary.csv", "report.html", "trials"} <= {(bench.folder / name).name for name in files.split()}
+    assert all((bench.folder / name).exists() for name in files.split())
 
 
 def test_on_a_terminal_there_is_a_bar(bench):

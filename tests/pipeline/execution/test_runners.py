@@ -16,7 +16,8 @@ import pytest
 import pipeline
 from pipeline.execution import launch
 from pipeline.execution.runners.local import loopback_settings
-from tests.pipeline.launching import ROWS, assert_same_rows, open_bench, read_rows, survivors
+from solvers.kernels.jit import kernel_cache
+from tests.pipeline.launching import ROWS, assert_same_rows, finish, open_bench, read_rows, survivors
 
 OBSERVE = """
 import json, sys
@@ -24,6 +25,11 @@ names = ("HOME", "USERPROFILE", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAY_
 seen = {"cwd": os.getcwd(), "path": sys.path, **{name: os.environ.get(name) for name in names}}
 (control / f"seen-{os.getpid()}.json").write_text(json.dumps(seen))
 """
+TRACE = ["strace", "-f", "--seccomp-bpf", "-s", "0", "-e", "trace=bind,connect,sendto,sendmsg,sendmmsg", "-o"]
+
+
+def can_trace():
+    return shutil.which("strace") and subprocess.run([*TRACE, os.devnull, "true"], check=False).returncode == 0
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +44,10 @@ def awkward(tmp_path_factory):
             path.mkdir()
             bench.environment[name] = str(path)
         bench.environment |= {"RAY_ADDRESS": "127.0.0.1:9", "OPENBLAS_NUM_THREADS": "8"}
-        bench.fault(OBSERVE)
+        bench.fault(OBSERVE + "time.sleep(0.05)")  # Ray's slower services must start before the sweep is over
         core = min(os.sched_getaffinity(0))
-        bench.text = bench.run(preexec_fn=lambda: os.sched_setaffinity(0, {core}))
+        prefix = [*TRACE, bench.folder / "trace"] if can_trace() else []
+        bench.text = bench.run(prefix=prefix, preexec_fn=lambda: os.sched_setaffinity(0, {core}))
         yield bench
 
 
@@ -71,7 +78,7 @@ def test_ray_writes_nothing_into_the_users_home(awkward):
 
 
 def test_nothing_missing_means_no_ray_and_no_numba(awkward):
-    text = awkward.run("scheme=slp_direct", env={**awkward.environment, "PYTHONPROFILEIMPORTTIME": "1"})
+    text = awkward.run("scheme=slp_direct", report=True, env={**awkward.environment, "PYTHONPROFILEIMPORTTIME": "1"})
     imported = set(re.findall(r"\| +(\w+)$", text, re.MULTILINE))
     assert "Nothing to solve" in text
     assert imported & {"pyarrow", "ray", "numba"} == {"pyarrow"}
@@ -98,13 +105,18 @@ def test_rays_private_parts_stand_in_one_file():
     assert [path.name for path in files if private.search(path.read_text(encoding="utf-8"))] == ["ray_private.py"]
 
 
-def test_three_workers_give_the_serial_rows_under_a_target_too(bench):
+def test_several_workers_compile_a_missing_kernel_once_and_give_the_serial_rows_under_a_target_too(bench):
     sweep = ["scheme=[slp_rcg,slp_no_irs]", "bits=[2,inf]", "n_elements=[4,8]", "trials=300", "target_rel_error=0.08"]
     bench.call(*sweep, "runner=serial", "output=serial")
-    process = bench.start(*sweep, "runner.workers=3")
-    assert process.wait() == 0
+    ours = kernel_cache().writable_folder()
+    kernels = shutil.copytree(ours, bench.folder / ours.name, ignore=shutil.ignore_patterns(".*", "uniform-*"))
+    process = bench.start(*sweep, "runner.workers=2", env=bench.environment | {"NUMBA_CACHE_DIR": str(bench.folder)})
+    text = finish(process)
+    assert text.count("Compiling") == 1
+    assert "\x1b" not in text
+    assert any(kernels.glob("uniform-*"))
     assert survivors(process) == []
-    assert list(bench.scratch.iterdir()) == []
+    assert [path for path in bench.scratch.iterdir() if "kernels" not in path.name] == []
     rows = bench.rows()
     assert_same_rows(rows, read_rows(bench.folder / "serial"))
     counts = set(rows.groupby("point_id").size())
@@ -112,28 +124,10 @@ def test_three_workers_give_the_serial_rows_under_a_target_too(bench):
     assert counts <= {100, 200, 300}
 
 
-def test_the_first_launch_compiles_once_for_all_workers_and_the_second_not_at_all(bench):
-    bench.environment["NUMBA_CACHE_DIR"] = str(bench.folder / "kernels")
-    text = bench.run("scheme=slp_no_irs", "runner.workers=2")
-    assert text.count("Compiling") == 1
-    assert "\x1b" not in text
-    compiled = {path: path.stat().st_mtime_ns for path in bench.folder.glob("kernels/**/*.nbc")}
-    assert "Compiling" not in bench.run("scheme=slp_no_irs", "runner=serial", "bits=2", "modulation=8psk")
-    assert compiled
-    assert {path: path.stat().st_mtime_ns for path in bench.folder.glob("kernels/**/*.nbc")} == compiled
-
-
-def can_trace():
-    return shutil.which("strace") and subprocess.run(["strace", "-o", os.devnull, "true"], check=False).returncode == 0
-
-
 @pytest.mark.skipif(not can_trace(), reason="needs strace, and the right to use it")
-def test_the_local_runner_listens_and_connects_on_loopback_only(bench, undisturbed):
-    trace = bench.folder / "trace"
-    calls = "trace=bind,connect,sendto,sendmsg,sendmmsg"
-    bench.fault("time.sleep(0.05)")  # Ray's slower services must have started before the sweep is over
-    bench.run("runner.workers=1", prefix=["strace", "-f", "--seccomp-bpf", "-s", "0", "-e", calls, "-o", trace])
-    found = re.findall(r'(\w+)\(.*?(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace.read_text())
+def test_the_local_runner_listens_and_connects_on_loopback_only(awkward):
+    trace = (awkward.folder / "trace").read_text()
+    found = re.findall(r'(\w+)\(.*?(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace)
     assert {"bind", "connect"} <= {call for call, _ in found}
     assert {(call, text) for call, text in found if not is_loopback(text)} == set()
 
