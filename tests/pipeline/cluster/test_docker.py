@@ -4,9 +4,7 @@ import re
 import shlex
 import shutil
 import subprocess
-import sys
 from importlib.metadata import version
-from pathlib import Path
 
 import pytest
 import yaml
@@ -17,70 +15,18 @@ from pipeline.planning.planner import plan_sweep
 from solvers import warmup
 from solvers.problems import PROBLEMS
 from solvers.registry import SCHEMES
-from tests.pipeline.launching import SWEEP, assert_same_rows, finish, read_rows
+from tests.pipeline.cluster.two_hosts import DOCKER, as_in_the_image, can_isolate, on_two_hosts
+from tests.pipeline.launching import SWEEP, assert_same_rows, finish, without_report
 
-DOCKER = Path(__file__).parents[3] / "docker"
 DOCKERFILE = (DOCKER / "Dockerfile").read_text().replace("\\\n", " ")
 COMPOSE = yaml.safe_load((DOCKER / "compose.yaml").read_text())
 _, RAYJOB = yaml.safe_load_all((DOCKER / "rayjob.yaml").read_text())
-
-# Whatever is started inside has no route out, and ends with the namespaces.
-ISOLATED = [
-    "unshare",
-    "--map-root-user",
-    "--net",
-    "--mount",
-    "--uts",
-    "--pid",
-    "--fork",
-    "--kill-child",
-    "--mount-proc",
-]
-
-# Makes this the host "head", and `on_worker COMMAND` run on a second host that cannot see the working directory.
-TWO_HOSTS = """
-set -eu
-mount -t tmpfs none /run
-printf '127.0.0.1 localhost\\n10.213.0.1 head\\n10.213.0.2 worker\\n' >/run/hosts
-mount --bind /run/hosts /etc/hosts
-hostname head
-ip netns add worker
-ip link add near type veth peer name far netns worker
-ip address add 10.213.0.1/24 dev near
-ip -n worker address add 10.213.0.2/24 dev far
-for link in lo near; do ip link set "$link" up; done
-for link in lo far; do ip -n worker link set "$link" up; done
-cat >/run/on_worker <<'END'
-#!/bin/sh
-exec nsenter --net=/run/netns/worker unshare --uts --mount sh -c '
-    hostname worker && mount -t tmpfs none "$PWD" && mount -t tmpfs none "$TMPDIR" && cd / && exec "$@"' sh "$@"
-END
-cat >/run/srun <<'END'
-#!/bin/sh
-while [ "${1#--}" != "$1" ]; do shift; done
-exec on_worker "$@"
-END
-chmod +x /run/on_worker /run/srun
-PATH=/run:$PATH
-"""
-
 
 # Slurm's name for a node need not resolve.
 ALLOCATION = "SLURMD_NODENAME=no-such-name SLURM_JOB_ID=123456 SLURM_CPUS_PER_TASK=1"
 
 
-def can_isolate():
-    tools = all(shutil.which(tool) for tool in ("unshare", "nsenter", "ip"))
-    return tools and subprocess.run([*ISOLATED, "sh", "-c", TWO_HOSTS], capture_output=True).returncode == 0
-
-
 needs_namespaces = pytest.mark.skipif(not can_isolate(), reason="needs iproute2, and the right to make namespaces")
-
-
-def on_two_hosts(bench, script, status=0):
-    path = f"{DOCKER}:{Path(sys.executable).parent}:{bench.environment['PATH']}"
-    environment = {**bench.environment, "PATH": path, "RAY_AUTH_TOKEN": "made-up", "RAY_AUTH_MODE": "token"}
-    return finish(bench.spawn([*ISOLATED, "sh", "-c", TWO_HOSTS + script], env=environment), status)
 
 
 def test_the_image_is_not_root_has_a_token_and_calls_no_metadata_address():
@@ -103,7 +49,8 @@ def test_the_images_warm_up_solves_every_scheme_and_problem(monkeypatch, tmp_pat
     exec(program)
     assert list(map(set, zip(*solved, strict=True))) == [set(PROBLEMS), set(SCHEMES)]
     monkeypatch.chdir(tmp_path)
-    assert main(shlex.split(sweep)) == 0
+    with without_report():
+        assert main(shlex.split(sweep)) == 0
 
 
 def test_compose_publishes_nothing_and_demands_a_token():
@@ -127,9 +74,12 @@ def test_the_kuberay_job_has_a_token_our_ray_and_a_valid_command():
     assert plan.output.is_relative_to(mount["mountPath"])
 
 
-def test_the_images_ray_command_finds_the_private_name_that_it_replaces():
-    done = subprocess.run([sys.executable, DOCKER / "ray", "--version"], capture_output=True, text=True)
-    assert version("ray") in done.stdout, done.stderr
+@pytest.mark.parametrize("service", COMPOSE["services"])
+def test_the_images_ray_command_knows_each_option_of_a_service(bench, service):
+    """Ray reads all options before it sees --help, and then starts nothing. `make check-compose` runs the services."""
+    command = [*COMPOSE["services"][service]["command"], "--help"]
+    environment = as_in_the_image(bench) | {"RAY_TMPDIR": str(bench.scratch)}
+    assert "Usage: ray start" in finish(bench.spawn(command, env=environment))
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
@@ -144,26 +94,6 @@ def test_the_scripts_pass_shellcheck():
 
 
 @needs_namespaces
-def test_the_compose_and_kuberay_commands_run_a_sweep(bench, undisturbed):
-    head, worker = COMPOSE["services"]["head"], COMPOSE["services"]["worker"]
-    (sweep,) = re.findall(r"exec head (irs-slp .*)", (DOCKER / "compose.yaml").read_text())
-    job = RAYJOB["spec"]["entrypoint"].replace("/data/", "").replace("trials=1000", "trials=2")
-    on_two_hosts(
-        bench,
-        f"""
-        {shlex.join(head["command"])} &
-        until {shlex.join(head["healthcheck"]["test"][1:])} 2>/dev/null; do kill -0 $!; sleep 0.2; done
-        on_worker {shlex.join(worker["command"])} &
-        {sweep} {shlex.join(SWEEP)} output=out
-        {job}
-        """,
-    )
-    assert_same_rows(bench.rows(), undisturbed.rows())
-    assert bench.calls() == []  # they were written on the worker's own disk
-    assert set(read_rows(bench.folder / "quickstart")["status"]) == {"ok"}
-
-
-@needs_namespaces
 def test_the_slurm_script_runs_a_sweep_and_takes_its_cluster_down(bench, undisturbed):
     on_two_hosts(
         bench,
@@ -173,6 +103,7 @@ def test_the_slurm_script_runs_a_sweep_and_takes_its_cluster_down(bench, undistu
         """,
     )
     assert_same_rows(bench.rows(), undisturbed.rows())
+    assert bench.calls() == []  # they were written on the worker's own disk
     assert not {"raylet", "gcs_server"} & set((bench.folder / "left").read_text().split())
 
 
