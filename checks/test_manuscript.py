@@ -46,7 +46,7 @@ def run(*command):
 def names():
     """Sweep, draw and compile, and return the names of the figures."""
     shutil.rmtree(OUTPUT, ignore_errors=True)
-    shared = {"trials": 40, "runner": "serial", "n_elements": 16}
+    shared = {"trials": 40, "runner": "serial", "n_elements": 16, "figure": {"formats": ["csv"]}}
     few, many = OUTPUT / "few", OUTPUT / "many"
     schemes = ["slp_rcg", "slp_direct", "slp_no_irs", "blp_direct"]
     sweep(scheme=schemes, problem="qos_balance", budget_dbm=[15, 17, 19, 21], output=few, **shared)

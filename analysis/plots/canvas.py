@@ -90,7 +90,7 @@ def _fill(figure: Figure, chart: Chart, style: Style) -> None:
     shared = any(chart.repeats(panel).y_ticks for panel in chart.panels)
     width = COLUMN_INCHES if style.one_column else min(COLUMN_INCHES * columns, PAGE_INCHES if shared else math.inf)
     crowded = max(len(panel.curves) for panel in chart.panels) > 6
-    row_inches = min(2.9 if crowded else 2.3, 7.6 / rows)
+    row_inches = min(2.9 if crowded or shared else 2.3, 7.6 / rows)
     if style.one_column and len(chart.panels) > 1:
         row_inches = 1.6
     width, chosen_height = style.chosen.get("figure.figsize", (width, None))
@@ -103,7 +103,7 @@ def _fill(figure: Figure, chart: Chart, style: Style) -> None:
 
     renderer = RendererAgg(1, 1, figure.dpi)
     notes = [*([] if style.for_manuscript else [chart.method]), *chart.notes]
-    note = "\n".join(as_text(each, characters_in(width)) for each in notes if each)
+    note = as_text(" ".join(notes), characters_in(width), most_lines=12)
     small = matplotlib.rcParams["legend.fontsize"]
     note_text = figure.text(0.5, 0, note, ha="center", va="bottom", fontsize=small, **AS_TEXT)
     note_inches = note_text.get_window_extent(renderer).height / figure.dpi + 0.07 if note else 0.0
@@ -121,17 +121,17 @@ def _fill(figure: Figure, chart: Chart, style: Style) -> None:
 
 def _fitting_legend(figure: Figure, chart: Chart, width: float, renderer: RendererAgg) -> Legend:
     """Add the legend in as many columns as fit the figure's width."""
-    curves = chart.legend()
-    handles = [Line2D([], [], **line_properties(curve)) for curve in curves]
-    texts = [as_text(curve.label, characters_in(width - 0.6)) for curve in curves]
-    longest = max((len(line) for text in texts for line in text.splitlines()), default=0)
-    columns = max(1, min(len(curves), 3, round(characters_in(width) / (longest + 6))))
-    while True:
-        legend = add_legend(figure, handles, texts, loc="lower center", ncols=columns, borderaxespad=0)
-        if columns == 1 or legend.get_window_extent(renderer).width < (width - 0.04) * figure.dpi:
-            return legend
+    for columns in chart.legend_layouts(characters_in(width)):
+        height = max(map(len, columns))
+        entries = [entry for column in columns for entry in [*column, *[None] * (height - len(column))]]
+        handles = [Line2D([], [], **line_properties(each) if each else {"visible": False}) for each in entries]
+        texts = [as_text(each.label, characters_in(width - 0.6)) if each else "" for each in entries]
+        legend = add_legend(figure, handles, texts, loc="lower center", ncols=len(columns), borderaxespad=0)
+        spare = width - 0.04 - legend.get_window_extent(renderer).width / figure.dpi
+        if len(columns) == 1 or spare > 0:
+            break
         legend.remove()
-        columns -= 1
+    return legend
 
 
 def _save_with(figure: Figure, settings: Mapping[str, Any]) -> None:

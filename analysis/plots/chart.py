@@ -47,6 +47,13 @@ class Look(NamedTuple):
     marker: str | None = None
     dashes: tuple[float, ...] = ()
     filled: bool = True
+    scale: float = 1.0
+
+    @property
+    def marker_size(self) -> float:
+        """Relative to a filled circle's. A hollow marker is larger, so that it rings a filled one at the same place."""
+        marker = MARKERS[self.marker or "circle"]
+        return self.scale * marker.size * (1.2 if marker.has_inside and not self.filled else 1)
 
 
 class Spot(NamedTuple):
@@ -161,6 +168,23 @@ class Chart:
         for curve in (curve for panel in self.panels for curve in panel.curves):
             entries.setdefault((curve.label, curve.look), curve)
         return list(entries.values())
+
+    def legend_layouts(self, characters: int) -> list[list[list[Curve]]]:
+        """Return the ways to set the legend in columns, best first, that may fit a line of so many characters.
+
+        Where curves are shared out among panels, the best gives each of those panels a column. The last has one column.
+        """
+        curves = self.legend()
+        heights = dict.fromkeys(math.ceil(len(curves) / count) for count in (3, 2, 1))
+        layouts = [[curves[at : at + height] for at in range(0, len(curves), height)] for height in heights if height]
+        groups = [panel.group for panel in self.panels if panel.group is not None]
+        first = [panel.curves for panel in self.panels if groups and panel.group == groups[0] and panel.curves]
+        if first and sum(map(len, first)) == len(curves):
+            layouts.insert(0, first)
+        widths = [sum(6 + max(len(curve.label) for curve in column) for column in layout) for layout in layouts]
+        return [each for each, width in zip(layouts[:-1], widths, strict=False) if width < 1.2 * characters] + (
+            layouts[-1:] or [[[]]]
+        )
 
     def signs_of(self, curve: Curve) -> list[tuple[Spot, str]]:
         """Return the points of a curve that have a sign beside them. A long line has it once, at its end."""

@@ -102,7 +102,7 @@ class _Composer:
         if sheet.x == ITERATION:
             x, drawn = self._traces(cell)
         else:
-            x, drawn = self._means(sheet.x, cell, 7 if parts > 1 and self.style.one_column else 11)
+            x, drawn = self._means(sheet.x, cell, 7 if parts > 1 else 11)
         heights = [spot.y for curve in drawn for spot in curve.drawn]
         logarithmic = quantity.is_logarithmic(heights)
         for line, curve in zip(cell.lines, drawn, strict=True):

@@ -41,7 +41,7 @@ def mean_spots(measured: Mapping[Any, Measured], positions: Mapping[Any, float],
 
 def stored_as(value: Any, position: float, named: bool) -> Any:
     """Return what a position stands for, or None if it is the value itself."""
-    return "none" if value is None else value if named or value != position else None
+    return "none" if value is None else value if named or isinstance(value, int) or value != position else None
 
 
 def trace_spots(rounds: Sequence[Estimate], count: int, final: Measured) -> list[Spot]:

@@ -41,7 +41,7 @@ def draw_panel(axes: Axes, chart: Chart, panel: Panel, inches: tuple[float, floa
     if not any(curve.drawn for curve in panel.curves):
         axes.text(0.5, 0.5, "Nothing to draw", ha="center", va="center", transform=axes.transAxes)
     for letter, axis in (("x", panel.x), ("y", panel.y)):
-        _scale(axes, letter, axis, own)
+        _scale(axes, letter, axis, own, exact=own and not panel.equal_scales)
     if panel.equal_scales:
         axes.set_aspect("equal", adjustable="datalim")
     repeats = chart.repeats(panel) if own else (False, False, False)
@@ -66,7 +66,7 @@ def line_properties(curve: Curve) -> dict[str, Any]:
     properties: dict[str, Any] = {"color": look.colour, "linestyle": line, "zorder": 2 if look.filled else 2.1}
     if look.marker:
         marker = MARKERS[look.marker]
-        properties |= {"marker": marker.matplotlib, "markersize": rcParams["lines.markersize"] * marker.size}
+        properties |= {"marker": marker.matplotlib, "markersize": rcParams["lines.markersize"] * look.marker_size}
         properties |= {"fillstyle": "full" if look.filled else "none", "markeredgecolor": look.colour}
     return properties
 
@@ -79,9 +79,9 @@ def add_legend(parent: Any, handles: Sequence[Artist], texts: Sequence[str], **o
     return legend
 
 
-def as_text(text: str, width: int = 1000) -> str:
+def as_text(text: str, width: int = 1000, most_lines: int = 6) -> str:
     """Break a text into lines, and escape it if the user has Matplotlib set its texts with LaTeX."""
-    lines = textwrap.wrap(text, width, max_lines=6, placeholder=" …", break_on_hyphens=False)
+    lines = textwrap.wrap(text, width, max_lines=most_lines, placeholder=" …", break_on_hyphens=False)
     return "\n".join(map(tex_text, lines) if rcParams["text.usetex"] else lines)
 
 
@@ -109,12 +109,13 @@ def _draw_curve(axes: Axes, curve: Curve) -> None:
     axes.plot(np.repeat(x, 3), ends, color=colour, linestyle="-", marker="_", zorder=1.8, **thin)
 
 
-def _scale(axes: Axes, letter: str, axis: Axis, own: bool) -> None:
+def _scale(axes: Axes, letter: str, axis: Axis, own: bool, *, exact: bool) -> None:
+    """Set an axis's scale, limits and ticks. Unless the limits are to be `exact`, it shows at least that much."""
     drawn: DrawnAxis = getattr(axes, f"{letter}axis")
     if axis.logarithmic and drawn.get_scale() == "linear":
         axes.set(**{f"{letter}scale": "log"})
     if axis.limits and getattr(axes, f"get_autoscale{letter}_on")():
-        if own:
+        if exact:
             axes.set(**{f"{letter}lim": axis.limits})
         else:
             corners = [(limit, limit) for limit in axis.limits]

@@ -24,7 +24,7 @@ ARRAY_SIZE = 0.07  # as a share of a view's width: real arrays would be too smal
 _AXES = "xyz"
 _VIEWS = {"From above": 1, "From the side": 2}  # the coordinate that points up
 _BREAK = (math.nan,) * 3
-_BS, _IRS, _USERS = "#0173b2", "#d55e00", "#029e73"
+_BS, _IRS, _REGION, _SAMPLE = "#0173b2", "#d55e00", "#7fcfb8", "#02694c"
 
 
 def layout_chart(sweeps: Sequence[Mapping[str, Any]]) -> Chart | None:
@@ -95,11 +95,11 @@ def _things(layouts: Sequence[Layout], bar_length: float) -> list[tuple[str, Loo
     ]
     outlines = [[*layout["outline"], layout["outline"][0]] for layout in layouts if layout["outline"]]
     return [
-        ("User region", Look(_USERS), _joined(outlines)),
-        ("Users, a sample", Look(_USERS, "plus"), scattered("sample")),
+        ("User region", Look(_REGION), _joined(outlines)),
+        ("Users, a sample", Look(_SAMPLE, "circle", scale=0.4), scattered("sample")),
         ("Array directions", Look("#555555"), _joined(bars)),
-        ("BS", Look(_BS, "up"), places("bs")),
-        ("IRS", Look(_IRS, "square"), places("irs")),
+        ("BS", Look(_BS, "up", scale=1.4), places("bs")),
+        ("IRS", Look(_IRS, "square", scale=1.4), places("irs")),
         ("Users, fixed", Look("#000000", "cross"), scattered("fixed_users")),
     ]
 

@@ -21,6 +21,7 @@ Cue = TypeVar("Cue", bound=Hashable)
 _MARKER_OF_BITS: dict[float | None, str] = dict(
     enumerate(["up", "square", "diamond", "down", "pentagon", "left", "right", "rhombus"], start=1)
 )
+_CLEARLY_APART = 130  # orange and vermilion are 100 apart, and blue and green 140
 _SOLID: tuple[float, ...] = ()
 _DASHES = [
     _SOLID,
@@ -54,6 +55,7 @@ def choose_looks(identities: Sequence[Identity], style: Style) -> dict[Identity,
     reserved = {_MARKER_OF_BITS.get(identity.bits) for identity in identities} if several_resolutions else set()
     markers = [marker for marker in MARKERS if marker not in reserved]
     used: Counter[Hashable] = Counter()
+    used_colours: list[str] = []
     looks = {}
     # Built-in schemes choose first, so that it is a user's scheme that gives way.
     for scheme, variant in sorted(lines, key=lambda line: (line[1] > 0, line[0] not in SCHEMES)):
@@ -62,7 +64,7 @@ def choose_looks(identities: Sequence[Identity], style: Style) -> dict[Identity,
         marker = wish.marker if several_resolutions else _MARKER_OF_BITS.get(own[0].bits, wish.marker)
         shapes = [(each, wish.filled) for each in markers]
         look = Look(
-            colours[place % len(colours)] if colours else _least_used(wish.colour, _colours(), used),
+            colours[place % len(colours)] if colours else _distinct_colour(wish.colour, used_colours, insist=variant == 0 and scheme in SCHEMES),
             _least_used((marker if marker in markers else markers[0], wish.filled), shapes, used)[0],
             dashes[place % len(dashes)] if dashes else _least_used(wish.dashes, _DASHES, used),
             wish.filled,
@@ -75,13 +77,30 @@ def choose_looks(identities: Sequence[Identity], style: Style) -> dict[Identity,
 def _at_resolution(look: Look, bits: float | None, paler: bool) -> Look:
     if bits is None or bits == math.inf:
         return look
-    colour = paled(look.colour, 0.45 / bits**1.2) if paler else look.colour
+    colour = paled(look.colour, 0.45 / bits**0.8) if paler else look.colour
     return look._replace(colour=colour, marker=_MARKER_OF_BITS.get(bits, look.marker))
 
 
 def paled(colour: str, share: float) -> str:
     """Return a colour, as #rrggbb, with this share of white mixed in."""
     return "#" + bytes(round(level + (255 - level) * share) for level in bytes.fromhex(colour[1:])).hex()
+
+
+def _distinct_colour(wish: str, used: list[str], *, insist: bool) -> str:
+    """Take the wished colour unless one in use is like it, and then the one that is most unlike all in use."""
+
+    def clearance(colour: str) -> tuple[int, float]:
+        return -used.count(colour), min((_distance(colour, other) for other in used if other != colour), default=1e3)
+
+    granted = wish not in used and (insist or clearance(wish)[1] >= _CLEARLY_APART)
+    used.append(wish if granted else max(_colours(), key=clearance))
+    return used[-1]
+
+
+def _distance(one: str, other: str) -> float:
+    """How unlike two colours are, with red, green and blue weighted roughly as the eye does."""
+    levels = zip((2, 4, 3), bytes.fromhex(one[1:]), bytes.fromhex(other[1:]), strict=True)
+    return math.sqrt(sum(weight * (first - second) ** 2 for weight, first, second in levels))
 
 
 def _least_used(wish: Cue, choices: Sequence[Cue], used: Counter[Hashable]) -> Cue:
@@ -92,16 +111,16 @@ def _least_used(wish: Cue, choices: Sequence[Cue], used: Counter[Hashable]) -> C
 
 def _preferred(scheme: str) -> Look:
     """A built-in scheme goes by its place among its kind in the registry, and a user's by a hash of its name."""
-    _, _, sky, *_, brown, teal, blue, green, red, purple = _colours()
+    *_, sky, amber, brown, blue, green, red, purple = _colours()
     if scheme not in SCHEMES:
         first, second, *_ = hashlib.sha256(scheme.encode(errors="replace")).digest()
-        return Look(_colours()[first % 6], ("square", "diamond", "up", "down")[second % 4])
+        return Look(_colours()[first % 3], ("square", "diamond", "up", "down")[second % 4])
     without_irs = [("#1a1a1a", "cross", (1, 1.5)), ("#737373", "plus", (2, 2.5))]
     ours = [(red, "circle", _SOLID), (purple, "rhombus", (9, 1.2))]
     others = [
         (blue, "circle", (4, 1.5)),
         (green, "star", (4, 1.5, 1, 1.5)),
-        (teal, "pentagon", (6, 3)),
+        (amber, "pentagon", (6, 3)),
         (brown, "left", (1, 1, 1, 3)),
         (sky, "right", (2.5, 1)),
     ]
@@ -117,13 +136,5 @@ def _preferred(scheme: str) -> Look:
 def _colours() -> list[str]:
     """Colours that colour-blind readers can tell apart. Those that built-in schemes prefer come last."""
     light, dark = (load_seaborn().color_palette(name).as_hex() for name in ("colorblind", "dark"))
-    return [
-        light[1],
-        light[4],
-        light[9],
-        *(dark[i] for i in (3, 8, 6, 2, 0, 5, 9)),
-        light[0],
-        light[2],
-        light[3],
-        dark[4],
-    ]
+    spare = [light[4], dark[2], dark[6], dark[3], dark[0], dark[8], dark[9]]
+    return [*spare, light[9], light[1], dark[5], light[0], light[2], light[3], dark[4]]

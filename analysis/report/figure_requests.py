@@ -79,11 +79,16 @@ class Request:
         """The versions that it shows."""
         return _versions((pool.settings for pool in self.pools), self.sweep)
 
-    @cached_property
+    @property
     def subject(self) -> tuple:
-        """What two figures share if they differ only in the versions of the code behind them."""
-        grid = frozenset(key_of(point.settings, VERSION_KEYS) for pool in self.pools for point in pool.points)
-        return self.wanted, self.sheet.x, self.sheet.y, self.options.title, grid, frozenset(self.versions)
+        """What is drawn against what, and under which title."""
+        return self.sheet.x, self.sheet.y, self.options.title
+
+    @cached_property
+    def grid(self) -> frozenset:
+        """Its points, whatever the versions of the code behind them, and whose code or files those are."""
+        points = (key_of(point.settings, VERSION_KEYS) for pool in self.pools for point in pool.points)
+        return frozenset([*points, *self.versions])
 
     @property
     def hashed_name(self) -> str:
@@ -192,7 +197,8 @@ def _named(requests: Iterable[Request], only: Launch | None) -> list[Request]:
     """Name the figures of all launches, in their order, and return those that are to be drawn.
 
     A name belongs to the first figure that wanted it, and a later, different one gets a hash appended. But a figure
-    of a newer version of some code takes the name over, and replaces the older figure if nothing else differs.
+    takes the name over if it shows a newer version of some code, or all the earlier one's points and more. It replaces
+    the earlier figure if that has nothing else of its own.
     """
     current: dict[str, Request] = {}
     wanted: set[str] = set()
@@ -204,10 +210,11 @@ def _named(requests: Iterable[Request], only: Launch | None) -> list[Request]:
         known = current.get(request.identity)
         request.name = known.name if known else request.hashed_name
         request.former_names = known.former_names if known else set()
-        older = [each for each in current.values() if each.wanted == request.wanted and _is_outdated(each, request)]
-        for each in older:
+        rivals = [each for each in current.values() if each.wanted == request.wanted and each.launch != request.launch]
+        for each in (each for each in rivals if _is_outdated(each, request) or _is_extended(each, request)):
             each.name = each.hashed_name
-            if each.subject == request.subject:
+            covered = each.grid <= request.grid or _is_extended(each, request)
+            if each.subject == request.subject and covered and not _has_more_trials(each, request):
                 del current[each.identity]
                 request.former_names |= {each.hashed_name, *each.former_names}
         if all(each.name.casefold() != request.wanted.casefold() for each in current.values()):
@@ -226,7 +233,17 @@ def _named(requests: Iterable[Request], only: Launch | None) -> list[Request]:
 def _is_outdated(earlier: Request, later: Request) -> bool:
     """Say whether the later figure has other versions of some code or file, and none of the earlier one's."""
     shared = earlier.versions.keys() & later.versions.keys()
-    return earlier.launch != later.launch and any(not earlier.versions[key] & later.versions[key] for key in shared)
+    return any(not earlier.versions[key] & later.versions[key] for key in shared)
+
+
+def _is_extended(earlier: Request, later: Request) -> bool:
+    """Say whether the later figure is the earlier one with more points, as after a scheme or a value was added."""
+    return earlier.subject == later.subject and set(earlier.content[2]) < set(later.content[2])
+
+
+def _has_more_trials(earlier: Request, later: Request) -> bool:
+    """Say whether the earlier figure shows current results more precisely, so that it is worth keeping."""
+    return earlier.sweep["trials"] > later.sweep["trials"] and not _is_outdated(earlier, later)
 
 
 def _versions(all_settings: Iterable[Settings], sweep: Sweep) -> Versions:

@@ -105,7 +105,7 @@ def _traces(chart: Chart, panel: Panel, curve: Curve) -> Iterator[dict[str, Any]
     if look.marker:
         marker = MARKERS[look.marker]
         symbol = marker.plotly if look.filled and marker.has_inside else f"{marker.plotly}-open"
-        trace["marker"] = {"color": look.colour, "symbol": symbol, "size": 7 * marker.size, "line": {"width": 1}}
+        trace["marker"] = {"color": look.colour, "symbol": symbol, "size": 7 * look.marker_size, "line": {"width": 1}}
         trace["marker"] |= {"maxdisplayed": 9} if curve.marker_step > 1 else {}
         trace["marker"]["line"]["color"] = look.colour
     if signs := {id(spot): sign for spot, sign in chart.signs_of(curve)}:

@@ -56,6 +56,17 @@ def test_an_older_version_on_another_grid_gives_up_the_name_and_is_called_older(
     assert set(older.curve) == {"slp_rcg", "mine.py:solve, file aa (older)"}
 
 
+@pytest.mark.parametrize(("trials", "files"), [(40, 1), (10, 2)])
+def test_a_figure_with_a_scheme_and_a_value_added_takes_the_plain_name(tmp_path, trials, files):
+    write_report(tmp_path, launch=launch(tmp_path, grid(gamma_db=[0.0, 5.0]), **CSV))
+    for only in (launch(tmp_path, mine("aa", [0.0, 5.0, 10.0]), trials, **CSV), None):
+        write_report(tmp_path, launch=only)
+        assert len(figures(tmp_path)[PLAIN]) == 6
+    assert len(figures(tmp_path)) == files  # the first is kept if it has more trials
+    write_report(tmp_path, launch=record(tmp_path, sweep(grid(gamma_db=[0.0, 5.0]), **CSV)))
+    assert len(figures(tmp_path)[PLAIN]) == 6
+
+
 def test_keys_given_to_a_report_restyle_a_figure_in_place_and_name_another_anew(tmp_path):
     launch(tmp_path, mine("aa"), name="study", labels={"slp_rcg": "Theirs"}, **CSV)
     write_report(tmp_path, figure={"labels": {"code/mine.py:solve": "Proposed"}, "title": "T", "style": "ieee"})

@@ -235,7 +235,7 @@ def test_figures_depend_on_neither_the_matplotlibrc_nor_the_backend(tmp_path):
     picture.unlink()
     theirs = "axes.formatter.use_mathtext: True\ntext.usetex: True\nfont.family: monospace\nsavefig.bbox: tight\n"
     (tmp_path / "matplotlibrc").write_text(theirs)
-    backend = "module://matplotlib_inline.backend_inline"
+    backend = "not_installed"  # refused on import, as Jupyter's is where matplotlib_inline is missing
     code = "import os; from analysis.report.writing import *; write_report('.'); print(os.environ['MPLBACKEND'])"
     environment = os.environ | {"MPLBACKEND": backend}
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
