@@ -12,6 +12,7 @@ markdown_extensions:
   - toc: {permalink: true, slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}}
 nav:
   - Home: index.md
+  - tutorial.md
   - Your study:
       - configuration.md
       - channels.md

@@ -1,25 +1,15 @@
-"""The manual's `bash` and `python` blocks run, page by page, and its links lead somewhere.
+"""The manual's `bash` and `python` blocks run, page by page, and its links and pictures lead somewhere."""
 
-A block with `title="NAME"` is a file for the blocks after it. Commands that need a cluster or hours are `text` blocks.
-"""
-
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests.manual import BLOCK, INTERPRETERS, ROOT, blocks, follow
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-INTERPRETERS = {"bash": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
-
-
-def blocks(page):
-    return BLOCK.findall(page.read_text(encoding="utf-8"))
+WITH_COMMANDS = [
+    page for page in PAGES if any(block[0] in INTERPRETERS for block in blocks(page)) and page.name != "tutorial.md"
+]  # test_tutorial.py follows that one
 
 
 def anchors(page):
@@ -27,27 +17,9 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(block[0] in INTERPRETERS for block in blocks(page))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", WITH_COMMANDS, ids=lambda page: page.name)
 def test_the_commands_run(page, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    # The Makefile finds an environment that is up to date: the one that is running this test.
-    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
-        shutil.copy(ROOT / name, tmp_path)
-    (tmp_path / ".venv").mkdir()
-    (tmp_path / ".venv/bin").symlink_to(Path(sys.executable).parent)
-    (tmp_path / ".venv/.installed").touch()
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-
-    for language, title, code in blocks(page):
-        if title:
-            (tmp_path / title).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / title).write_text(code, encoding="utf-8")
-        elif language in INTERPRETERS:
-            code = re.sub(r"^make test\b", "make --dry-run test", code, flags=re.MULTILINE)  # It is what runs now.
-            done = subprocess.run([*INTERPRETERS[language], code], cwd=tmp_path, env=environment, capture_output=True)
-            assert done.returncode == 0, f"{code}\n{done.stderr.decode()}"
+    follow(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -57,3 +29,5 @@ def test_the_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+    for name in re.findall(r'<img src="(.+?)"', prose):
+        assert (page.parent / name).exists(), name
