@@ -25,8 +25,8 @@ def release():
             archive = subprocess.run(command, cwd=CURRENT, capture_output=True, check=True).stdout
         except (OSError, subprocess.CalledProcessError):
             print(
-                f"\nRelease 1.0.0 is not measured, and its columns show a dash: git cannot find commit {RELEASE_COMMIT} "
-                "here. To measure it, run this in a git clone with the whole history (`git fetch --unshallow`)."
+                f"\nRelease 1.0.0 is not measured, and its columns show a dash: git cannot find commit "
+                f"{RELEASE_COMMIT} here. To measure it, use a clone with the whole history (`git fetch --unshallow`)."
             )
             return None
         draft = folder.with_suffix(".draft")

@@ -43,4 +43,4 @@ def test_the_notebook_is_the_same_study(folder):
     rows = pd.read_parquet(folder / "results/courtyard/trials")
     rates = rows.pivot(index=["n_elements", "trial"], columns="scheme", values="sum_rate")
     assert rates.shape == (4 * 100, 5)
-    pd.testing.assert_series_equal(rates["solve"], rates["mine.py:solve"], check_names=False)
+    pd.testing.assert_series_equal(rates["notebook:solve"], rates["mine.py:solve"], check_names=False)

@@ -38,7 +38,7 @@ def render_images(chart: Chart, style: Style, formats: Sequence[str]) -> dict[st
     images = {}
     with _settings({"savefig.dpi": PNG_DPI, **style.settings, **_TRUETYPE}, afresh=True), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(layout="none")
+        figure = Figure()
         _fill(figure, chart, style)
         for name in formats:
             buffer = io.BytesIO()
@@ -53,9 +53,9 @@ def new_figure(chart: Chart, style: Style) -> Figure:
 
     # A backend changes settings when it starts, which must not happen while ours are in force.
     try:
-        figure = pyplot.figure(layout="none")
+        figure = pyplot.figure()
     except ImportError:  # MPLBACKEND names a module that is missing. The figure can still be saved.
-        figure = Figure(layout="none")
+        figure = Figure()
     with _settings(style.settings, afresh=True):
         figure.set_facecolor(matplotlib.rcParams["figure.facecolor"])
         _fill(figure, chart, style)
@@ -87,6 +87,7 @@ def draw_into(targets: Sequence[Axes], chart: Chart, style: Style) -> Figure:
 def _fill(figure: Figure, chart: Chart, style: Style) -> None:
     """Draw a chart on an empty figure, and size it: the legend and the notes stand below the panels."""
     rows, columns = chart.shape
+    figure.set_layout_engine("none")  # the margins are worked out below, whatever the user's settings
     shared = any(chart.repeats(panel).y_ticks for panel in chart.panels)
     width = COLUMN_INCHES if style.one_column else min(COLUMN_INCHES * columns, PAGE_INCHES if shared else math.inf)
     crowded = max(len(panel.curves) for panel in chart.panels) > 6

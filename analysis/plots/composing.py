@@ -36,7 +36,7 @@ def compose(
     """
     composer = _Composer(sheets, points, wording, style)
     several_problems = len({sheet.problem for sheet in sheets}) > 1
-    rows = []
+    rows: list[list[Panel]] = []
     for sheet in sheets:
         for cell in sheet.cells:
             heading = [sheet.problem] * several_problems + [wording.title(cell.values)]

@@ -16,10 +16,10 @@ MOST_STEPS = 1_000
 
 def spot_at(x: float, measured: Measured, stored_x: Any = None) -> Spot:
     """Return a mean with its interval and marks."""
-    value, low, high, doubtful = measured.estimate
+    *numbers, doubtful = measured.estimate
     marks = DOUBTFUL * bool(doubtful) + INCOMPLETE * measured.leaves_trials_out
-    numbers = (float(number) if math.isfinite(number) else math.nan for number in (value, low, high))
-    return Spot(x, *numbers, measured.trials, marks, stored_x)  # type: ignore[arg-type]
+    value, low, high = (float(number) if math.isfinite(number) else math.nan for number in numbers)
+    return Spot(x, value, low, high, measured.trials, marks, stored_x)
 
 
 def mean_spots(measured: Mapping[Any, Measured], positions: Mapping[Any, float], shift: float | None) -> list[Spot]:
@@ -46,7 +46,7 @@ def stored_as(value: Any, position: float, named: bool) -> Any:
 
 def trace_spots(rounds: Sequence[Estimate], count: int, final: Measured) -> list[Spot]:
     """Return the first `count` rounds. A search that ended earlier holds its last value."""
-    held = [*rounds, *rounds[-1:] * count][:count]
+    held = [*rounds, *list(rounds[-1:]) * count][:count]
     return [spot_at(index, final._replace(estimate=each)) for index, each in enumerate(held, start=1)]
 
 

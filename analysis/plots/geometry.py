@@ -112,4 +112,5 @@ def _bar(centre: Position, letter: str, length: float) -> list[Position]:
 def _joined(lines: Sequence[Sequence[Position]]) -> list[Position]:
     """The distinct lines as one, with a break between them."""
     distinct = dict.fromkeys(tuple(map(tuple, line)) for line in lines)
-    return [position for line in distinct for position in (_BREAK, *line)][1:]
+    joined: list[Position] = [position for line in distinct for position in (_BREAK, *line)]
+    return joined[1:]

@@ -64,7 +64,9 @@ def choose_looks(identities: Sequence[Identity], style: Style) -> dict[Identity,
         marker = wish.marker if several_resolutions else _MARKER_OF_BITS.get(own[0].bits, wish.marker)
         shapes = [(each, wish.filled) for each in markers]
         look = Look(
-            colours[place % len(colours)] if colours else _distinct_colour(wish.colour, used_colours, insist=variant == 0 and scheme in SCHEMES),
+            colours[place % len(colours)]
+            if colours
+            else _distinct_colour(wish.colour, used_colours, insist=variant == 0 and scheme in SCHEMES),
             _least_used((marker if marker in markers else markers[0], wish.filled), shapes, used)[0],
             dashes[place % len(dashes)] if dashes else _least_used(wish.dashes, _DASHES, used),
             wish.filled,

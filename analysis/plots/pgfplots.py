@@ -74,7 +74,8 @@ def _look(look: Look, colour: str) -> Iterator[str]:
         marker = MARKERS[look.marker]
         shape = marker.pgfplots if look.filled else marker.pgfplots.removesuffix("*") or "o"
         rotation = f", rotate={marker.rotation}" if marker.rotation else ""
-        yield f"mark={shape}, mark size={1.8 * look.marker_size:.2g}pt, mark options={{solid, line width=0.5pt{rotation}}}"
+        yield f"mark={shape}, mark size={1.8 * look.marker_size:.2g}pt"
+        yield f"mark options={{solid, line width=0.5pt{rotation}}}"
 
 
 def _gap_left(chart: Chart, panel: Panel) -> float:

@@ -109,7 +109,7 @@ class Wording:
             values = {other.variant.get(key) for other in rivals} - {None}
             against, file = "against " * (bare != key), self.labels.get(value, [""])[0]
             if file:  # Another file is no version of this one.
-                values = {each for each in values if self.labels.get(each, [""])[0] == file}
+                values = {each for each in values if self.labels.get(str(each), [""])[0] == file}
             if len(values) > 1 or key in outdated:
                 order = sorted({self.newness(bare, each) for each in values | {value}})
                 place = 1 + order.index(self.newness(bare, value))
@@ -142,7 +142,7 @@ def scheme_names(
     Raises:
         ValueError: A key names no scheme.
     """
-    names = {}
+    names: dict[str, str] = {}
     for key, label in labels.items():
         if callable(key):
             names |= {scheme: str(label) for scheme in schemes if scheme.endswith(f":{key.__name__}")}

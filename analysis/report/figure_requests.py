@@ -252,7 +252,7 @@ def _versions(all_settings: Iterable[Settings], sweep: Sweep) -> Versions:
     versions: Versions = {}
     for settings in all_settings:
         for key in VERSION_KEYS:
-            owner = settings.get(key.partition("_")[0])
+            owner = settings.get(key.partition("_")[0], "")
             if key == "channel_hash" and not is_users_function(owner):
                 owner = reading
             if settings.get(key) is not None:

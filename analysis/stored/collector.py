@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -65,7 +66,8 @@ class Collector:
 
     def forget(self, point_ids: Collection[str]) -> None:
         """Drop all that was taken in for these points."""
-        for collected in (self._rows, self._errors, *self._scores.values()):
+        everything: list[dict[str, Any]] = [self._rows, self._errors, *self._scores.values()]
+        for collected in everything:
             for point_id in point_ids:
                 collected.pop(point_id, None)
 

@@ -200,5 +200,6 @@ def _is_text(kind: pa.DataType) -> bool:
 def _spell(value: Any) -> str | None:
     if value is None or isinstance(value, str):
         return value
-    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-    return json.dumps(int(value) if whole else value) if isinstance(value, int | float | list) else str(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
+    return json.dumps(value) if isinstance(value, int | float | list) else str(value)

@@ -142,7 +142,9 @@ def _preferences(table: pa.Table, hash_order: Mapping[str, int], own_columns: Se
     ]
 
 
-def _merge(rows: pa.Table, twins: pa.Table, own_columns: Sequence[str]) -> tuple[pa.Table, *tuple[np.ndarray, ...]]:
+def _merge(
+    rows: pa.Table, twins: pa.Table, own_columns: Sequence[str]
+) -> tuple[pa.Table, np.ndarray, np.ndarray, np.ndarray]:
     """Return the rows with what their twins add, and which twins agree, added something, or differ in a user's cell."""
     agree = status_codes(rows["status"]) == status_codes(twins["status"])
     for name in CORE_METRICS:

@@ -36,7 +36,7 @@ class History:
     @cached_property
     def hash_order(self) -> dict[str, int]:
         """A number for each hash of a scheme, a channel or a metric, which is higher if a later launch used it."""
-        order = {}
+        order: dict[str, int] = {}
         for number, sweep in enumerate(self._sweeps):
             for settings in sweep["points"].values():
                 order |= {settings[key]: number for key in ("scheme_hash", "channel_hash") if settings.get(key)}

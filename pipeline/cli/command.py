@@ -216,7 +216,7 @@ def _report(options: argparse.Namespace) -> int:
 
     figure = planner.figure_options(options.figure) if options.figure else None
     with writing(options.folder):
-        report = write_report(options.folder, reference=options.reference, **({"figure": figure} if figure else {}))
+        report = write_report(options.folder, reference=options.reference, figure=figure)
     show_report(report, options.folder)
     return 0
 

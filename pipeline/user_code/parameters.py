@@ -87,9 +87,10 @@ def to_scalar(value: Any) -> Scalar:
         value = value.item()
     if value is None or isinstance(value, bool):
         return value
-    for kind, plain in ((str, str.__str__), (numbers.Integral, int), (numbers.Real, float)):
-        if isinstance(value, kind):
-            return plain(value)  # type: ignore[operator]
+    if isinstance(value, str):
+        return str.__str__(value)
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
     raise TypeError(type(value).__name__)
 
 

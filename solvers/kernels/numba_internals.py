@@ -36,7 +36,8 @@ def compile_lazily(
         read: Gives the content that is stored under a file name, or None to have the function compiled.
         write: Stores content under a file name.
     """
-    dispatcher = numba.njit(function, pipeline_class=_SelfContained, _nrt=allocates, **options)
+    options = {**options, "_nrt": allocates}
+    dispatcher: Any = numba.njit(function, pipeline_class=_SelfContained, **options)
     dispatcher._cache = _Overloads(function, read, write)
     return dispatcher
 

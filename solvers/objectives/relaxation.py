@@ -52,7 +52,7 @@ class Relaxation:
         users, size = len(targets), self.factor.shape[1]
         paths = (self._links @ beamformers).reshape(size, -1).T
         planes, floors = to_planes(paths), targets * (users / targets.sum())
-        signs = np.repeat(-floors, users)
+        signs: np.ndarray = np.repeat(-floors, users)
         signs[:: users + 1] = users / targets.sum()
         interfering = (signs * (planes * planes).sum(axis=(1, 2))).argsort(kind="stable")  # the strongest first
         interfering = interfering[signs[interfering] < 0]

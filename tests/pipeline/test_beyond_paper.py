@@ -82,7 +82,7 @@ def test_rates_are_weighted_and_taken_on_the_truth_and_ber_is_there_for_every_sc
     schemes.append(write_scheme(tmp_path, 'return theta, "block_level"'))
     keys = {"problem": problem, "scheme": schemes, "n_elements": 8, "modulation": "8psk", "csi_nmse_db": -15}
     points = points_of(keys | {"metrics": ["sum_rate", "min_rate", "ber"], "user_weights": [1, 3, 2]})
-    for point, outcome in zip(points, solve_trial(make_batch(points, [0]), 0), strict=True):
+    for point, outcome in zip(points, outcomes(make_batch(points, [0])), strict=True):
         scores, design = outcome.scores, outcome.design
         assert scores["ser"] / 3 < scores["ber"] < scores["ser"]
         rates = np.full(3, np.nan)
