@@ -184,7 +184,9 @@ class _Search:
         sizes = sizes_of(reading)
         if not any("T" in layout.axes for layout in inferred):
             # One draw of K users has the shapes of K draws of one user with a fixed bs_irs, which is likelier if K > M.
-            return sizes["K"] <= sizes["M"]
+            # And a surface of one element is less likely than a vector that MATLAB saved as a row or a column.
+            has_our_names = all(layout.variable.last_name == layout.link for layout in inferred)
+            return sizes["K"] <= sizes["M"] and (sizes["N"] > 1 or has_our_names)
         if not all("T" in layout.axes for layout in inferred):
             return False
         return any(

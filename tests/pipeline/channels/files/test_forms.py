@@ -134,7 +134,7 @@ def test_random_files_with_parts_subcarriers_or_a_fixed_link_are_read_right_or_r
             model = open_file(path, **{link: {k: own[k] for k in given if k in own} for link, own in keys.items()})
             assert_holds(model, links)
             read += 1
-    assert 0 < read < 60
+    assert read < 60 and (read or names is NAMES)  # under other names, such sizes hardly ever decide
 
 
 def test_our_names_in_any_order_are_misread_only_if_the_file_is_also_a_clean_one(tmp_path):
