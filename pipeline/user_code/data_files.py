@@ -1,5 +1,6 @@
 """The file that a ``Path`` argument names: read once on the driver, and written out wherever the function runs."""
 
+import os
 import secrets
 import shutil
 import tempfile
@@ -15,6 +16,8 @@ from pipeline.bounded_read import read_bounded
 from pipeline.user_code.sources import short_hash
 
 MAX_DATA_BYTES = 256 * 2**20
+COPIES_VARIABLE = "IRS_SLP_COPIES"
+"""Names a folder for the copies, which a runner removes even if it had to kill the process that made them."""
 
 _PROCESS = secrets.token_hex(8)
 _thread = threading.local()
@@ -48,7 +51,8 @@ class DataFile:
     def path(self) -> Path:
         """A real file with this name and content, which lasts until the outermost ``local_copies`` block ends."""
         # The path is the same each time, so that a function can cache what it loads from it.
-        folder = Path(tempfile.gettempdir(), f"irs-slp-data-{_PROCESS}-{threading.get_ident()}")
+        parent = os.environ.get(COPIES_VARIABLE) or tempfile.gettempdir()
+        folder = Path(parent, f"irs-slp-data-{_PROCESS}-{threading.get_ident()}")
         if getattr(_thread, "folder", None) is None:
             folder.mkdir(mode=0o700, exist_ok=getattr(_thread, "left_behind", False))
             _thread.folder = folder

@@ -150,7 +150,7 @@ import logging, os, pathlib, random, signal, subprocess, sys, time
 import matplotlib.pyplot as plt, numpy as np, psutil, ray
 
 ray.init(address="local", include_dashboard=False, num_cpus=1, resources={"TPU": 0}, _temp_dir=os.environ["HOME"])
-own_child = subprocess.Popen([sys.executable, "-S", "-c", "input()"], stdin=subprocess.PIPE)
+own_child = subprocess.Popen([sys.executable, "-S", "-c", "input()"], stdin=subprocess.PIPE, start_new_session=True)
 plt.plot([1, 2]);
 """,
     "scheme": """

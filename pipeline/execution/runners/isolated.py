@@ -24,6 +24,7 @@ from pipeline.execution.runners.job import prepare, solve
 from pipeline.execution.runners.watchman import Watchman
 from pipeline.planning.own_functions import functions_of
 from pipeline.planning.point import Point
+from pipeline.user_code.data_files import COPIES_VARIABLE
 
 # Running a user's file, with its imports, is not part of a solve. It gets this much more time.
 LOADING_SECONDS = 60.0
@@ -45,7 +46,7 @@ class IsolatedWorker:
         """Return the job's rows, or what became of the process instead."""
         if self._child is None:
             self._trail.write_bytes(b"")
-            self._child = Child(__name__, ONE_THREAD)
+            self._child = Child(__name__, {COPIES_VARIABLE: self._folder.name, **ONE_THREAD})
             self._child.send((own_path(), self._trail))
             self._attached.clear()
         new = {name: bytes(data) for name, data in job.catalogue.attachments.items() if name not in self._attached}

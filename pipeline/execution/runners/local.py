@@ -15,6 +15,7 @@ from pipeline.execution.runners import ONE_THREAD, Runner
 from pipeline.execution.runners.child import own_path
 from pipeline.execution.runners.ray_messages import Setup
 from pipeline.execution.runners.ray_runner import PLAIN_RAY, RayRunner
+from pipeline.user_code.data_files import COPIES_VARIABLE
 
 # A socket's path holds about 104 bytes, and Ray adds 68 to its folder's.
 LONGEST_FOLDER = 35
@@ -32,7 +33,8 @@ def local_runner(workers: int | None, interrupts: Interrupts) -> Iterator[Runner
         try:
             scratch = stack.enter_context(_scratch_folder())
             runner = stack.enter_context(closing(RayRunner(loopback_settings(Path(scratch)), interrupts)))
-            runner.connect(Setup(scratch, workers, address=None, variables=users_own, path=own_path(), build=None))
+            variables = {**users_own, COPIES_VARIABLE: scratch}
+            runner.connect(Setup(scratch, workers, address=None, variables=variables, path=own_path(), build=None))
         except (OSError, RunError) as error:
             raise RunError(f"Ray did not start on this machine. {error}\nrunner=serial needs no Ray.") from error
         yield runner
