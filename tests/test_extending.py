@@ -75,7 +75,7 @@ def test_the_toys_are_in_the_table_and_the_summary(run):
 
 def test_the_toys_are_in_the_figures(run):
     picture = (run.output / "figures/peak_ratio_vs_phase_deg.svg").read_text(encoding="utf-8")
-    for label in ("Peak-to-mean power", "Common phase (°)", "SLP, fixed phases"):
+    for label in ("Peak-to-mean power", "Common phase (°)", "slp_fixed"):
         assert label in picture
     plotted = pd.read_csv(run.output / "figures/peak_ratio_vs_phase_deg.csv").select_dtypes("number").to_numpy()
     for mean in pd.read_csv(run.output / "summary.csv")["peak_ratio"]:

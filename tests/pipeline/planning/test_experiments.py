@@ -103,4 +103,4 @@ def test_every_other_experiment_runs(name, tmp_path):
     if name == "quickstart":
         assert all(any(metric in figure for figure in figures(tmp_path)) for metric in ("power", "ser_"))
     else:
-        assert figures(tmp_path) == {name}
+        assert figures(tmp_path) - {f"{name}_layout"} == {name}

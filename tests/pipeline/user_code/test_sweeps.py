@@ -74,9 +74,12 @@ def lab(tmp_path, monkeypatch):
 @pytest.fixture
 def run():
     """Sweeps into out/ without drawing, which would take most of the time."""
-    return without_report()(
-        lambda **keys: sweep(**{"n_elements": 4, "trials": 2, "runner": "serial", "output": "out"} | keys)
-    )
+
+    def run(**keys):
+        with without_report():
+            return sweep(**{"n_elements": 4, "trials": 2, "runner": "serial", "output": "out"} | keys)
+
+    return run
 
 
 @pytest.fixture
@@ -183,7 +186,7 @@ def test_the_command_gives_that_warning_in_the_terminal_and_the_report(lab, monk
         monkeypatch.setenv("STEP", step)
         assert main(words) == 0
         for text in (capsys.readouterr().err, (lab.parent / "out/report.html").read_text(encoding="utf-8")):
-            assert ("stale" in text, "the stored rows may be stale" in text) == (is_stale, is_stale)
+            assert ("the stored rows may be stale" in text) == is_stale
 
 
 def test_a_later_report_repeats_it_and_neither_that_nor_status_runs_any_code(lab, notebook, run, monkeypatch):

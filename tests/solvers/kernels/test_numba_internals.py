@@ -76,7 +76,9 @@ def test_a_kernel_that_must_not_allocate_cannot():
 
 
 def test_no_other_file_imports_numbas_insides():
-    """`numba.core.event` is not among them: it is Numba's documented Event API."""
+    """`numba.core.event` and `register_jitable` are not among them, since Numba documents both."""
     sources = [path for package in PACKAGES for path in (Path(solvers.__file__).parents[1] / package).rglob("*.py")]
-    pattern = re.compile(r"numba\.(core(?! import event$)|extending)|llvmlite|_nrt", re.MULTILINE)
+    pattern = re.compile(
+        r"numba\.(core(?! import event$)|extending(?! import register_jitable$))|llvmlite|_nrt", re.MULTILINE
+    )
     assert [path.name for path in sources if pattern.search(path.read_text("utf-8"))] == ["numba_internals.py"]

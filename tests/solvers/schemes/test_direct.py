@@ -6,7 +6,7 @@ import pytest
 from benchmarks.cases import draws
 from solvers import Channel, evaluate, minimize_power
 from solvers.model.settings import SolverSettings
-from solvers.registry import SCHEMES
+from solvers.registry import SCHEMES, stored_constants
 from solvers.schemes import discrete
 from tests.solvers.oracles import assert_meets_target
 
@@ -64,7 +64,8 @@ def test_one_blocked_user_among_strong_ones_gets_more_starts():
 
 def test_only_the_points_that_choose_their_starts_store_auto():
     def stored(settings, problem="power_min"):
-        return {scheme: settings.columns(problem, scheme)["direct_starts"] for scheme in (*SCHEMES, "mine.py:solve")}
+        schemes = (*SCHEMES, "mine.py:solve")
+        return {scheme: stored_constants(settings, problem, scheme)["direct_starts"] for scheme in schemes}
 
     ones = stored(SolverSettings(direct_starts=1))
     assert set(ones.values()) == {1}
