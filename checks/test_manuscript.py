@@ -29,7 +29,7 @@ PREAMBLE = r"""\documentclass[journal]{IEEEtran}
 Each figure is shown as PDF on the left, and as pgfplots on the right.
 """
 PAIR = r"""\begin{figure*}[!t]
-\begin{minipage}[b]{\columnwidth}\includegraphics{NAME.pdf}\end{minipage}\hfill
+\begin{minipage}[b]{\columnwidth}\includegraphics[width=\columnwidth]{NAME.pdf}\end{minipage}\hfill
 \begin{minipage}[b]{\columnwidth}\input{NAME.tex}\end{minipage}
 \caption{Text of a caption, to compare the figures' type with.}
 \end{figure*}

@@ -50,7 +50,7 @@ def _styles(chart: Chart, names: Names) -> Iterator[str]:
     yield "panel/.style={"
     yield f"  scale only axis, width=(\\linewidth-{gaps + 3:g}mm)/{columns}, height={4.6 if rows == 1 else 3.2}cm,"
     yield "  grid=major, grid style={black!10}, unbounded coords=jump, scaled ticks=false,"
-    yield "  tick label style={/pgf/number format/.cd, fixed, precision=6, 1000 sep={}},"
+    yield "  tick label style={/pgf/number format/.cd, fixed, precision=6, 1000 sep={}, /tikz/.cd},"
     yield "  label style={align=center}, title style={align=center, yshift=-1.5ex},"
     yield "  ylabel near ticks, xlabel near ticks,"
     yield "},"

@@ -151,7 +151,7 @@ def _notes(pools: Sequence[Pool], requests: Sequence[Request], reference: str) -
     incomplete = sum(pool.counts()[OK] < sum(pool.counts()) for pool in pools)
     omitted = sum(request.omitted for request in requests)
     notes = {
-        f"{doubtful} of {len(pools)} points have an interval that needs more trials, marked {tables.DOUBT}.": doubtful,
+        f"{doubtful} of {len(pools)} points have a mean that needs more trials; the report marks it.": doubtful,
         f"{incomplete} of {len(pools)} points have infeasible or failed trials; the means omit them.": incomplete,
         f"{omitted} more figures of this grid were not drawn. Use analysis.plot on filtered rows.": omitted,
         f"No figure was drawn: a gain needs a second scheme, run at the settings of {reference}.": not requests,
