@@ -82,6 +82,9 @@ def add_legend(parent: Any, handles: Sequence[Artist], texts: Sequence[str], **o
 def as_text(text: str, width: int = 1000, most_lines: int = 6) -> str:
     """Break a text into lines, and escape it if the user has Matplotlib set its texts with LaTeX."""
     lines = textwrap.wrap(text, width, max_lines=most_lines, placeholder=" …", break_on_hyphens=False)
+    name, bracket, unit = text.rpartition(" (")
+    if len(lines) == 2 and bracket and max(len(name), len(unit) + 1) <= width:  # a unit stays in one piece
+        lines = [name, f"({unit}"]
     return "\n".join(map(tex_text, lines) if rcParams["text.usetex"] else lines)
 
 

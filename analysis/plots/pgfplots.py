@@ -51,8 +51,8 @@ def _styles(chart: Chart, names: Names) -> Iterator[str]:
     yield f"  scale only axis, width=(\\linewidth-{gaps + 3:g}mm)/{columns}, height={4.6 if rows == 1 else 3.2}cm,"
     yield "  grid=major, grid style={black!10}, unbounded coords=jump, scaled ticks=false,"
     yield "  tick label style={/pgf/number format/.cd, fixed, precision=6, 1000 sep={}, /tikz/.cd},"
-    yield "  label style={align=center}, title style={align=center, yshift=-1.5ex},"
     yield "  ylabel near ticks, xlabel near ticks,"
+    yield "  xlabel style={align=center}, ylabel style={align=center}, title style={align=center, yshift=-1.5ex},"
     yield "},"
     columns = 2 if 2 * max((len(label) for label, _ in names), default=0) < 48 else 1
     yield "key/.style={"
@@ -82,7 +82,7 @@ def _gap_left(chart: Chart, panel: Panel) -> float:
     """Return the millimetres that a panel's y axis needs to its left."""
     repeats = chart.repeats(panel)
     label = 0 if repeats.y_label else 1 + 3.5 * len(textwrap.wrap(panel.y.label, _y_label_width(chart)))
-    return 2 + label + (0 if repeats.y_ticks else 8 if panel.y.logarithmic else 7)
+    return 2 + label + (0 if repeats.y_ticks else 12 if panel.y.logarithmic else 7)
 
 
 def _y_label_width(chart: Chart) -> int:
@@ -117,7 +117,8 @@ def _options(chart: Chart, panel: Panel) -> Iterator[str]:
     elif above := chart.neighbour(panel, down=-1):
         row = [other for other in chart.panels if other.row == above.row]
         bare = all(chart.repeats(other).x_axis for other in row)
-        gap = (2 if bare else 16 if above.x.is_crowded else 10) + 3.5 * len(_title_lines(chart, panel))
+        slant = 0.8 * max(map(len, above.x.ticks.values())) if above.x.is_crowded else 0
+        gap = (2 if bare else 10 + slant) + 3.5 * len(_title_lines(chart, panel))
         yield f"at={{({_name(above)}.south west)}}, anchor=north west, yshift=-{gap:g}mm"
     if panel.title:
         yield f"title={{{_lines(_title_lines(chart, panel))}}}"
@@ -133,6 +134,28 @@ def _options(chart: Chart, panel: Panel) -> Iterator[str]:
     empty = not any(curve.drawn for curve in panel.curves)
     yield from _scale("x", panel.x, labelled=not repeats.x_axis, empty=empty)
     yield from _scale("y", panel.y, labelled=not repeats.y_ticks, empty=empty)
+    if panel.y.logarithmic and not empty:
+        yield from _round_log_ticks(panel, labelled=not repeats.y_ticks)
+
+
+def _round_log_ticks(panel: Panel, *, labelled: bool) -> Iterator[str]:
+    """Over a short range, pgfplots would put its ticks at fractional powers of ten."""
+    heights = panel.y.limits or [spot.y for curve in panel.curves for spot in curve.drawn]
+    low, high = min(heights), max(heights)
+    if 0 < high < 30 * low:
+        digits = (1, 2, 5) if high > 4 * low else (1, 1.5, 2, 3, 4, 6, 8)
+        first = math.floor(math.log10(low))
+        ticks = [digit * 10.0**power for power in range(first - 1, first + 4) for digit in digits]
+        ticks = [tick for tick in ticks if low / 3 < tick < 3 * high]
+        yield f"ytick={{{', '.join(map(_number, ticks))}}}"
+        if labelled:
+            yield f"yticklabels={{{', '.join(map(_power_of_ten, ticks))}}}"
+
+
+def _power_of_ten(number: float) -> str:
+    digits, exponent = f"{number:.1e}".split("e")
+    factor = "" if float(digits) == 1 else rf"{float(digits):g}{{\cdot}}"
+    return f"${number:g}$" if int(exponent) in (0, 1) else f"${factor}10^{{{int(exponent)}}}$"
 
 
 def _scale(letter: str, axis: Axis, *, labelled: bool, empty: bool) -> Iterator[str]:
