@@ -9,7 +9,7 @@ import copy
 import math
 from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,17 +55,33 @@ def solve(workspace: Workspace, task: Task, function: Callable[[Channel, Task], 
     channel = workspace.channel
     given = function(copy.deepcopy(channel), task)
     answer, trace = None, []
+    returned: list[Any] = []
     with closing(given if isinstance(given, Generator) else (one for one in [given])) as rounds:
-        for result in rounds:
+        for result in _keeping_return(rounds, returned):
             if answer is not None:
                 trace.append(_early_objective(workspace, task, answer))
             answer = _parsed(result, channel, task)
     if answer is None:
         raise InvalidDesignError("the generator yielded nothing: its last yield is its design, not what it returns")
+    if _is_another_design(returned[0], answer, channel, task):
+        raise InvalidDesignError("the generator returns another design than its last yield, which counts. Yield it too")
     design = _design(workspace, task, replace(answer, theta=_checked_theta(answer.theta, task)))
     if answer.signal is not None:
         _check_signal(channel, task, design)
     return replace(design, trace=np.array([*trace, _objective(channel, task, design)]))
+
+
+def _keeping_return(rounds: Generator[Any, None, Any], returned: list[Any]) -> Generator:
+    value: Any = yield from rounds
+    returned.append(value)
+
+
+def _is_another_design(returned: Any, last: _Answer, channel: Channel, task: Task) -> bool:
+    try:
+        other = _parsed(returned, channel, task)
+    except (InvalidDesignError, ValueError):
+        return False
+    return not all(map(np.array_equal, astuple(other), astuple(last)))
 
 
 def _objective(channel: Channel, task: Task, design: Design) -> float:
@@ -128,9 +144,9 @@ def _checked_theta(theta: np.ndarray, task: Task) -> np.ndarray:
     phases = elements.to_phases(np.angle(theta))
     error = abs(abs(theta) - 1)
     if error.max() > TOLERANCE and abs(theta - task.reflect(theta)).max() > TOLERANCE:
-        raise InvalidDesignError(
-            f"breaks unit modulus: |θ[{error.argmax()}]| is {abs(theta[error.argmax()]):.6g}. Divide θ by its modulus"
-        )
+        remedy = "Divide θ by its modulus" if theta.imag.any() else "If these are angles, return np.exp(1j * angles)"
+        worst = error.argmax()
+        raise InvalidDesignError(f"breaks unit modulus: |θ[{worst}]| is {abs(theta[worst]):.6g}. {remedy}")
     rounded = elements.quantize(phases, task.bits)
     error = np.hypot(*(rounded - phases))
     if error.max() > TOLERANCE:

@@ -32,6 +32,21 @@ def test_a_generator_is_scored_on_each_yield_as_it_was_then(problem, objective):
     np.testing.assert_allclose(design.trace, [getattr(evaluate(CHANNEL, each), objective) for each in alone])
 
 
+def test_a_generator_may_return_anything_but_another_design():
+    def returning(value):
+        def rounds(channel, task):
+            yield PHASES[0]
+            return value
+
+        return rounds
+
+    for harmless in (PHASES[0], 17, "converged", {"rounds": 1}):
+        np.testing.assert_allclose(minimize_power(CHANNEL, scheme=returning(harmless)).theta, PHASES[0])
+    for other in (PHASES[1], (PHASES[0], "block_level")):
+        with pytest.raises(InvalidDesignError, match="Yield it too"):
+            minimize_power(CHANNEL, scheme=returning(other))
+
+
 def test_only_the_last_yield_must_meet_the_constraints():
     def rounds(channel, task):
         ones = np.ones(8)
@@ -68,6 +83,7 @@ def test_a_bare_theta_is_symbol_level_except_for_rates():
         (minimize_power, lambda channel, task: (theta for theta in ()), "yielded nothing"),
         (minimize_power, lambda channel, task: (theta for theta in (np.ones(7), np.ones(8))), "shape"),
         (minimize_power, lambda channel, task: np.arange(8) > 0, "unit modulus"),
+        (minimize_power, lambda channel, task: np.angle(PHASES[0]), "If these are angles"),
         (maximize_rate, lambda channel, task: (PHASES[0], np.ones((4, 64))), "block-level designs"),
         (maximize_rate, lambda channel, task: (PHASES[0], np.ones((4, 3))), 'budget.*"block_level"'),
     ],
