@@ -117,7 +117,10 @@ def _fill(figure: Figure, chart: Chart, style: Style) -> None:
     note_text.set_y(0.04 / total)
     legend.set_bbox_to_anchor((0.5, (0.03 + note_inches) / total))
     # Run once and not attached: with an engine attached, every savefig renders the figure twice.
-    ConstrainedLayoutEngine(rect=(0, footer / total, 1, 1 - footer / total)).execute(figure)
+    engine = ConstrainedLayoutEngine(rect=(0, footer / total, 1, 1 - footer / total))
+    engine.execute(figure)
+    if any(panel.equal_scales for panel in chart.panels):  # their limits, and so their ticks, follow the layout
+        engine.execute(figure)
 
 
 def _fitting_legend(figure: Figure, chart: Chart, width: float, renderer: RendererAgg) -> Legend:

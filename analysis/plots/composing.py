@@ -14,11 +14,12 @@ from analysis.plots.options import ITERATION
 from analysis.plots.readings import Points, Quantity
 from analysis.plots.styles import Style
 from analysis.plots.wording import Wording
-from analysis.stored.settings import Settings, distinct, stands_for_all_bits
-from solvers.problems import PROBLEMS
+from analysis.stored.settings import Settings, distinct, format_value, key_of, stands_for_all_bits
+from solvers.problems import LEVELS, PROBLEMS
 from solvers.registry import SCHEMES
 
 _MOST_FAMILIES = 4
+_SHARED_TIME = "Built-in schemes share work among values of Γ, P and B, so a solve alone takes longer than shown."
 
 
 def compose(
@@ -97,6 +98,9 @@ class _Composer:
     def panel(self, sheet: Sheet, cell: Cell, parts: int) -> Panel:
         """Return a cell as one panel, with a curve for each of its lines. It may be split into so many parts later."""
         quantity = self.points.quantity(sheet.y, self.wording.scheme)
+        quantity = quantity._replace(label=self.wording.names.get(sheet.y, quantity.label))
+        if sheet.y == "solve_seconds" and _shares_solves(self.points.settings):
+            self._notes[_SHARED_TIME] = None
         if sheet.x is None:
             return self._distributions(cell, quantity)
         if sheet.x == ITERATION:
@@ -152,9 +156,8 @@ class _Composer:
 
     def _distributions(self, cell: Cell, quantity: Quantity) -> Panel:
         samples = [line.readings[0].values() for line in cell.lines]
-        logarithmic = quantity.is_logarithmic(
-            [end for values in samples if len(values) for end in (values.min(), values.max())]
-        )
+        ends = [end for values in samples if len(values) for end in (values.min(), values.max())]
+        logarithmic = quantity.is_logarithmic(ends) and max(ends, default=0) > 30 * min(ends, default=0)
         drawn = []
         for line, values in zip(cell.lines, samples, strict=True):
             measured = line.readings[0].measure()
@@ -177,8 +180,9 @@ class _Composer:
     def _explain_gaps(self, curve: Curve, quantity: Quantity, expected: int) -> None:
         if len(curve.drawn) == expected:
             return
-        if quantity.undefined and not curve.drawn:
-            self._undrawn.setdefault(quantity.undefined, {})[curve.label] = None
+        if not curve.drawn:
+            why = quantity.undefined or "every trial is infeasible, failed or without a value"
+            self._undrawn.setdefault(why, {})[curve.label] = None
         elif curve.form == "band" and curve.drawn:
             self._notes["Rounds in which a design has no score are not drawn."] = None
         else:
@@ -202,22 +206,33 @@ def _curve_settings(line: Line, cell: Cell) -> Settings:
     return {"scheme": line.scheme, **bits, **line.variant, **cell.values}
 
 
+def _shares_solves(all_settings: Sequence[Settings]) -> bool:
+    """Say whether a built-in scheme has points that differ only in what its solves have in common."""
+    rest = [key_of(each, ("problem", *LEVELS, "bits")) for each in all_settings if each["scheme"] in SCHEMES]
+    return len(set(rest)) < len(rest)
+
+
 def _some(labels: list[str]) -> list[str]:
     return labels if len(labels) <= 4 else [*labels[:3], f"{len(labels) - 3} more"]
 
 
 def _families(lines: list[Line], wording: Wording) -> dict[str, list[Line]]:
-    """Give each scheme that comes at several resolutions a panel, and the rest one, if a panel is crowded."""
+    """Share out a crowded panel's curves: by resolution if there are more schemes than those, and else by scheme."""
     resolutions = Counter(scheme for scheme, _ in {(line.scheme, line.bits) for line in lines})
     large = [scheme for scheme in dict.fromkeys(line.scheme for line in lines) if resolutions[scheme] > 1]
     if len(lines) < LINES_PER_PANEL or len(large) < 2:
         return {"": lines}
+    bits = sorted({line.bits for line in lines if line.bits is not None})
+    if len(bits) < len(large) and len(bits) <= _MOST_FAMILIES:
+        level = {line.scheme for line in lines if line.scheme not in large and stands_for_all_bits(line.scheme)}
+        names = {f"B = {format_value('bits', each)}": each for each in bits}
+        return {name: [one for one in lines if one.bits == names[name] or one.scheme in level] for name in names}
     size = math.ceil(len(large) / (_MOST_FAMILIES - 1))
     groups = [large[start : start + size] for start in range(0, len(large), size)]
-    names = [" and ".join(map(wording.scheme, group)) for group in groups]
-    families: dict[str, list[Line]] = {name: [] for name in names}
+    titles = [" and ".join(map(wording.scheme, group)) for group in groups]
+    families: dict[str, list[Line]] = {title: [] for title in titles}
     for line in lines:
-        name = names[large.index(line.scheme) // size] if line.scheme in large else "other schemes"
+        name = titles[large.index(line.scheme) // size] if line.scheme in large else "other schemes"
         families.setdefault(name, []).append(line)
     return families
 

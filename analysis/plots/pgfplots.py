@@ -117,7 +117,7 @@ def _options(chart: Chart, panel: Panel) -> Iterator[str]:
     elif above := chart.neighbour(panel, down=-1):
         row = [other for other in chart.panels if other.row == above.row]
         bare = all(chart.repeats(other).x_axis for other in row)
-        slant = 0.8 * max(map(len, above.x.ticks.values())) if above.x.is_crowded else 0
+        slant = 0.8 * max(map(len, above.x.ticks.values())) if above.x.ticks and above.x.is_crowded else 0
         gap = (2 if bare else 10 + slant) + 3.5 * len(_title_lines(chart, panel))
         yield f"at={{({_name(above)}.south west)}}, anchor=north west, yshift=-{gap:g}mm"
     if panel.title:

@@ -8,8 +8,9 @@ from typing import Any
 
 from analysis.plots.layout import Line
 from analysis.plots.readings import OF_REFERENCE
+from analysis.stored.format import PARAM_PREFIX
 from analysis.stored.settings import Labels, Settings, axis_label, format_value
-from solvers.metrics import metric_of
+from solvers.metrics import USER_PREFIX, metric_of
 from solvers.registry import SCHEMES
 
 _VERSION_WORDS = {
@@ -27,7 +28,7 @@ class Wording:
 
     Attributes:
         labels: Column -> (label, unit), as the table describes itself.
-        names: Scheme -> the name that the user gave it.
+        names: A scheme, or the column on an axis -> the name that the user gave it.
         plain: Use the names of a manuscript, and not those of the config.
         newness: Of a version's key and value; higher is newer, and equal is unknown.
         outdated: The (scheme or channel, key, value) of each version that a later launch has replaced.
@@ -56,14 +57,15 @@ class Wording:
 
     def axis(self, key: str) -> str:
         """Return a setting's label with its unit."""
-        return axis_label(key, self.labels).removeprefix("param_")
+        return self.names.get(key) or axis_label(key, self.labels).removeprefix("param_")
 
     def setting(self, key: str, value: Any) -> str:
         """Return `n_users = 3`, or in plain words `Users K = 3`."""
         if key == "modulation":
             return self.value(key, value)
         label, unit = self.labels[key] if self.plain and key in self.labels else (key, "")
-        return f"{label.removeprefix('param_')} = {self.value(key, value)} {unit if value is not None else ''}".strip()
+        label = self.names.get(key) or label.removeprefix("param_")
+        return f"{label} = {self.value(key, value)} {unit if value is not None else ''}".strip()
 
     def title(self, values: Settings) -> str:
         """Return the heading of the panel that has these values."""
@@ -134,7 +136,7 @@ def scheme_names(
     """Return the user's legend names by the scheme as it is stored: `code/mine.py:solve` is `mine.py:solve`.
 
     Args:
-        labels: A scheme, or a user's function itself -> its name.
+        labels: A scheme, a user's function itself, or the column of a user's metric or parameter -> its name.
         schemes: The schemes in the rows.
         check: Refuse a name that is neither built in, nor among them, nor a user's scheme.
         strict: Also refuse a user's scheme that is not among them. One dictionary may serve many selections of rows.
@@ -146,6 +148,9 @@ def scheme_names(
     for key, label in labels.items():
         if callable(key):
             names |= {scheme: str(label) for scheme in schemes if scheme.endswith(f":{key.__name__}")}
+            continue
+        if key.startswith((USER_PREFIX, PARAM_PREFIX)) and ":" not in key:
+            names[key] = str(label)
             continue
         scheme = key if key in schemes else re.split(r"[/\\]", key)[-1]
         if check and scheme not in schemes and scheme not in SCHEMES and (strict or ":" not in scheme):

@@ -24,6 +24,9 @@ MAX_SHEETS = 24
 
 UNNAMED = "sweep"
 
+CONTENT_KEYS = frozenset({"x", "y", "kind"})
+"""The `figure.*` keys that make another figure. The rest change how one looks."""
+
 Sweep = Mapping[str, Any]
 Versions = dict[tuple[str, str], set]
 """(a scheme or channel, the key of its version) -> the values in use."""
@@ -132,7 +135,7 @@ def requested_figures(
     """
     overrides = overrides or {}
     chosen = recorded = _named(_requests(results, launches, reference, {}), only)
-    if overrides.keys() & {"x", "y", "kind"}:
+    if overrides.keys() & CONTENT_KEYS:
         # A figure that shows something else gets another name, and leaves the launch's own in place.
         names = {ascii((each.sweep["name"], each.content)): each.name for each in recorded}
         chosen = _named(_requests(results, launches, reference, overrides), only)
@@ -144,6 +147,12 @@ def requested_figures(
         each.options = overridden(each.sweep, overrides)
         each.former_names -= {other.name for other in (*recorded, *chosen)}
     return chosen
+
+
+def has_rival_versions(results: Results) -> bool:
+    """Say whether the folder has more than one version of any scheme or channel."""
+    versions = _versions((point.settings for point in results.points.values()), {})
+    return any(len(values) > 1 for values in versions.values())
 
 
 def overridden(sweep: Sweep, overrides: Mapping[str, Any]) -> FigureOptions:

@@ -11,7 +11,16 @@ from analysis.stats.estimates import Estimate, describe_column, pool_estimate
 from analysis.stats.paired import Comparison
 from analysis.stored.format import STATUSES
 from analysis.stored.results import Pool
-from analysis.stored.settings import SCHEME_KEYS, Labels, Settings, all_keys, describe, distinct, varying_keys
+from analysis.stored.settings import (
+    SCHEME_KEYS,
+    Labels,
+    Settings,
+    all_keys,
+    describe,
+    distinct,
+    format_value,
+    varying_keys,
+)
 from solvers.metrics import USER_PREFIX, Metric
 
 DOUBT = "?"
@@ -72,15 +81,20 @@ def _gain_text(estimate: Estimate, column: str, level: float) -> str:
 
 
 def overview_table(pools: Sequence[Pool], metrics: Sequence[str] = ()) -> pd.DataFrame:
-    """For each problem and scheme, count points and trials, and give the range of each metric's means."""
-    groups: dict[tuple[str, str], list[Pool]] = {}
+    """For each problem, scheme and version of it, count points and trials, and give each metric's range of means."""
+    groups: dict[tuple[str, str, str], list[Pool]] = {}
     for pool in pools:
-        groups.setdefault((pool.settings["problem"], pool.settings["scheme"]), []).append(pool)
+        settings = pool.settings
+        version = format_value("scheme_hash", settings.get("scheme_hash") or f"v{settings.get('scheme_version') or 1}")
+        groups.setdefault((settings["problem"], settings["scheme"], version), []).append(pool)
+    several = len({key[:2] for key in groups}) < len(groups)
     return pd.DataFrame(
-        {"problem": problem, "scheme": scheme, "points": f"{len(group):,}"}
+        {"problem": problem, "scheme": scheme}
+        | ({"version": version} if several else {})
+        | {"points": f"{len(group):,}"}
         | {_heading(metric): _range_text(group, metric) for metric in metrics}
         | {status: f"{sum(pool.counts()[index] for pool in group):,}" for index, status in enumerate(STATUSES)}
-        for (problem, scheme), group in groups.items()
+        for (problem, scheme, version), group in groups.items()
     )
 
 

@@ -15,6 +15,7 @@ from analysis.plots.readings import StoredPoints, metric_of_gain
 from analysis.plots.wording import scheme_names
 from analysis.report import tables
 from analysis.report.claims import judge_claims
+from analysis.report.earlier_figures import left_behind, remember_keys
 from analysis.report.figure_files import Painter, write_picture
 from analysis.report.figure_requests import Request, requested_figures, sweep_pools, whole_folder
 from analysis.report.page import Contents, render_page, why_null
@@ -88,6 +89,10 @@ def write_report(
     painter = Painter()
     pictures = [*map(painter.picture, requests), *painter.layouts(launches, only, overrides)]
     files += [path for picture in pictures for path in write_picture(folder / "figures", picture)]
+    names = [request.name for request in requests]
+    remember_keys(folder, names, reference, overrides)
+    for request in left_behind(folder, results, launches, names) if only else ():
+        files += write_picture(folder / "figures", painter.picture(request))
 
     found = [*results.warnings, *painter.warnings]
     recorded = [warning for each in shown for warning in each["warnings"]]

@@ -201,7 +201,8 @@ def _not_a_key(key: str) -> str:
     section, _, name = key.rpartition(".")
     siblings = [other.rpartition(".")[2] for other in SETTINGS if other.rpartition(".")[0] == section]
     valid = [each for each in siblings if each != "name"] + ([] if section else [*SECTIONS, "experiment"])
-    return f"{key} is not a key. {values.choices(name, valid, section and f'{section}.', _meant(key))}."
+    own = "" if section else f" An argument of your own function is param.{name}."
+    return f"{key} is not a key. {values.choices(name, valid, section and f'{section}.', _meant(key))}.{own}"
 
 
 def _meant(key: str) -> str | None:

@@ -102,7 +102,10 @@ def figure_options(words: Sequence[str]) -> dict[str, Any]:
     tree: dict[str, Any] = {}
     for override in overrides.parse(words, multirun=False):
         if not override.key.startswith("figure."):
-            raise InputError(f"`irs-slp report` solves nothing, so it takes figure.KEY=VALUE and not {override.key}.")
+            raise InputError(
+                f"`irs-slp report` solves nothing, so it takes figure.KEY=VALUE and --reference SCHEME, "
+                f"and not {override.key}=."
+            )
         (value,) = override.options  # type: ignore[misc]
         put(tree, override.key, None if value is overrides.DELETE else value)
     resolved = dotted(resolve(Job(None, tree, {}, time.time())).values)

@@ -157,3 +157,22 @@ def test_a_trace_that_is_not_the_score_says_so(settings, note):
     assert note in " ".join(chart_of([BASE | settings], x="iteration").notes)
     assert not chart_of([BASE | settings]).notes
     assert not chart_of([BASE], x="iteration").notes
+
+
+def test_many_schemes_at_few_resolutions_stand_together_in_a_panel_for_each_resolution():
+    swept = {"gamma_db": [0.0, 5.0]}
+    points = grid(scheme=["slp_rcg", "slp_direct", "blp_direct"], bits=[2.0, INF], **swept)
+    points += grid(**MINE, bits=[2.0, INF], **swept) + grid(scheme="slp_no_irs", **swept)
+    panels = chart_of(points).panels
+    assert [panel.title for panel in panels] == ["B = 2", "B = ∞"]
+    assert all(len({curve.settings["scheme"] for curve in panel.curves}) == 5 for panel in panels)
+
+
+def test_a_time_that_is_shared_among_points_has_a_footnote():
+    for swept, is_shared in (({"n_elements": [8, 16]}, False), ({"gamma_db": [0.0, 5.0]}, True)):
+        assert any("share work" in note for note in chart_of(grid(**swept), y="solve_seconds").notes) == is_shared
+
+
+def test_a_label_names_the_axis_of_a_parameter():
+    (panel,) = chart_of(grid(**MINE, param_step=[0.1, 0.2]), labels={"param_step": "Step size μ"}).panels
+    assert panel.x.label == "Step size μ"

@@ -56,6 +56,20 @@ def test_an_older_version_on_another_grid_gives_up_the_name_and_is_called_older(
     assert set(older.curve) == {"slp_rcg", "mine.py:solve, file aa (older)"}
 
 
+def test_a_launch_redraws_what_a_report_drew_with_its_own_keys(tmp_path):
+    launch(tmp_path, mine("aa"), **CSV)
+    write_report(tmp_path, figure={"y": ["ser"], "labels": {"mine.py:solve": "Proposed"}})
+    write_report(tmp_path, launch=launch(tmp_path, mine("bb"), **CSV))
+    drawn = figures(tmp_path)["ser_vs_gamma_db"].query("curve == 'Proposed'")
+    assert drawn.ser.tolist() == pd.read_csv(tmp_path / "summary.csv").query("scheme_hash == 'bb'").ser.tolist()
+
+
+def test_a_launch_marks_an_earlier_launchs_figure_whose_code_it_has_replaced(tmp_path):
+    write_report(tmp_path, launch=launch(tmp_path, mine("aa"), y=["ser"], **CSV))
+    write_report(tmp_path, launch=launch(tmp_path, mine("bb"), **CSV))
+    assert "mine.py:solve, file aa (older)" in set(figures(tmp_path)["ser_vs_gamma_db"].curve)
+
+
 @pytest.mark.parametrize(("trials", "files"), [(40, 1), (10, 2)])
 def test_a_figure_with_a_scheme_and_a_value_added_takes_the_plain_name(tmp_path, trials, files):
     write_report(tmp_path, launch=launch(tmp_path, grid(gamma_db=[0.0, 5.0]), **CSV))
