@@ -37,6 +37,6 @@ figure.x: null            # a swept key, or iteration; null is automatic
 figure.y: null            # metrics, their gains, or solve_seconds; null is automatic
 figure.title: null        # a title above the panels
 figure.kind: null         # null is the mean; cdf is the distribution
-figure.labels: null       # names in legends, and on the axes of your own columns: {slp_direct: Proposed}
+figure.labels: null       # names in legends and on your own axes: {slp_direct: Proposed}
 figure.style: null        # null is default; ieee, or a Matplotlib style file
 figure.formats: null      # null is [png, pdf]; any of png, pdf, svg, eps, tex, csv

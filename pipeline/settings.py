@@ -208,7 +208,7 @@ SETTINGS = {
     ),
     "figure.title": Setting(None, optional(values.text), "a title above the panels", is_text=True),
     "figure.kind": Setting(None, optional(one_of(*figure.KINDS)), "null is the mean; cdf is the distribution"),
-    LABELS: Setting(None, optional(_labels), "names in legends, and on the axes of your own columns: {slp_direct: Proposed}"),
+    LABELS: Setting(None, optional(_labels), "names in legends and on your own axes: {slp_direct: Proposed}"),
     "figure.style": Setting(
         None, optional(_style), "null is default; ieee, or a Matplotlib style file", is_text=True
     ),
