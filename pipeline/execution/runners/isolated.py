@@ -28,6 +28,8 @@ from pipeline.user_code.data_files import COPIES_VARIABLE
 
 # Running a user's file, with its imports, is not part of a solve. It gets this much more time.
 LOADING_SECONDS = 60.0
+# The least time that a row has left as it begins to import a module, which each new process must do again.
+IMPORT_SECONDS = 2.0
 # More than this overflows the system's timer.
 LONGEST_SECONDS = 1e6
 
@@ -83,18 +85,20 @@ def _post_mortem(job: Job, ended: ChildEndedError, trail: str) -> Outcome:
 
 
 class _Clock:
-    """Ends this process when the present row's time is up. It stands still while Numba compiles."""
+    """Ends this process when the present row's time is up. Compiling and first imports are not held against it."""
 
     def __init__(self, trail: Path) -> None:
         self._trail = trail.open("r+b", buffering=0)
         self._deadline: float | None = None
-        self._paused_at = 0.0
+        self._seconds = self._latest = self._paused_at = 0.0
         self._compilations = 0
 
     def start(self, row: int, seconds: float) -> None:
         self._trail.seek(0)
         self._trail.write(b"%20d\n" % row)
+        self._seconds = seconds
         self._deadline = time.monotonic() + seconds
+        self._latest = self._deadline + LOADING_SECONDS
         self._arm(seconds)
 
     def stop(self) -> None:
@@ -111,6 +115,13 @@ class _Clock:
             self._paused_at = time.monotonic()
         elif not self._compilations:
             self._deadline += time.monotonic() - self._paused_at
+            self._arm(self._deadline - time.monotonic())
+
+    def find_spec(self, *_: object) -> None:
+        """Hear, as a finder in ``sys.meta_path`` that finds nothing, of each module that is not loaded yet."""
+        if self._deadline is not None and not self._compilations:
+            afresh = time.monotonic() + max(self._seconds, IMPORT_SECONDS)
+            self._deadline = max(self._deadline, min(afresh, self._latest))
             self._arm(self._deadline - time.monotonic())
 
     def _arm(self, seconds: float) -> None:
@@ -149,6 +160,7 @@ def _serve() -> None:
     parent.scratch = trail.parent
     clock, watchman = _Clock(trail), Watchman({})
     listen_to_compiler(clock.notify)
+    sys.meta_path.insert(0, clock)
     extend_path(path)
     while True:
         try:

@@ -163,6 +163,15 @@ def test_loading_a_file_and_compiling_are_not_on_the_clock(bench):
     bench.call(*SERIAL, "scheme=slow.py:solve", "trials=1", "trial_timeout_s=1.1")
 
 
+def test_importing_packages_inside_a_solve_is_not_on_the_clock(bench, monkeypatch):
+    (installed := bench.scratch / "installed").mkdir()
+    monkeypatch.syspath_prepend(installed)
+    for name in ("first", "second"):
+        (installed / f"{name}.py").write_text("import time\ntime.sleep(0.6)\n")
+    (bench.folder / "lazy.py").write_text("def solve(channel, task):\n    import first, second\n    return [1] * 8\n")
+    bench.call(*SERIAL, "scheme=lazy.py:solve", "n_elements=8", "trials=1", "trial_timeout_s=0.5")
+
+
 def test_a_long_silence_names_the_point_and_trial(bench, monkeypatch, capfd):
     monkeypatch.setattr(watchman, "SILENCE_SECONDS", 0.3)
     # PyDLL keeps the interpreter's lock, as compiled code that hangs may.
