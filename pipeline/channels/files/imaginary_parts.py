@@ -2,7 +2,11 @@
 
 import contextlib
 import difflib
+import math
+from collections.abc import Iterable
 from pathlib import Path
+
+import numpy as np
 
 from pipeline.channels.files.candidates import Candidates
 from pipeline.channels.files.catalog import Variable, list_variables
@@ -38,19 +42,47 @@ def likely_parts(candidates: Candidates, reading: Reading, layout: Layout) -> tu
 
 
 def parts_in_two_files(keys: FileKeys, layout: Layout) -> tuple[Variable, Variable] | None:
-    """The real and the imaginary part, if one is in a file of the same folder, as ``H_im.npy`` is to ``H_re.npy``."""
+    """The real and the imaginary part, if one is in another file: ``H_im.npy`` or ``im/H.npy``, say."""
     if not is_unconfirmed_real(keys, layout):
         return None
     variable, own = layout.variable, Path(layout.variable.path)
-    for path in sorted(own.parent.glob("*")):
-        is_imaginary = are_named_as_parts(own.stem, path.stem)
-        if path.suffix == own.suffix and (is_imaginary or are_named_as_parts(path.stem, own.stem)):
+    folder = own.absolute().parent
+    neighbours = [(own.stem, path.stem, path) for path in sorted(own.parent.glob("*")) if path.suffix == own.suffix]
+    neighbours += [(folder.name, path.name, path / own.name) for path in sorted(folder.parent.glob("*"))]
+    for name, other_name, path in neighbours:
+        is_imaginary = are_named_as_parts(name, other_name)
+        if is_imaginary or are_named_as_parts(other_name, name):
             with contextlib.suppress(InputError):  # a file that the user did not name must not stop the read
                 fingerprint(str(path))
                 alike = [one for one in list_variables(str(path)).values() if _is_alike(variable, one)]
                 for other in sorted(alike, key=lambda one: one.name != variable.name):
                     return (variable, other) if is_imaginary else (other, variable)
     return None
+
+
+def check_unjoinable_twin(candidates: Candidates, layout: Layout, blocks: Iterable[np.ndarray]) -> None:
+    """Raise InputError if the link's numbers are all real, and another variable is named as its imaginary part.
+
+    `likely_parts` sees only the twins that ``.imag`` can join.
+    """
+    source, variable = candidates.keys.source(layout.link), layout.variable
+    if source.real or source.names_imaginary_part or "C" in layout.axes:
+        return
+    twins = (
+        other
+        for held in candidates.files.values()
+        for other in held.values()
+        if other.is_numeric
+        and math.prod(other.shape) == math.prod(variable.shape)
+        and "im" in other.name.lower()
+        and are_named_as_parts(variable.name, other.name)
+    )
+    if (twin := next(twins, None)) and not any(block.imag.any() for block in blocks):
+        confirm = f", or say channel.{layout.link}.real=true if it really is real" * (variable.kind == "real")
+        raise InputError(
+            f"{variable} has no imaginary part, and {twin} looks like it. channel.{layout.link}.imag can join only two "
+            f"real arrays of one shape. Save them so, or as one complex array{confirm}."
+        )
 
 
 def check_parts(candidates: Candidates, layout: Layout) -> None:

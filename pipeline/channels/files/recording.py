@@ -11,6 +11,7 @@ import numpy as np
 from pipeline.channels.files import cautions
 from pipeline.channels.files.candidates import Candidates
 from pipeline.channels.files.formats import fingerprint
+from pipeline.channels.files.imaginary_parts import check_unjoinable_twin
 from pipeline.channels.files.inference import choose_reading
 from pipeline.channels.files.keys import AXES, FileKeys
 from pipeline.channels.files.layout import Layout, sizes_of
@@ -118,6 +119,8 @@ def _record(keys: FileKeys, fingerprints: Fingerprints) -> Recording:
     candidates = Candidates(keys)
     choice = choose_reading(candidates)
     copies = tuple(_copy(candidates, layout, fingerprints) for layout in choice.reading)
+    for layout, copy in zip(choice.reading, copies, strict=True):
+        check_unjoinable_twin(candidates, layout, copy.blocks(copy.trials))
     # This recipe is part of every stored point_id, so it must never change.
     digest = hashlib.sha256()
     for copy in copies:

@@ -98,3 +98,27 @@ def test_real_channels_are_read_with_a_warning_until_that_is_confirmed(tmp_path)
 def test_keys_about_the_imaginary_part_that_the_file_contradicts(tmp_path, keys, expected):
     path = saved(tmp_path, "plain.npz", LINKS | {"re": LINKS["direct"].real, "short": LINKS["direct"].imag[:4]})
     assert expected in refusal(path, direct=keys)
+
+
+@pytest.mark.parametrize(
+    ("real", "imag"),
+    [
+        (LINKS["direct"].real + 0j, LINKS["direct"].imag + 0j),
+        (LINKS["direct"].real, 1j * LINKS["direct"].imag),
+        (LINKS["direct"].real, LINKS["direct"].imag.T),
+    ],
+)
+def test_a_twin_of_another_type_or_order_is_refused_too(tmp_path, real, imag):
+    assert "looks like it" in refusal(saved(tmp_path, "v7.mat", LINKS | {"direct": real, "direct_imag": imag}))
+
+
+def test_a_whole_link_may_have_a_copy_of_its_imaginary_part_beside_it(tmp_path):
+    assert_holds(open_file(saved(tmp_path, "v7.mat", LINKS | {"direct_imag": LINKS["direct"].imag})), LINKS)
+
+
+def test_a_twin_in_the_next_folder_is_found_and_the_suggestion_joins_it(tmp_path):
+    for part in (np.real, np.imag):
+        (tmp_path / part.__name__).mkdir()
+        np.savez(tmp_path / part.__name__ / "h.npz", **{link: part(array) for link, array in LINKS.items()})
+    path = tmp_path / "real/h.npz"
+    assert_holds(open_file(path, **with_keys({}, next(suggestions(refusal(path))))), LINKS)
