@@ -84,6 +84,9 @@ def parameters(checked: Checked) -> None:
                 advice += ". Only an argument that stands after a * in the def can be set"
                 message = f"{PARAM}{name} is not a keyword-only argument of your functions in this launch. {advice}."
                 raise InputError(job.cite(PARAM + name, message))
+    for name, own in values.items():
+        if len({str(value) for value in own}) < len(own):
+            raise InputError(f"{PARAM}{name} has values that a column cannot tell apart, such as 1 and the text '1'.")
     for metric in (metric for _, config in checked for metric in config["metrics"] if isinstance(metric, UserFunction)):
         if swept := [name for name in metric.parameters if len(values[name]) > 1]:
             raise InputError(
@@ -103,6 +106,17 @@ def metric_names(points: Sequence[Point]) -> None:
                     f"The metrics {other.spec} and {metric.spec} have one name, and would both be the column {column}. "
                     "Rename one of the functions."
                 )
+
+
+def namesakes(points: Sequence[Point]) -> None:
+    """Warn of files of one name in several folders, since the table has only the name and a hash."""
+    seen: dict[str, UserFunction] = {}
+    for scheme in dict.fromkeys(point.scheme for point in points if isinstance(point.scheme, UserFunction)):
+        if (other := seen.setdefault(scheme.name, scheme)).content_hash != scheme.content_hash:
+            log.warning(
+                f"{other.spec} and {scheme.spec} are both called {scheme.name}, and differ only in scheme_hash. They "
+                "get a curve each, but no paired gain between them. Rename one of the files for that."
+            )
 
 
 def grid_size(configs: Sequence[Config]) -> None:

@@ -186,6 +186,7 @@ def _plan(jobs: list[Job], is_paper: bool) -> Plan:
     points = [point for sweep in sweeps for point in sweep.points]
     checks.section_keys(checked, points)
     checks.figure_axes(checked, points)
+    checks.namesakes(points)
     reference = _reference(_shared("reference", configs, lambda config: config["reference"]), points)
     folder = Path(os.path.expanduser(output))  # noqa: PTH111 (Path raises on an unknown ~user)
     return Plan([], folder, runner, sweeps, reference, is_paper, timeout, _channel_warnings(sweeps))

@@ -104,7 +104,7 @@ class UserFunction:
                 raise InputError(f"{self.name} has no default for its argument {name}. Set param.{name}={example}.")
             value = self._checked(parameter, values[name]) if name in values else parameter.default
             if parameter.is_path and value is not None:
-                arguments.append((name, self._data_file(parameter, value)))
+                arguments += [(name, file)] if (file := self._data_file(parameter, value)) else []
             elif name in values and not parameter.is_default(value):
                 arguments.append((name, value))
         return replace(self, arguments=tuple(arguments))
@@ -186,7 +186,8 @@ class UserFunction:
             raise InputError(f"param.{parameter.name} is NaN, which the table cannot tell from null. Use null.")
         return plain if parameter.is_path else parameter.typed(plain)
 
-    def _data_file(self, parameter: Parameter, value: Scalar | DataFile) -> DataFile:
+    def _data_file(self, parameter: Parameter, value: Scalar | DataFile) -> DataFile | None:
+        """None for a default that names no file, such as a folder to write in. The function then keeps that default."""
         if isinstance(value, DataFile):
             return value
         path = Path(os.path.expanduser(str(value))).absolute()  # noqa: PTH111 (Path raises on an unknown ~user)
@@ -194,6 +195,8 @@ class UserFunction:
         for candidate in (path, beside) if parameter.is_default(value) else (path,):
             if os.path.isfile(candidate):  # noqa: PTH113 (Path raises in a folder that cannot be entered)
                 return DataFile.read(candidate)
+        if parameter.is_default(value):
+            return None
         raise InputError(
             f"param.{parameter.name}={value}: {self.name} takes a Path here, and there is no file {path}. "
             "Name one file, not a folder. Paths start from the working directory."

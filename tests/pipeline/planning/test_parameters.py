@@ -77,3 +77,16 @@ def test_a_scheme_gets_the_solver_constants_that_its_rows_store():
     assert [point.task.solver.direct_starts for point in found.values()] == [0, 1]
     assert [point.settings["solver_direct_starts"] for point in found.values()] == [0, 1]
     assert points("scheme=mine.py:solve solver.direct_starts=1 solver.rate_starts=3") == [found["mine.py:solve"]]
+
+
+def test_a_number_and_its_text_are_refused_together():
+    assert "cannot tell apart" in refusal("""scheme=mine.py:solve 'param.step=["1",1]'""")
+
+
+def test_two_files_of_one_name_get_a_warning(tmp_path, caplog):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "other.py").rename(tmp_path / "lab/mine.py")
+    assert len(points("scheme=mine.py:solve param.step=[1,2]")) == 2
+    assert not caplog.text
+    assert len(points("scheme=[mine.py:solve,lab/mine.py:solve]")) == 2
+    assert "are both called mine.py:solve" in caplog.text

@@ -68,6 +68,12 @@ def test_a_default_data_file_is_hashed_too(tmp_path, default):
     assert old.function()()[1] == "old"
 
 
+def test_a_default_path_that_names_no_file_is_left_to_the_function(tmp_path):
+    function = read(tmp_path, "from pathlib import Path\ndef solve(*, logs: Path = Path('logs')): return logs")
+    assert function.bind({}).hashed_columns == function.hashed_columns
+    assert str(function.bind({}).function()()) == "logs"
+
+
 @pytest.mark.parametrize(
     ("values", "message"),
     [
