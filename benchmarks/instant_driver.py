@@ -25,7 +25,7 @@ def instant_worker(seconds_per_row, rounds):
             "trace_length": np.full(count, rounds),
             "trace_values": random(count * rounds),
         }
-        return pickle.dumps(Solved(rows.pack(columns), count * seconds_per_row))
+        return Solved(rows.pack(columns), count * seconds_per_row)
 
     return worker
 

@@ -15,7 +15,7 @@ class Batch:
     """The points share one scene. ``links`` has each trial's arrays if the worker cannot draw them itself."""
 
     points: tuple[Point, ...]
-    trials: tuple[int, ...]
+    trials: Sequence[int]
     links: list[Links] | None
 
     @property
@@ -25,7 +25,7 @@ class Batch:
 
 def make_batch(points: Sequence[Point], trials: Sequence[int]) -> Batch:
     scene = points[0].scene
-    numbers = tuple(map(int, trials))
+    numbers = trials if isinstance(trials, range) else tuple(map(int, trials))  # a range travels in a few bytes
     return Batch(tuple(points), numbers, scene.model.fetch(scene, numbers))
 
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 from pipeline.store.schema import ROWS
 
 
-def pack(columns: Mapping[str, Any]) -> bytes:
-    """Return rows as one Arrow buffer, which costs the driver the same whatever its length.
+def pack(columns: Mapping[str, Any]) -> np.ndarray:
+    """Return rows as the bytes of one Arrow buffer. They are an array, because Ray hands that over without a copy.
 
     Args:
         columns: A sequence for each column of `ROWS`, in which NaN stands for null, with these exceptions. The traces
@@ -27,19 +27,19 @@ def pack(columns: Mapping[str, Any]) -> bytes:
         "metrics": _as_map(columns.get("metrics") or {}, count),
     }
     arrays = [pa.array(columns[field.name], field.type, from_pandas=True) for field in ROWS]
-    return bytes(pa.record_batch(arrays, schema=ROWS).serialize())
+    return np.frombuffer(pa.record_batch(arrays, schema=ROWS).serialize(), np.uint8)
 
 
-def unpack(packed: bytes) -> pa.RecordBatch:
+def unpack(packed: np.ndarray) -> pa.RecordBatch:
     """Return what `pack` was given, in the layout `ROWS`."""
     return pa.ipc.read_record_batch(pa.py_buffer(packed), ROWS)
 
 
-def failed_row(point: int, trial: int, error: str) -> bytes:
-    """Return a packed row for a trial that no worker lived to report."""
+def failed_row(point: int, trial: int, error: str) -> pa.RecordBatch:
+    """Return the row for a trial that no worker lived to report."""
     known = {"point": point, "trial": trial, "status": "failed", "error": error, "sampled": False, "trace": []}
     row = {**known, "iterations": 0, "solve_seconds": 0.0}
-    return bytes(pa.RecordBatch.from_pylist([row], schema=ROWS).serialize())
+    return pa.RecordBatch.from_pylist([row], schema=ROWS)
 
 
 def _as_map(metrics: Mapping[str, Any], count: int) -> pa.Array:

@@ -57,22 +57,23 @@ class Block:
     seconds_per_row: float | None = None
     suspicion: float = 0.0
 
-    def take(self, count: int) -> list[int]:
-        """Remove the first ``count`` trials, or all if there are fewer, and return them."""
-        taken: list[int] = []
-        while self.trials and (room := count - len(taken)):
+    def take(self, count: int) -> Sequence[int]:
+        """Remove the first ``count`` trials, or all if there are fewer, and return them: as a range if they are one."""
+        taken: list[range] = []
+        while self.trials and count:
             span = self.trials.popleft()
-            taken.extend(span[:room])
-            if span[room:]:
-                self.trials.appendleft(span[room:])
-        return taken
+            taken.append(span[:count])
+            if span[count:]:
+                self.trials.appendleft(span[count:])
+            count -= len(taken[-1])
+        return taken[0] if len(taken) == 1 else [trial for span in taken for trial in span]
 
 
 class Ticket(NamedTuple):
     """What a job was cut from, to be handed back with its outcome."""
 
     block: Block
-    trials: list[int]
+    trials: Sequence[int]
 
 
 class Scheduler:
@@ -121,15 +122,15 @@ class Scheduler:
             self._requeue_rest(ticket, len(finished))
         elif isinstance(outcome, TimedOut):
             trial, point = divmod(outcome.row, len(block.points))
-            finished = rows.unpack(rows.failed_row(block.points[point], trials[trial], outcome.error))
-            self._requeue(block, block.points, trials[:trial] + trials[trial + 1 :])
+            finished = rows.failed_row(block.points[point], trials[trial], outcome.error)
+            self._requeue(block, block.points, [*trials[:trial], *trials[trial + 1 :]])
             self._requeue(block, block.points[:point] + block.points[point + 1 :], [trials[trial]])
         elif block.suspicion + outcome.suspicion < DEATHS_TO_FAIL:
             self._requeue_in_pieces(ticket, outcome)
             return None
         else:
             error = f"The worker died each time that it ran this trial alone: {outcome.reason}"
-            finished = rows.unpack(rows.failed_row(block.points[0], trials[0], error))
+            finished = rows.failed_row(block.points[0], trials[0], error)
         self._count(block.group, finished)
         return finished
 

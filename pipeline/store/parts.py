@@ -3,7 +3,6 @@
 import base64
 import secrets
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -65,12 +64,10 @@ def write_slices(file: BinaryIO, schema: pa.Schema, slices: Iterable[pa.Table]) 
 
     A setting that is text may come as a dictionary array. It is written at a fifth of the cost, and read as plain text.
     """
-    tables = filter(len, slices)
-    first = next(tables, schema.empty_table())
     encoded = pa.schema(field.with_type(TEXT_CODES) if is_coded(field) else field for field in schema)
     size = 0
-    with pq.ParquetWriter(file, encoded, store_schema=False, **_options(schema, first)) as writer:
-        for table in chain([first] if len(first) else [], tables):
+    with pq.ParquetWriter(file, encoded, store_schema=False, **_options(schema)) as writer:
+        for table in filter(len, slices):
             columns = [
                 column if column.type == field.type else column.dictionary_encode()
                 for column, field in zip(table.columns, encoded, strict=True)
@@ -86,20 +83,18 @@ def is_coded(field: pa.Field) -> bool:
     return field.type == pa.string() and role_of(field) in ("key", "parameter")
 
 
-def _options(schema: pa.Schema, sample: pa.Table) -> dict[str, Any]:
+def _options(schema: pa.Schema) -> dict[str, Any]:
     """Writing is most of a driver's work, and settings are most of the columns.
 
-    A run of one number compresses in half the time that Parquet's dictionary takes to look each up. Measured numbers do
-    not compress. Statistics spare a reader the column, so they are kept where they cost little: on all but floats.
+    A setting is a run of one value, which a dictionary stores in a few bytes. Measured numbers do not compress.
+    Statistics spare a reader a setting's column, and are of no use on results.
     """
-    settings = [field for field in schema if role_of(field) == "parameter"]
-    texts = [field.name for field in schema if field.type == pa.string() and field.name != "design_hash"]
-    unused = [field.name for field in settings if sample[field.name].null_count == len(sample)]
-    numbers = [field.name for field in settings if field.name not in (*texts, *unused)]
+    settings = ["point_id", *(field.name for field in schema if role_of(field) == "parameter")]
     return {
-        "use_dictionary": [*texts, *unused, "iterations"],
-        "compression": dict.fromkeys(numbers, "zstd"),
-        "write_statistics": ["point_id", *unused, *(f.name for f in settings if not pa.types.is_floating(f.type))],
+        "use_dictionary": [*settings, "status", "error", "scored_metrics", "iterations"],
+        "compression": "none",
+        "write_statistics": settings,
         "write_batch_size": SLICE_ROWS,
         "write_page_checksum": True,
+        "data_page_size": 2**16,  # stays in the processor's cache
     }

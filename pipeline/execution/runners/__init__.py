@@ -8,6 +8,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from pipeline.execution.batch import Batch
 
 # A threaded BLAS sums in another order, and its threads would fight the other workers for the cores.
@@ -51,7 +53,7 @@ class Job(NamedTuple):
 class Solved(NamedTuple):
     """The first rows of a job, as ``rows.pack`` gives them: all of them, unless its ``limit_seconds`` ran out."""
 
-    packed_rows: bytes
+    packed_rows: np.ndarray
     seconds: float
 
 

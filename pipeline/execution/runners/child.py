@@ -17,6 +17,7 @@ import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any, NamedTuple
 
 import psutil
@@ -157,7 +158,7 @@ class Parent:
     def send(self, message: Any) -> None:
         """Send anything that can be pickled."""
         with self._sending, suppress(OSError):
-            self._output.write(pickle.dumps(message))
+            self._output.writelines(_pickled_pieces(message))
             self._output.flush()
 
     def receive(self) -> Any:
@@ -194,6 +195,13 @@ class _Relay(io.RawIOBase):
     def write(self, data: Any) -> int:
         self._parent.send(_Printed("stdout" if self._number == 1 else "stderr", bytes(data).decode(errors="replace")))
         return len(data)
+
+
+def _pickled_pieces(message: Any) -> list[bytes]:
+    """The whole pickle, before any of it is sent. Large arrays in the message are pieces of it, and not copied."""
+    pieces: list[bytes] = []
+    pickle.dump(message, SimpleNamespace(write=pieces.append), protocol=5)
+    return pieces
 
 
 def _pass_on(printed: _Printed) -> None:

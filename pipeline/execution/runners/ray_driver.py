@@ -1,12 +1,11 @@
 """The program that talks to Ray: a child of the launch, and the only process of it that imports Ray.
 
 Ray wants signal handlers, environment variables and a process to itself. Here it has them, so the user's process
-keeps its own, and any Ray that it has started. Jobs and outcomes pass through as bytes.
+keeps its own, and any Ray that it has started. Jobs pass through as bytes.
 """
 
 import math
 import os
-import pickle
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,7 +18,7 @@ import ray
 from ray import exceptions
 
 from pipeline.errors import RunError
-from pipeline.execution.runners import ONE_THREAD, OUT_OF_MEMORY, Lost, ray_private
+from pipeline.execution.runners import ONE_THREAD, OUT_OF_MEMORY, Lost, Outcome, ray_private
 from pipeline.execution.runners.child import Parent
 from pipeline.execution.runners.ray_messages import Answer, Order, Setup
 
@@ -36,11 +35,11 @@ def usable_cores() -> int:
     return max(1, min(allowed, ray_private.cores_in_quota()))
 
 
-def make_task(setup: Setup) -> Callable[..., bytes]:
+def make_task(setup: Setup) -> Callable[..., Outcome]:
     """Return what a worker runs: a nested function, which travels as code and so runs where our release differs."""
     variables, path, build = setup.variables, setup.path, setup.build
 
-    def worker(job: bytes, **attachments: Any) -> bytes:
+    def worker(job: bytes, **attachments: Any) -> Outcome:
         for name, value in variables.items():
             os.environ.pop(name, None)
             if value is not None:
@@ -67,7 +66,7 @@ def make_task(setup: Setup) -> Callable[..., bytes]:
 
 
 class _Tasks:
-    def __init__(self, task: Callable[..., bytes]) -> None:
+    def __init__(self, task: Callable[..., Outcome]) -> None:
         # No retries by Ray: the scheduler splits a job whose worker died, to find out whether a trial is to blame.
         options: dict[str, Any] = {"max_retries": 0, "enable_task_events": False}
         self._task = ray.remote(**options)(task)
@@ -87,7 +86,7 @@ class _Tasks:
             self._counted_at = time.monotonic()
         return Answer(outcomes, self._workers, time.process_time())
 
-    def _collect(self) -> dict[int, bytes]:
+    def _collect(self) -> dict[int, Outcome]:
         """A wait costs time for every job in flight, so wait for many: a quarter of them leaves no worker idle."""
         references = list(self._in_flight)
         ray.wait(references, num_returns=math.ceil(len(references) / 4), timeout=WAIT_SECONDS)
@@ -99,15 +98,15 @@ class _Tasks:
         return {self._in_flight.pop(reference): outcome for reference, outcome in zip(ready, outcomes, strict=True)}
 
 
-def _outcome(reference: ray.ObjectRef) -> bytes:
+def _outcome(reference: ray.ObjectRef) -> Outcome:
     try:
-        outcome: bytes = ray.get(reference)
+        outcome: Outcome = ray.get(reference)
     except exceptions.RayTaskError as error:
         raise RunError(f"A worker could not run its batch. {error.cause}") from error
     except exceptions.OutOfMemoryError:
-        return pickle.dumps(OUT_OF_MEMORY)
+        return OUT_OF_MEMORY
     except DEATHS as error:
-        return pickle.dumps(Lost(f"{type(error).__name__}."))
+        return Lost(f"{type(error).__name__}.")
     return outcome
 
 
@@ -126,7 +125,7 @@ def _connect(setup: Setup) -> None:
     )
 
 
-def serve(task_maker: Callable[[Setup], Callable[..., bytes]] = make_task) -> None:
+def serve(task_maker: Callable[[Setup], Callable[..., Outcome]] = make_task) -> None:
     """Take a ``Setup``, and then answer each ``Order`` until None comes."""
     parent = Parent()
     setup: Setup = parent.receive()

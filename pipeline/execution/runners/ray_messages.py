@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from pipeline.execution.runners import Outcome
+
 
 class Setup(NamedTuple):
     """Which Ray to use, and how its workers prepare.
@@ -31,8 +33,8 @@ class Order(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """The pickled outcomes of the jobs that have ended, by number; the workers just now; the driver's CPU time."""
+    """The outcomes of the jobs that have ended, by number; the workers just now; the driver's CPU time."""
 
-    outcomes: dict[int, bytes]
+    outcomes: dict[int, Outcome]
     workers: int
     cpu_seconds: float

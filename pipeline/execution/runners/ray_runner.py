@@ -85,9 +85,9 @@ class RayRunner:
             time.sleep(IDLE_SECONDS)
         self._exchange()
         ended = []
-        for number, pickled in self._answer.outcomes.items():
+        for number, outcome in self._answer.outcomes.items():
             ticket, submitted_at = self._in_flight.pop(number)
-            ended.append((ticket, self._judge(pickle.loads(pickled), submitted_at)))
+            ended.append((ticket, self._judge(outcome, submitted_at)))
         if self.workers() or ended:
             self._had_workers_at = time.monotonic()
         elif time.monotonic() - self._had_workers_at > self._worker_wait_s:

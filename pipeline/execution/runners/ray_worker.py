@@ -19,8 +19,8 @@ _worker = Worker(logging.getLogger(__name__).warning)
 _terminated = threading.Event()
 
 
-def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> bytes:
-    """Solve a pickled job, and return its pickled outcome.
+def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> Outcome:
+    """Solve a pickled job, and return its outcome.
 
     Ray turns SIGTERM into a SystemExit inside the running solve, where it looks like the scheme's own ``sys.exit``.
     So while it solves, the worker handles that signal itself: it drops the job, says why, and exits.
@@ -41,7 +41,7 @@ def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> bytes:
         outcome = TERMINATED
         _worker.close()
         threading.Timer(FAREWELL_SECONDS, os._exit, [1]).start()
-    return pickle.dumps(outcome)
+    return outcome
 
 
 def _drop_job(number: int, frame: object) -> None:
