@@ -73,7 +73,7 @@ def outcomes(batch: Batch, stop: Stop | None = None) -> Iterator[Outcome]:
         group = [Trial(batch, position) for position in range(first, min(first + size, len(batch.trials)))]
         for trial in group if size > 1 else ():
             try:
-                trial.draw()
+                trial.draw().cascade  # noqa: B018 (it is computed on first use)
             except Exception as error:  # `solve` meets it again, and records it
                 raise_interruption(error)
         solved: list[tuple[Trial, Point, Outcome]] = []

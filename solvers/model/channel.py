@@ -6,17 +6,28 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+_AXES = {"direct": "KM", "bs_irs": "NM", "irs_user": "KN", "cascade": "NKM"}
 
-def _link(name: str, value: ArrayLike, axes: str, sizes: dict[str, int]) -> np.ndarray:
-    """A complex copy of `value`, checked against the axis lengths in `sizes`, to which its own are added."""
+
+def _link(name: str, value: ArrayLike) -> np.ndarray:
+    """A complex copy of `value`, which must be finite."""
     link = np.array(value, dtype=complex, order="C")
-    if link.ndim != len(axes) or link.size == 0 or link.shape != tuple(map(sizes.get, axes, link.shape)):
-        expected = ", ".join(f"{axis}={sizes[axis]}" if axis in sizes else axis for axis in axes)
-        raise ValueError(f"{name} must have the shape ({expected}), not {link.shape}")
     if not (math.isfinite(np.vdot(link, link).real) or np.isfinite(link).all()):  # the first is the quicker
         raise ValueError(f"{name} holds NaN or infinity")
-    sizes.update(zip(axes, link.shape, strict=True))
     return link
+
+
+@lru_cache(maxsize=64)
+def _sizes(**shapes: tuple[int, ...]) -> tuple[int, int, int]:
+    """K, M and N, on which the shapes of the named links must agree. Every trial of a sweep has the same."""
+    sizes: dict[str, int] = {}
+    for name, shape in shapes.items():
+        axes = _AXES[name]
+        if len(shape) != len(axes) or 0 in shape or shape != tuple(map(sizes.get, axes, shape)):
+            expected = ", ".join(f"{axis}={sizes[axis]}" if axis in sizes else axis for axis in axes)
+            raise ValueError(f"{name} must have the shape ({expected}), not {shape}")
+        sizes.update(zip(axes, shape, strict=True))
+    return sizes["K"], sizes["M"], sizes["N"]
 
 
 @lru_cache(maxsize=64)
@@ -66,18 +77,18 @@ class Channel:
         *,
         cascade: ArrayLike | None = None,
     ) -> None:
-        sizes: dict[str, int] = {}
-        self.direct = _link("direct", direct, "KM", sizes)
+        self.direct = _link("direct", direct)
         self.bs_irs: np.ndarray | None = None
         self.irs_user: np.ndarray | None = None
         if cascade is None and bs_irs is not None and irs_user is not None:
-            self.bs_irs = _link("bs_irs", bs_irs, "NM", sizes)
-            self.irs_user = _link("irs_user", irs_user, "KN", sizes)
+            self.bs_irs, self.irs_user = _link("bs_irs", bs_irs), _link("irs_user", irs_user)
+            sizes = _sizes(direct=self.direct.shape, bs_irs=self.bs_irs.shape, irs_user=self.irs_user.shape)
         elif cascade is not None and bs_irs is None and irs_user is None:
-            self.cascade = _link("cascade", cascade, "NKM", sizes)
+            self.cascade = _link("cascade", cascade)
+            sizes = _sizes(direct=self.direct.shape, cascade=self.cascade.shape)
         else:
             raise ValueError("a channel needs either bs_irs and irs_user, or cascade")
-        self.n_users, self.n_antennas, self.n_elements = sizes["K"], sizes["M"], sizes["N"]
+        self.n_users, self.n_antennas, self.n_elements = sizes
 
         noise = np.asarray(noise_dbm, dtype=float)
         levels = [noise.item()] * self.n_users if noise.ndim == 0 else noise.tolist() if noise.ndim == 1 else []

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.kernels.jit import inner_kernel
+from solvers.kernels.linalg import along
 from solvers.model import elements
 from solvers.model.design import InfeasibleError
 from solvers.model.settings import AUTOMATIC, SolverSettings
@@ -95,17 +97,33 @@ def _starts_needed(objective: OnSurface, half_planes: bool) -> int:
 
     With half-planes, or more users than antennas, users share spatial directions in one of several ways, and each way
     is a local minimum. Otherwise a strong direct link says what phase the reflected paths should have, and one start is
-    enough. The slope of the objective as all links grow together, Re⟨pull, H⟩, splits by user, and each user's part by
-    link. Direct links are weak if they give under a third of it, or if those of some users fall well short of that.
-    So a user counts by what it costs: one who is blocked matters, and one beside the surface does not.
+    enough.
     """
+    # Asked in every case, so that a warm-up of any size compiles it.
+    is_weak = _has_weak_direct_links(objective.pull, objective.h, objective.direct)
     users, antennas = objective.direct.shape
     if users == 1:
         return 1
     if half_planes or users > antennas:
         return _MOST_STARTS
-    descent = -objective.pull.conj()
-    whole, direct = ((descent * links).real.sum(axis=1).tolist() for links in (objective.h, objective.direct))
-    shortfalls = [_WEAK_DIRECT_SHARE * own - part for own, part in zip(whole, direct, strict=True)]
-    is_weak = sum(shortfalls) > 0 or sum(each for each in shortfalls if each > 0) > _WEAK_USERS_SHORTFALL * sum(whole)
     return _WEAK_DIRECT_STARTS if is_weak else 1
+
+
+@inner_kernel
+def _has_weak_direct_links(pull: np.ndarray, h: np.ndarray, direct: np.ndarray) -> bool:
+    """The slope of the objective as all links grow together, Re⟨pull, H⟩, splits by user, and each user's part by link.
+
+    Direct links are weak if they give under a third of it, or if those of some users fall well short of that.
+    So a user counts by what it costs: one who is blocked matters, and one beside the surface does not.
+    """
+    slope = net_shortfall = weak_users_shortfall = 0.0
+    for k in range(len(h)):
+        whole = by_direct_link = 0.0
+        for m in range(h.shape[1]):
+            whole -= along(pull[k, m], h[k, m])
+            by_direct_link -= along(pull[k, m], direct[k, m])
+        shortfall = _WEAK_DIRECT_SHARE * whole - by_direct_link
+        slope += whole
+        net_shortfall += shortfall
+        weak_users_shortfall += max(shortfall, 0.0)
+    return net_shortfall > 0 or weak_users_shortfall > _WEAK_USERS_SHORTFALL * slope
