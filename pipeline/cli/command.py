@@ -155,8 +155,8 @@ def _path(text: str) -> Path:
 
 
 def _describe_config(arguments: list[str]) -> str:
-    """The groups and keys, which take a moment to load, if help is asked for."""
-    if not any(word == "-h" or word.startswith("--h") for word in arguments):
+    """The groups and keys, which take a moment to load, if a subcommand's help is asked for."""
+    if not any(word == "-h" or word.startswith("--h") for word in arguments[1:]):
         return ""
     from pipeline.config.describe import help_text
 
