@@ -11,11 +11,14 @@ import pyarrow.parquet as pq
 
 from analysis.stored.columns import KnownSettings, role_of, widen
 from analysis.stored.format import TRIALS
-from analysis.stored.parts import SLICE_ROWS, DamagedPartError, Part
+from analysis.stored.parts import DamagedPartError, Part
 from pipeline.errors import RunError
 from pipeline.store.changes import move, replacing, writing
 
 TEXT_CODES = pa.dictionary(pa.int32(), pa.string())
+
+GROUP_ROWS = 55_000
+"""The most new rows in one of Parquet's row groups, each of which costs the writer a fixed time for every column."""
 
 
 class PartFile:
@@ -94,7 +97,7 @@ def _options(schema: pa.Schema) -> dict[str, Any]:
         "use_dictionary": [*settings, "status", "error", "scored_metrics", "iterations"],
         "compression": "none",
         "write_statistics": settings,
-        "write_batch_size": SLICE_ROWS,
+        "write_batch_size": GROUP_ROWS,
         "write_page_checksum": True,
         "data_page_size": 2**16,  # stays in the processor's cache
     }

@@ -14,9 +14,8 @@ import pyarrow.compute as pc
 from analysis.stored.columns import array_of, is_extra_metric, legacy_of, role_of
 from analysis.stored.duplicates import replace_rows
 from analysis.stored.launches import History
-from analysis.stored.parts import SLICE_ROWS
 from pipeline.planning.point import Point
-from pipeline.store.parts import PartFile, is_coded
+from pipeline.store.parts import GROUP_ROWS, PartFile, is_coded
 from pipeline.store.recovery import Recovery, refuse_newer_parts, row_keys
 from pipeline.store.schema import ROWS, launch_schema
 from pipeline.store.top_up import needs_solving, topped_up
@@ -105,15 +104,15 @@ class TrialStore:
             yield table
 
     def _new_slices(self, rows: pa.Table) -> Iterator[pa.Table]:
-        for start in range(0, len(rows), SLICE_ROWS):
-            piece = rows.slice(start, SLICE_ROWS)
+        for start in range(0, len(rows), GROUP_ROWS):
+            piece = rows.slice(start, GROUP_ROWS)
             keys = _keys(piece)
             if (np.diff(keys >> 40) < 0).any():  # runs of equal settings encode fast and small
                 piece = piece.take(np.argsort(keys, kind="stable"))
             yield self._whole(piece)
 
     def _whole(self, rows: pa.Table) -> pa.Table:
-        """Return up to `SLICE_ROWS` of a worker's rows in all the folder's columns, with settings' text encoded."""
+        """Return up to `GROUP_ROWS` of a worker's rows in all the folder's columns, with settings' text encoded."""
         constant, varying = self._settings
         points = rows["point"].combine_chunks()
         columns = {name: column[: len(rows)] for name, column in constant.items()}
@@ -126,6 +125,7 @@ class TrialStore:
     def _settings(self) -> tuple[dict[str, pa.Array], dict[str, pa.Array]]:
         """The columns that no worker fills: a slice of each constant one, and the others' value at each point."""
         constant, varying = {}, {}
+        runs: dict[tuple[pa.DataType, str], pa.Array] = {}  # many columns have the same constant, or none
         own = set(self._own_schema.names)
         for field in self._schema:
             if field.name in ROWS.names or field.name in self._metrics:
@@ -143,7 +143,9 @@ class TrialStore:
                 column = column[:1] if len(column.unique()) == 1 else column
             column = column.dictionary_encode() if is_coded(field) else column
             if len(column) == 1:
-                constant[field.name] = column.take(np.zeros(SLICE_ROWS, np.int32))
+                if (key := (column.type, repr(column.to_pylist()))) not in runs:
+                    runs[key] = column.take(np.zeros(GROUP_ROWS, np.int32))
+                constant[field.name] = runs[key]
             else:
                 varying[field.name] = column
         return constant, varying

@@ -7,5 +7,5 @@ from pipeline.store import trials
 @pytest.fixture
 def small_parts(monkeypatch):
     monkeypatch.setattr(trials, "PART_ROWS", 10)
-    for module in (parts, trials):
-        monkeypatch.setattr(module, "SLICE_ROWS", 4)
+    monkeypatch.setattr(parts, "SLICE_ROWS", 4)
+    monkeypatch.setattr(trials, "GROUP_ROWS", 4)
