@@ -5,6 +5,7 @@ hooks: [scripts/site_hooks.py]
 theme:
   name: readthedocs
   highlightjs: false  # the site loads nothing from the network
+extra_css: [site.css]
 markdown_extensions:
   - tables
   - pymdownx.highlight: {noclasses: true}
