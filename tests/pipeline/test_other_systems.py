@@ -15,10 +15,11 @@ from tests.pipeline.launching import SCHEME, finish, read_rows
 # Loaded by every Python that the test starts. The libraries that choose their way by `sys.platform` go first, and
 # those that would choose another way to end a process keep the names that they need here.
 SITE = """
-import os, select, signal, subprocess, sys, types
+import ctypes.util, os, select, signal, subprocess, sys, types
 import filelock, numpy, psutil
 
 psutil.signal = subprocess.signal = types.SimpleNamespace(**vars(signal))
+ctypes.util.os = types.SimpleNamespace(**vars(os))  # threadpoolctl's way to Linux's C library
 for module, names in {
     os: "pread pwrite uname sched_getaffinity killpg setsid getpgid fork getuid geteuid fchmod O_NOFOLLOW O_DIRECTORY",
     signal: "SIGHUP SIGKILL SIGSTOP SIGALRM SIGUSR1 SIGQUIT SIGPIPE alarm setitimer pthread_sigmask",

@@ -39,7 +39,7 @@ def make_task(setup: Setup) -> Callable[..., Outcome]:
     """Return what a worker runs: a nested function, which travels as code and so runs where our release differs."""
     variables, path, build = setup.variables, setup.path, setup.build
 
-    def worker(job: bytes, **attachments: Any) -> Outcome:
+    def worker(job: bytes, **attachments: Any) -> Any:  # `Outcome` here would travel too, and need our packages
         for name, value in variables.items():
             os.environ.pop(name, None)
             if value is not None:

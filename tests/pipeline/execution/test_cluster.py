@@ -90,6 +90,20 @@ def start_and_hang(bench, cluster):
     return process
 
 
+def test_a_worker_without_our_packages_can_still_say_so():
+    script = """
+import sys
+from ray import cloudpickle
+from pipeline.execution.runners import ray_driver, ray_messages
+
+sent = cloudpickle.dumps(ray_driver.make_task(ray_messages.Setup(None, None, "auto", {}, [], "some build")))
+sys.modules.update({name: None for name in sys.modules if name.partition(".")[0] == "pipeline"})
+cloudpickle.loads(sent)(b"")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "is refused: it has no irs-slp that it can import" in done.stderr
+
+
 def a_late_worker_of_another_version_ends_the_launch(bench, cluster):
     other = bench.folder / "other"
     shutil.copytree(solvers.__path__[0], other / "solvers", ignore=shutil.ignore_patterns("__pycache__"))
