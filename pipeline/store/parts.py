@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from analysis.stored.columns import KnownSettings, role_of, widen
+from analysis.stored.columns import KnownSettings, parameter_fields, role_of, widen
 from analysis.stored.format import TRIALS
 from analysis.stored.parts import DamagedPartError, Part
 from pipeline.errors import RunError
@@ -92,7 +92,7 @@ def _options(schema: pa.Schema) -> dict[str, Any]:
     A setting is a run of one value, which a dictionary stores in a few bytes. Measured numbers do not compress.
     Statistics spare a reader a setting's column, and are of no use on results.
     """
-    settings = ["point_id", *(field.name for field in schema if role_of(field) == "parameter")]
+    settings = ["point_id", *(field.name for field in parameter_fields(schema))]
     return {
         "use_dictionary": [*settings, "status", "error", "scored_metrics", "iterations"],
         "compression": "none",

@@ -99,14 +99,12 @@ def _starts_needed(objective: OnSurface, half_planes: bool) -> int:
     is a local minimum. Otherwise a strong direct link says what phase the reflected paths should have, and one start is
     enough.
     """
-    # Asked in every case, so that a warm-up of any size compiles it.
-    is_weak = _has_weak_direct_links(objective.pull, objective.h, objective.direct)
     users, antennas = objective.direct.shape
     if users == 1:
         return 1
     if half_planes or users > antennas:
         return _MOST_STARTS
-    return _WEAK_DIRECT_STARTS if is_weak else 1
+    return _WEAK_DIRECT_STARTS if _has_weak_direct_links(objective.pull, objective.h, objective.direct) else 1
 
 
 @inner_kernel

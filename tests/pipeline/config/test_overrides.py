@@ -124,7 +124,7 @@ def test_a_label_is_kept_as_typed(label):
 def test_labels_may_be_one_table():
     found = figure_options(["figure.labels={slp_direct:Our own, mine.py:solve: 'Mine, 50%'}", "figure.formats=tex"])
     assert found == {"labels": {"slp_direct": "Our own", "mine.py:solve": "Mine, 50%"}, "formats": ["tex"]}
-    with pytest.raises(InputError, match=r"takes figure\.KEY=VALUE .* and not trials"):
+    with pytest.raises(InputError, match=r"takes figure\.KEY=VALUE and --reference SCHEME, and not trials"):
         figure_options(["trials=5"])
 
 
