@@ -26,17 +26,17 @@ bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks
 
 docs: .venv/.installed-docs
-	$(BIN)/python -m scripts.reference
+	$(BIN)/python -m docs.scripts.reference
 	$(BIN)/mkdocs build --quiet
 
 check-tex: .venv/.installed-dev
-	$(BIN)/python -m pytest checks/test_manuscript.py
+	$(BIN)/python -m pytest tests/checks/test_manuscript.py
 
 check-browser: .venv/.installed-dev
-	$(BIN)/python -m pytest --capture=no checks/test_browser.py
+	$(BIN)/python -m pytest --capture=no tests/checks/test_browser.py
 
 check-slurm check-image check-compose: check-%: .venv/.installed-dev
-	$(BIN)/python -m pytest checks/test_$*.py
+	$(BIN)/python -m pytest tests/checks/test_$*.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -53,8 +53,8 @@ $(BIN)/python:
 	$(INSTALL) '.[docs]'
 	touch $@ .venv/.installed
 
-$(LOWEST)/.installed: pyproject.toml scripts/lowest.py
+$(LOWEST)/.installed: pyproject.toml docs/scripts/lowest.py
 	$(PYTHON) -m venv $(LOWEST)
-	$(LOWEST)/bin/python scripts/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python docs/scripts/lowest.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
 	touch $@

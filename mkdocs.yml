@@ -1,7 +1,8 @@
 site_name: irs-slp
 use_directory_urls: false
 strict: true
-hooks: [scripts/site_hooks.py]
+hooks: [docs/scripts/site_hooks.py]
+exclude_docs: /scripts/
 theme:
   name: readthedocs
   highlightjs: false  # the site loads nothing from the network

@@ -8,7 +8,7 @@ import pytest
 import analysis
 import pipeline
 import solvers
-from scripts.reference import generated
+from docs.scripts.reference import generated
 
 PUBLIC = [
     getattr(package, name)

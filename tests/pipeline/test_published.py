@@ -6,9 +6,9 @@ Each range is that of an independent solver about the published points, widened 
 import numpy as np
 import pytest
 
+from docs.scripts.figures import redraw
+from docs.scripts.published import PUBLISHED
 from pipeline import sweep
-from scripts.figures import redraw
-from scripts.published import PUBLISHED
 from tests.pipeline.launching import without_report
 
 ERRORS = 3  # standard errors

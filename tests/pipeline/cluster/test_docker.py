@@ -90,7 +90,7 @@ def test_the_command_prints_each_script(name, capsys):
 
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
 def test_the_scripts_pass_shellcheck():
-    subprocess.run(["shellcheck", *DOCKER.glob("*.sh"), *DOCKER.parent.glob("checks/*.sh")], check=True)
+    subprocess.run(["shellcheck", *DOCKER.glob("*.sh"), *DOCKER.parent.glob("tests/checks/*.sh")], check=True)
 
 
 @needs_namespaces

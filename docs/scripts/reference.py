@@ -19,7 +19,7 @@ from solvers.metrics import CORE_METRICS, METRICS, gain_column
 from solvers.problems import PROBLEMS
 from solvers.registry import SCHEMES, why_undefined
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 NOTICE = "<!-- Written by `make docs`. Edit the declarations and docstrings, not this page. -->"
 
 # What users meet without importing it: the arguments of their own functions, a return value, and the errors.

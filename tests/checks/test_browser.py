@@ -17,7 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 from analysis.report.writing import write_report
 from tests.analysis.folders import grid, launch, record, rows, store, sweep
 
-OUTPUT = Path(__file__).parents[1] / "results/check-browser"
+OUTPUT = Path(__file__).parents[2] / "results/check-browser"
 LABEL = "Mine_50% & <b>%{x}</script>"
 WARNING = "The stored rows may be <i>stale</i>."
 FLAGS = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"

@@ -16,7 +16,7 @@ import pytest
 from analysis.report.writing import write_report
 from pipeline import sweep
 
-OUTPUT = Path(__file__).parents[1] / "results/check-tex"
+OUTPUT = Path(__file__).parents[2] / "results/check-tex"
 LABEL = "Mine_50% & <b>"
 AWKWARD = r"$x$ {a} #1 ~^\z -- Γ² é"
 

@@ -18,7 +18,7 @@ def lowest(requirements: Iterable[str]) -> list[str]:
 
 def dependencies() -> list[str]:
     """What the product requires, as pyproject.toml writes it."""
-    text = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8")
     return tomllib.loads(text)["project"]["dependencies"]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from mkdocs.structure.files import File
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 _OUTWARD = re.compile(r"\]\(\.\./([^)#]+)\)")
 
 

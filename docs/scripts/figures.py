@@ -1,6 +1,6 @@
 """Redraw the manual's figures from stored results. This solves nothing.
 
-    python -m scripts.figures results/paper results/qam results/rate_vs_budget
+    python -m docs.scripts.figures results/paper results/qam results/rate_vs_budget
 
 Each figure that is named after a built-in experiment goes to docs/figures/, with any published points drawn in.
 """
@@ -18,9 +18,9 @@ from analysis.plots.canvas import PNG_DPI
 from analysis.plots.options import DEFAULT_STYLE
 from analysis.plots.styles import COLUMN_INCHES, style_named
 from analysis.report.writing import write_report
-from scripts.published import PUBLISHED, Published
+from docs.scripts.published import PUBLISHED, Published
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 EXPERIMENTS = {path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")}
 
 

@@ -12,7 +12,7 @@ import yaml
 from solvers.problems import PROBLEMS
 from solvers.registry import SCHEMES
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 NEEDS = "needs root, and: apt-get install buildah debootstrap iproute2"
 STRANGER = "12345:12345"  # a user whom the image does not know, as under `docker run --user`
 KERNEL_FILES = "find / -xdev -type f -path '*/kernels-*/*' -printf '%p %T@\\n' 2>/dev/null | sort"
@@ -41,7 +41,7 @@ def base(request):
         pytest.fail(NEEDS)
     folder = request.config.cache.mkdir("image-base")
     if not (folder / "etc/pip.conf").exists():
-        run(ROOT / "checks/image-base.sh", folder)
+        run(ROOT / "tests/checks/image-base.sh", folder)
     return folder
 
 

@@ -11,7 +11,7 @@ import pytest
 from solvers.kernels.jit import kernel_cache
 from tests.pipeline.launching import ROWS, SWEEP, TRIALS, assert_same_rows, read_rows
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 NEEDS = "needs root, and: apt-get install slurmctld slurmd slurm-client munge iproute2"
 DEADLINE_S = 900
 
@@ -40,7 +40,7 @@ def slurm(bench):
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
             "SHARED": " ".join(sorted(str(folder) for folder in folders if folder.is_relative_to("/tmp"))),
         }
-        process = bench.spawn([ROOT / "checks/two-nodes.sh", "bash", "-ec", HELPERS + commands], env=environment)
+        process = bench.spawn([ROOT / "tests/checks/two-nodes.sh", "bash", "-ec", HELPERS + commands], env=environment)
         process.wait(DEADLINE_S)
         printed = "".join(path.read_text() for path in [process.log, *sorted(bench.folder.glob("slurm-*.out"))])
         assert process.returncode == status, printed
