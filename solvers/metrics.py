@@ -3,10 +3,15 @@
 It loads no Numba. Each metric is a column of its own name; a user's function FUNCTION is the column `metric_FUNCTION`.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, TypeVar, get_args
 
 USER_PREFIX = "metric_"
+
+Scale = Literal["decibel", "probability", "linear"]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +36,7 @@ class Metric:
     short_label: str | None = None
     unit: str = ""
     description: str = ""
-    scale: Literal["decibel", "probability", "linear"] = "linear"
+    scale: Scale = "linear"
     higher_is_better: bool = True
     gain_column: str | None = None
     function: str | None = None
@@ -84,6 +89,15 @@ METRICS = {
         function="solvers.model.evaluator:min_rate",
         undefined=_NO_SINR,
     ),
+    "min_sinr_db": Metric(
+        label="Minimum SINR",
+        short_label="min SINR",
+        unit="dB",
+        description="The smallest SINR of any user, which for one user is the SNR. It is −∞ if a user gets no power.",
+        scale="decibel",
+        function="solvers.model.evaluator:min_sinr_db",
+        undefined="a symbol-level design has no SINR",
+    ),
     "ber": Metric(
         label="Bit error rate",
         short_label="BER",
@@ -109,3 +123,43 @@ def gain_column(column: str) -> str:
     """The name of a metric's paired gain, such as `power_gain_db` or `ser_gain`."""
     metric = metric_of(column)
     return (metric and metric.gain_column) or f"{column}_gain"
+
+
+def describe(
+    *, label: str | None = None, unit: str = "", higher_is_better: bool = True, scale: Scale = "linear"
+) -> Callable[[_Function], _Function]:
+    """A decorator that says how the value of your own problem or metric is named, averaged and compared.
+
+    Args:
+        label: Its name on an axis. By default, the function's name.
+        unit: What follows the label in brackets.
+        higher_is_better: If false, a problem's value is minimised, and a gain is positive where the value is lower.
+        scale: `linear` is averaged as it is. `decibel` is averaged in linear units. `probability` lies in [0, 1] and
+            is drawn on a logarithmic axis.
+
+    Example:
+        >>> from solvers import describe
+        >>> @describe(label="Transmit power", unit="W", higher_is_better=False)
+        ... def least_power(link, task):
+        ...     return link.watts, link.sinr / 10 - 1
+    """
+    if not isinstance(label, str | None) or not isinstance(unit, str):
+        raise TypeError(f"describe: label and unit must be text, not {label!r} and {unit!r}")
+    if not isinstance(higher_is_better, bool):
+        raise TypeError(f"describe: higher_is_better must be True or False, not {higher_is_better!r}")
+    if scale not in get_args(Scale):
+        raise ValueError(f"describe: scale must be one of {', '.join(get_args(Scale))}, not {scale!r}")
+    description = {"unit": unit, "higher_is_better": higher_is_better, "scale": scale}
+
+    def attach(function: _Function) -> _Function:
+        vars(function)["irs_slp_description"] = description | ({"label": label} if label else {})
+        return function
+
+    return attach
+
+
+def description_of(function: Callable[..., Any]) -> dict[str, Any]:
+    """The fields of `Metric` that `describe` gave a function, as plain values. Empty if it was not described."""
+    while isinstance(function, functools.partial) and not hasattr(function, "irs_slp_description"):
+        function = function.func
+    return dict(getattr(function, "irs_slp_description", {}))

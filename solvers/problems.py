@@ -79,3 +79,23 @@ PROBLEMS = {
         block_level="solvers.precoders.sum_rate:SumRate",
     ),
 }
+
+USER_PROBLEM = Problem(
+    description="The best value of your own function with at most the transmit power `budget_dbm`.",
+    level="budget_dbm",
+    other_keys=("n_extra_streams",),
+    objective="objective",
+    judged="objective",
+    plotted=("objective",),
+    metrics=("objective",),
+    default_schemes=("blp_direct", "blp_random", "blp_no_irs"),
+    solver_keys=("objective_starts",),
+    symbol_level="solvers.general.precoding:SymbolLevel",
+    block_level="solvers.general.precoding:BlockLevel",
+)
+"""The declaration that all users' problems share. Each one's function is in `Task.problem_function`."""
+
+
+def problem_of(name: str) -> Problem:
+    """The declaration of the problem that a task or a stored row names, built in or a user's."""
+    return PROBLEMS.get(name, USER_PROBLEM)

@@ -13,7 +13,7 @@ from solvers.model.channel import Channel
 from solvers.model.design import Design
 from solvers.model.detection import detect
 from solvers.model.modulation import MODULATIONS
-from solvers.model.rates import rates
+from solvers.model.rates import rates, sinr
 from solvers.model.task import Task, checked_weights
 
 
@@ -43,6 +43,13 @@ class _Reception:
     def min_rate(self) -> float | None:
         return None if self.beamformers is None else float(rates(self.h, self.beamformers).min())
 
+    @property
+    def min_sinr_db(self) -> float | None:
+        if self.beamformers is None:
+            return None
+        smallest = sinr(self.h, self.beamformers).min()
+        return 10 * math.log10(smallest) if smallest else -math.inf
+
     @cached_property
     def ber(self) -> float:
         return bit_error_rate(*self.points)
@@ -57,7 +64,7 @@ class _WithReception:
 
 @dataclass(frozen=True)
 class Metrics(_WithReception):
-    """The scores of a design. `sum_rate`, `min_rate` and `ber` are computed only when they are read.
+    """The scores of a design. The rates, `min_sinr_db` and `ber` are computed only when they are read.
 
     Attributes:
         power_dbm: The mean of ‖x‖² over symbol vectors, in dBm.
@@ -88,6 +95,11 @@ class Metrics(_WithReception):
         return self._reception.min_rate
 
     @property
+    def min_sinr_db(self) -> float | None:
+        """The smallest SINR_k, in dB. It is −∞ if a user gets no power, and None for a symbol-level design."""
+        return self._reception.min_sinr_db
+
+    @property
     def ber(self) -> float:
         """The exact bit error rate under Gray labels, averaged over users and symbol vectors."""
         return self._reception.ber
@@ -103,7 +115,7 @@ def evaluate(channel: Channel, design: Design, user_weights: ArrayLike | None = 
             design that was made for other weights.
 
     Returns:
-        An object with `power_dbm`, `min_qos`, `ser`, `ber`, `sum_rate` and `min_rate`. See `Metrics`.
+        An object with `power_dbm`, `min_qos`, `ser`, `ber`, `sum_rate`, `min_rate` and `min_sinr_db`. See `Metrics`.
 
     Raises:
         ValueError: The weights are negative, all zero, not finite, or not one for each user.
@@ -135,6 +147,11 @@ def sum_rate(channel: Channel, design: Design, task: Task) -> float | None:
 def min_rate(channel: Channel, design: Design, task: Task) -> float | None:
     """`Metrics.min_rate`, in the form that the table of metrics calls."""
     return _Reception(channel, design, None).min_rate
+
+
+def min_sinr_db(channel: Channel, design: Design, task: Task) -> float | None:
+    """`Metrics.min_sinr_db`, in the form that the table of metrics calls."""
+    return _Reception(channel, design, None).min_sinr_db
 
 
 def ber(channel: Channel, design: Design, task: Task) -> float:

@@ -1,6 +1,7 @@
 """What a scheme is asked to do on a channel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from solvers.model.limits import MAX_BITS, MAX_SYMBOL_VECTORS
 from solvers.model.modulation import MODULATIONS, modulation_name
 from solvers.model.settings import SolverSettings
 from solvers.model.symbols import SymbolSet, every_vector, sample
-from solvers.problems import PROBLEMS
+from solvers.problems import PROBLEMS, problem_of
 
 _MAX_DECIBELS = 300
 
@@ -41,7 +42,9 @@ class Task:
     """What a scheme is asked to achieve, and under which constraints. A user's function gets one as `task`.
 
     Attributes:
-        problem: A name in `solvers.problems.PROBLEMS`.
+        problem: A name in `solvers.problems.PROBLEMS`, or the name of a user's problem.
+        problem_function: A user's problem, as a function of (link, task). None for a built-in one.
+        n_extra_streams: Further columns of W that carry Gaussian signals, under a user's problem.
         n_users: K.
         gamma_db: The QoS target Γ, in dB, if the problem has one. `gamma` has it in linear units for each user.
         budget_dbm: The mean transmit power P, in dBm, if the problem has a budget. `budget_watts` has it in watts.
@@ -63,6 +66,8 @@ class Task:
 
     problem: str
     n_users: int
+    problem_function: Callable[..., Any] | None = None
+    n_extra_streams: int = 0
     gamma_db: float | None = None
     budget_dbm: float | None = None
     gamma_offsets_db: tuple[float, ...] | None = None
@@ -76,9 +81,9 @@ class Task:
     solver: SolverSettings = SolverSettings()  # noqa: RUF009 (it is frozen)
 
     def __post_init__(self) -> None:
-        if self.problem not in PROBLEMS:
+        if self.problem not in PROBLEMS and self.problem_function is None:
             raise ValueError(f"problem must be one of {', '.join(PROBLEMS)}, not {self.problem!r}")
-        key = PROBLEMS[self.problem].level
+        key = problem_of(self.problem).level
         level = getattr(self, key)
         if level is None or not abs(level) <= _MAX_DECIBELS:
             raise ValueError(f"{key} must be in decibels, from -{_MAX_DECIBELS} to {_MAX_DECIBELS}, not {level!r}")
@@ -103,7 +108,7 @@ class Task:
     @property
     def has_budget(self) -> bool:
         """Whether the transmit power is given. If not, each user's QoS is given and the power is the result."""
-        return PROBLEMS[self.problem].has_budget
+        return problem_of(self.problem).has_budget
 
     def setting(self, key: str) -> Any:
         """The value of a config key, whether or not it has a field of its own here."""

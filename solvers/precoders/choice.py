@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 
 from solvers.model.task import Task
 from solvers.precoders.precoding import Precoding
-from solvers.problems import PROBLEMS
+from solvers.problems import problem_of
 
 
 def precoding_for(task: Task, block_level: bool | None = None) -> Precoding:
@@ -17,7 +17,7 @@ def precoding_for(task: Task, block_level: bool | None = None) -> Precoding:
     Raises:
         ValueError: Symbol-level precoding is asked for, and the problem has none.
     """
-    problem = PROBLEMS[task.problem]
+    problem = problem_of(task.problem)
     if block_level is None:
         block_level = problem.symbol_level is None
     name = problem.block_level if block_level else problem.symbol_level

@@ -6,7 +6,8 @@ from importlib import import_module
 from typing import Any
 
 from solvers.model.channel import Channel
-from solvers.model.design import Design
+from solvers.model.design import Design, InvalidDesignError
+from solvers.model.reported import ReportedScores
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.registry import SCHEMES, why_undefined
@@ -27,10 +28,18 @@ def solve(workspace: Workspace, task: Task, scheme: str | Callable[[Channel, Tas
         ValueError: There is no such scheme, or it is not defined for the task.
         InfeasibleError: It found no design that meets the task.
     """
+    result = solve_or_report(workspace, task, scheme)
+    if isinstance(result, ReportedScores):
+        raise InvalidDesignError("the scheme returned a dict of scores, which only a sweep can store, and no design")
+    return result
+
+
+def solve_or_report(workspace: Workspace, task: Task, scheme: str | Callable[..., Any]) -> Design | ReportedScores:
+    """`solve`, except that a user's scheme may give its own scores in place of a design."""
     return workspace.timed(_solve, task, scheme)
 
 
-def _solve(workspace: Workspace, task: Task, scheme: str | Callable[[Channel, Task], Any]) -> Design:
+def _solve(workspace: Workspace, task: Task, scheme: str | Callable[..., Any]) -> Design | ReportedScores:
     if callable(scheme):
         return user_scheme.solve(workspace, task, scheme)
     if scheme not in SCHEMES:

@@ -3,32 +3,37 @@
 The function takes a `Channel` and a `Task`. It returns θ (N,) alone or with `"block_level"`, for us to add the optimal
 precoder; or θ with X (M, S) for `task.symbols`; or θ with W (M, K). A generator yields such an answer in each round.
 Lossy elements apply their amplitude to θ's phases; θ may have it already. A θ of zeros means no surface.
+A function that has no design to give, such as a bound, returns a dict of scores.
 """
 
 import copy
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import astuple, dataclass, replace
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
+from solvers.metrics import METRICS
 from solvers.model import elements
 from solvers.model.channel import Channel
 from solvers.model.design import Design, InfeasibleError, InvalidDesignError
 from solvers.model.evaluator import evaluate
 from solvers.model.modulation import MODULATIONS
 from solvers.model.rates import in_phase, sinr
+from solvers.model.reported import ReportedScores
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.precoders.choice import precoding_for
 from solvers.precoders.precoding import Reflection, block_level_design
-from solvers.problems import PROBLEMS
+from solvers.problems import problem_of
 
 TOLERANCE = 1e-4  # relative; wide enough for a general-purpose convex solver, and worth under 0.001 dB
 BLOCK_LEVEL = "block_level"
 _FORMS = f'return θ, (θ, "{BLOCK_LEVEL}"), (θ, X) or (θ, W)'
+_NO_SOLUTION = "If your solver found no solution (CVXPY then leaves `.value` None), raise solvers.InfeasibleError"
 _REMEDIES = (
     f'The tolerance is {TOLERANCE:g}, and nothing is repaired. Return (θ, "{BLOCK_LEVEL}") or θ alone to get our '
     "optimal precoder; or scale yours to meet the constraint; or tighten your solver (in CVXPY, take CLARABEL, or give "
@@ -45,7 +50,7 @@ class _Answer:
     block_level: bool | None
 
 
-def solve(workspace: Workspace, task: Task, function: Callable[[Channel, Task], Any]) -> Design:
+def solve(workspace: Workspace, task: Task, function: Callable[[Channel, Task], Any]) -> Design | ReportedScores:
     """The design that the function makes for the workspace's channel, with the objective of each round as its trace.
 
     Raises:
@@ -54,6 +59,8 @@ def solve(workspace: Workspace, task: Task, function: Callable[[Channel, Task], 
     """
     channel = workspace.channel
     given = function(copy.deepcopy(channel), task)
+    if isinstance(given, Mapping):
+        return ReportedScores.checked(given, task)
     answer, trace = None, []
     returned: list[Any] = []
     with closing(given if isinstance(given, Generator) else (one for one in [given])) as rounds:
@@ -77,6 +84,9 @@ def _keeping_return(rounds: Generator[Any, None, Any], returned: list[Any]) -> G
 
 
 def _is_another_design(returned: Any, last: _Answer, channel: Channel, task: Task) -> bool:
+    """Whether a generator's return value is an answer that differs from its last yield."""
+    if _is_pair(returned) and returned[1] is None:
+        return True
     try:
         other = _parsed(returned, channel, task)
     except (InvalidDesignError, ValueError):
@@ -85,7 +95,11 @@ def _is_another_design(returned: Any, last: _Answer, channel: Channel, task: Tas
 
 
 def _objective(channel: Channel, task: Task, design: Design) -> float:
-    return getattr(evaluate(channel, design, task.user_weights), PROBLEMS[task.problem].objective)
+    """The design's score in the metric that the task's problem optimises, or NaN if that is undefined for it."""
+    name = problem_of(task.problem).objective
+    function = METRICS[name].function
+    value = resolve_name(function)(channel, design, task) if function else getattr(evaluate(channel, design), name)
+    return math.nan if value is None else float(value)
 
 
 def _early_objective(workspace: Workspace, task: Task, answer: _Answer) -> float:
@@ -99,12 +113,17 @@ def _early_objective(workspace: Workspace, task: Task, answer: _Answer) -> float
         return math.nan
 
 
+def _is_pair(result: Any) -> bool:
+    """Whether the function gave θ with a second item, and not a θ of two elements."""
+    return isinstance(result, tuple | list) and len(result) == 2 and (result[0] is None or np.ndim(result[0]) > 0)
+
+
 def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
-    is_pair = isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]) > 0
+    is_pair = _is_pair(result)
     theta, second = _numbers("θ", result[0] if is_pair else result), result[1] if is_pair else None
     if theta.shape not in ((channel.n_elements,), (channel.n_elements, 1)):
         raise InvalidDesignError(f"θ must have the shape ({channel.n_elements},), not {theta.shape}")
-    if second is None:
+    if not is_pair:
         return _Answer(theta.ravel(), None, None)
     if isinstance(second, str):
         if second != BLOCK_LEVEL:
@@ -113,7 +132,7 @@ def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
 
     signal = _numbers("the precoder", second)
     symbol_shape, block_shape = (channel.n_antennas, task.symbols.shape[1]), (channel.n_antennas, channel.n_users)
-    if PROBLEMS[task.problem].symbol_level is None:
+    if problem_of(task.problem).symbol_level is None:
         if signal.shape != block_shape:
             raise InvalidDesignError(
                 f"{task.problem} is for block-level designs: the precoder must be W {block_shape}, not {signal.shape}"
@@ -126,14 +145,15 @@ def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:
+    """A finite complex copy of an array that the function gave."""
+    if value is None or np.ma.is_masked(value):
+        raise InvalidDesignError(f"{name} is {'None' if value is None else 'masked'}. {_NO_SOLUTION}; else {_FORMS}")
     try:
         numbers = np.array(value, dtype=complex, order="C")
     except (TypeError, ValueError):
-        numbers = None
-    if numbers is None or value is None:
-        raise InvalidDesignError(f"{name} must be an array, not {type(value).__name__}: {_FORMS}")
+        raise InvalidDesignError(f"{name} must be an array, not {type(value).__name__}: {_FORMS}") from None
     if not np.isfinite(numbers).all():
-        raise InvalidDesignError(f"{name} is not finite: it holds NaN or infinity")
+        raise InvalidDesignError(f"{name} is not finite: it holds NaN, infinity or None. {_NO_SOLUTION}")
     return numbers
 
 

@@ -1,10 +1,16 @@
 """The answers that a user's scheme may give: rounds, a request for our precoder, and no surface."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from solvers import Channel, balance_qos, evaluate, maximize_rate, minimize_power
+from solvers import Channel, balance_qos, evaluate, maximize_rate, minimize_power, problems
+from solvers.metrics import METRICS, Metric
 from solvers.model.design import InvalidDesignError
+from solvers.model.task import Task
+from solvers.model.workspace import Workspace
+from solvers.schemes.dispatch import solve, solve_or_report
 
 rng = np.random.default_rng(3)
 CHANNEL = Channel(*(rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((3, 4), (8, 4), (3, 8))), noise_dbm=10)
@@ -42,7 +48,7 @@ def test_a_generator_may_return_anything_but_another_design():
 
     for harmless in (PHASES[0], 17, "converged", {"rounds": 1}):
         np.testing.assert_allclose(minimize_power(CHANNEL, scheme=returning(harmless)).theta, PHASES[0])
-    for other in (PHASES[1], (PHASES[0], "block_level")):
+    for other in (PHASES[1], (PHASES[0], "block_level"), (PHASES[0], None)):
         with pytest.raises(InvalidDesignError, match="Yield it too"):
             minimize_power(CHANNEL, scheme=returning(other))
 
@@ -80,6 +86,21 @@ def test_a_bare_theta_is_symbol_level_except_for_rates():
     ("problem", "scheme", "message"),
     [
         (minimize_power, lambda channel, task: (PHASES[0], "block"), "no kind of precoder"),
+        (minimize_power, lambda channel, task: (PHASES[0], None), "precoder is None.*InfeasibleError"),
+        (maximize_rate, lambda channel, task: [PHASES[0], None], "precoder is None.*InfeasibleError"),
+        (minimize_power, lambda channel, task: (one for one in [(PHASES[0], None)]), "InfeasibleError"),
+        (minimize_power, lambda channel, task: (None, np.ones((4, 3))), "θ is None.*InfeasibleError"),
+        (minimize_power, lambda channel, task: None, "θ is None.*InfeasibleError"),
+        (minimize_power, lambda channel, task: (PHASES[0], [[None] * 3] * 4), "None.*InfeasibleError"),
+        (minimize_power, lambda channel, task: np.ma.array(PHASES[0], mask=True), "masked.*InfeasibleError"),
+        (minimize_power, lambda channel, task: {"power_dbm": 3}, "only a sweep"),
+        (minimize_power, lambda channel, task: {}, "is empty"),
+        (minimize_power, lambda channel, task: {"theta": PHASES[0]}, "has the key 'theta'"),
+        (minimize_power, lambda channel, task: {"objective": 1}, "has the key 'objective'"),
+        (minimize_power, lambda channel, task: {"power_dbm": None}, "finite real number"),
+        (minimize_power, lambda channel, task: {"power_dbm": np.ma.masked}, "finite real number"),
+        (minimize_power, lambda channel, task: {"power_dbm": 1j}, "finite real number"),
+        (minimize_power, lambda channel, task: {"ser": 1.5}, "from 0 to 1"),
         (minimize_power, lambda channel, task: (theta for theta in ()), "yielded nothing"),
         (minimize_power, lambda channel, task: (theta for theta in (np.ones(7), np.ones(8))), "shape"),
         (minimize_power, lambda channel, task: np.arange(8) > 0, "unit modulus"),
@@ -91,3 +112,21 @@ def test_a_bare_theta_is_symbol_level_except_for_rates():
 def test_an_answer_that_cannot_stand_is_refused(problem, scheme, message):
     with pytest.raises(InvalidDesignError, match=message):
         problem(CHANNEL, scheme=scheme)
+
+
+def peak(channel, design, task):
+    return abs(design.precoders).max()
+
+
+def test_the_objective_may_be_any_metric_of_the_table(monkeypatch):
+    monkeypatch.setitem(METRICS, "peak", Metric(label="Peak", function=f"{__name__}:peak"))
+    monkeypatch.setitem(problems.PROBLEMS, "toy", replace(problems.PROBLEMS["qos_balance"], objective="peak"))
+    design = solve(Workspace(CHANNEL), Task(problem="toy", n_users=3, budget_dbm=20), lambda *_: PHASES[0])
+    assert list(design.trace) == [abs(design.precoders).max()]
+
+
+def test_a_dict_is_kept_as_the_scheme_gave_it():
+    task = Task(problem="power_min", n_users=3, gamma_db=10)
+    result = solve_or_report(Workspace(CHANNEL), task, lambda *_: {"power_dbm": np.array([-3.5]), "ser": 0})
+    assert result.scores == {"power_dbm": -3.5, "ser": 0.0}
+    assert list(result.trace) == [-3.5]
