@@ -91,7 +91,7 @@ def report(scratch):
     """Drawing is switched off, not subtracted: its time varies by more than the rest takes."""
     folder = scratch / "large"
     jobs = lambda: write_report(folder), lambda: pd.read_parquet(folder / "trials", columns=REPORT_COLUMNS)
-    with mock.patch("analysis.report.writing.write_picture", return_value=[]):
+    with mock.patch("analysis.plots.canvas.render_images", lambda chart, style, names: dict.fromkeys(names, b"")):
         rounds = [[seconds(job) for job in jobs] for _ in range(1 + 3 * ROUNDS)]
     reporting, reading = np.median(rounds[1:], axis=0)
     row(

@@ -1,4 +1,4 @@
-"""Where values sit on an axis, and how far it reaches."""
+"""Positions, ticks and limits of axes."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +11,7 @@ _MARGIN = 0.05
 
 
 def is_name(value: Any) -> bool:
-    """Say whether a setting's value has no place on a number line."""
+    """Say whether a setting's value is text or a boolean, and so has no place on a number line."""
     return isinstance(value, str | bool)
 
 
@@ -40,7 +40,7 @@ def place_values(column: str, label: str, texts: Mapping[Any, str], most_ticks: 
 
 
 def limits_of(numbers: Iterable[float], logarithmic: bool) -> tuple[float, float] | None:
-    """Return limits that hold these numbers with a margin. A constant and its rounding errors get a unit of room."""
+    """Return axis limits that hold these numbers with a margin. A constant gets a range of one unit."""
     along = [math.log10(number) if logarithmic else number for number in numbers if math.isfinite(number)]
     if not along:
         return None
@@ -62,7 +62,7 @@ def _is_geometric(numbers: Sequence[float]) -> bool:
 
 
 def _spaced(positions: dict[Any, float], most: int) -> list[Any]:
-    """Return the values whose ticks do not collide, working down so that infinity keeps its own."""
+    """Return at most about `most` values whose ticks do not collide. The last one, often infinity, is kept."""
     ordered = sorted(positions, key=positions.__getitem__, reverse=True)
     gap = (positions[ordered[0]] - positions[ordered[-1]]) / most
     shown = ordered[:1]

@@ -88,7 +88,7 @@ def _fill(figure: Figure, chart: Chart, style: Style) -> None:
     """Draw a chart on an empty figure, and size it: the legend and the notes stand below the panels."""
     rows, columns = chart.shape
     figure.set_layout_engine("none")  # the margins are worked out below, whatever the user's settings
-    shared = any(chart.repeats(panel).y_ticks for panel in chart.panels)
+    shared = any(chart.shared_axes(panel).y_ticks for panel in chart.panels)
     width = COLUMN_INCHES if style.one_column else min(COLUMN_INCHES * columns, PAGE_INCHES if shared else math.inf)
     crowded = max(len(panel.curves) for panel in chart.panels) > 6
     row_inches = min(2.9 if crowded or shared else 2.3, 7.6 / rows)
@@ -144,6 +144,7 @@ def _save_with(figure: Figure, settings: Mapping[str, Any]) -> None:
 
 
 def _save(figure: Figure, settings: dict[str, Any], fname: Any, **options: Any) -> None:
+    """Call `Figure.savefig` with these settings and TrueType fonts."""
     from matplotlib.backends.backend_pdf import PdfPages
 
     # PdfPages writes its fonts when it is closed, and they must be of the type that its pages were written for.
@@ -153,15 +154,11 @@ def _save(figure: Figure, settings: dict[str, Any], fname: Any, **options: Any) 
 
 @contextmanager
 def _settings(settings: Mapping[str, Any], *, afresh: bool) -> Iterator[None]:
-    """Put Matplotlib settings in force, over its defaults or over the user's."""
-    postscript = logging.getLogger("matplotlib.backends.backend_ps")
+    """Apply Matplotlib settings for a block: over its defaults if `afresh`, and otherwise over the user's."""
+    postscript = logging.getLogger("matplotlib.backends.backend_ps")  # it warns that EPS has no transparency
     with _LOCK, matplotlib.style.context(dict(settings), after_reset=afresh):
-        postscript.addFilter(_is_not_about_transparency)
+        postscript.addFilter(quiet := lambda record: "transparency" not in record.getMessage())
         try:
             yield
         finally:
-            postscript.removeFilter(_is_not_about_transparency)
-
-
-def _is_not_about_transparency(record: logging.LogRecord) -> bool:
-    return "transparency" not in record.getMessage()
+            postscript.removeFilter(quiet)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 DOUBTFUL, INCOMPLETE = "?", "†"
+Form = Literal["line", "markers", "band", "steps"]
 
 
 class Marker(NamedTuple):
@@ -51,7 +52,7 @@ class Look(NamedTuple):
 
     @property
     def marker_size(self) -> float:
-        """Relative to a filled circle's. A hollow marker is larger, so that it rings a filled one at the same place."""
+        """The marker's size relative to a filled circle. A hollow one is larger, to stay visible on a filled one."""
         marker = MARKERS[self.marker or "circle"]
         return self.scale * marker.size * (1.2 if marker.has_inside and not self.filled else 1)
 
@@ -94,7 +95,7 @@ class Curve:
     label: str
     look: Look
     spots: list[Spot]
-    form: Literal["line", "markers", "band", "steps"] = "line"
+    form: Form = "line"
     settings: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -104,7 +105,7 @@ class Curve:
 
     @property
     def marker_step(self) -> int:
-        """Every so many points of a long line carry a marker."""
+        """The n for which every nth point carries a marker. A long line gets about eight markers."""
         return 1 if self.form == "markers" or len(self.spots) < 16 else round(len(self.spots) / 8)
 
 
@@ -146,7 +147,7 @@ class Chart:
     Attributes:
         panels: What is drawn.
         title: Shown above the panels.
-        notes: What a reader must know to read it rightly, shown below the legend.
+        notes: Footnotes, shown below the legend.
         method: What the points and bars are. A figure for a manuscript leaves this to its caption.
         signs: The marks that are shown beside the points that have them.
     """
@@ -197,17 +198,17 @@ class Chart:
         place = panel.row + down, panel.column - left
         return next((other for other in self.panels if (other.row, other.column) == place), None)
 
-    def repeats(self, panel: Panel) -> "Repeats":
-        """Say what a panel need not show, because the one to its left or below it does."""
+    def shared_axes(self, panel: Panel) -> "SharedAxes":
+        """Say which parts of a panel's axes are left out, because the panel to its left or below it shows them."""
         left, below = self.neighbour(panel, left=1), self.neighbour(panel, down=1)
         shared = [
             other is not None and other.group is not None and other.group == panel.group for other in (below, left)
         ]
-        return Repeats(shared[0], shared[1], left is not None and left.y.label == panel.y.label)
+        return SharedAxes(shared[0], shared[1], left is not None and left.y.label == panel.y.label)
 
 
-class Repeats(NamedTuple):
-    """Whether a neighbour shows a panel's x axis, the numbers on its y axis, and that axis's label."""
+class SharedAxes(NamedTuple):
+    """Whether a neighbour already shows a panel's x axis, the numbers on its y axis, and that axis's label."""
 
     x_axis: bool
     y_ticks: bool

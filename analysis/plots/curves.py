@@ -1,4 +1,4 @@
-"""The points of one panel's curves: means against a setting or against the round, or a distribution over trials."""
+"""Compute the points of a curve: means against a setting or against the round, or a distribution over trials."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis.plots.chart import DOUBTFUL, INCOMPLETE, Spot
-from analysis.plots.readings import Measured
+from analysis.plots.data import Measured
 from analysis.stats.estimates import Estimate
 
 MOST_STEPS = 1_000
@@ -15,43 +15,36 @@ MOST_STEPS = 1_000
 
 
 def spot_at(x: float, measured: Measured, stored_x: Any = None) -> Spot:
-    """Return a mean with its interval and marks."""
+    """Return the plotted point for a mean at the position `x`, with its interval and marks."""
     *numbers, doubtful = measured.estimate
-    marks = DOUBTFUL * bool(doubtful) + INCOMPLETE * measured.leaves_trials_out
+    marks = (DOUBTFUL if doubtful else "") + (INCOMPLETE if measured.leaves_trials_out else "")
     value, low, high = (float(number) if math.isfinite(number) else math.nan for number in numbers)
     return Spot(x, value, low, high, measured.trials, marks, stored_x)
 
 
 def mean_spots(measured: Mapping[Any, Measured], positions: Mapping[Any, float], shift: float | None) -> list[Spot]:
-    """Return a curve's points in order, from its value at each x.
+    """Return a curve's points in order, from its mean and its position for each stored value of x.
 
-    Args:
-        measured: By the stored value of x.
-        positions: Where each such value stands.
-        shift: On an axis of names, how far aside this curve stands. None on an axis of numbers.
+    `shift` moves the curve sideways on an axis of names, and is None on an axis of numbers.
     """
     spots = []
     for value in sorted(measured, key=positions.__getitem__):
         position = positions[value] + (shift or 0)
-        spots.append(spot_at(position, measured[value], stored_as(value, position, shift is not None)))
+        differs = shift is not None or isinstance(value, int) or value != position
+        spots.append(spot_at(position, measured[value], "none" if value is None else value if differs else None))
         if value is None and shift is None:  # Null is no number, so no line leads from it to the next.
             spots.append(Spot(math.nan, math.nan))
     return spots
 
 
-def stored_as(value: Any, position: float, named: bool) -> Any:
-    """Return what a position stands for, or None if it is the value itself."""
-    return "none" if value is None else value if named or isinstance(value, int) or value != position else None
-
-
 def trace_spots(rounds: Sequence[Estimate], count: int, final: Measured) -> list[Spot]:
-    """Return the first `count` rounds. A search that ended earlier holds its last value."""
+    """Return a point for each of the first `count` rounds. A search that ended earlier holds its last value."""
     held = [*rounds, *list(rounds[-1:]) * count][:count]
     return [spot_at(index, final._replace(estimate=each)) for index, each in enumerate(held, start=1)]
 
 
 def rounds_to_show(curves: Sequence[Sequence[Estimate]]) -> int:
-    """Leave off a flat tail past round 20, with which one slow trial in a thousand would squeeze the rest."""
+    """Return how many rounds to draw. Past round 20, stop where every curve has become flat."""
     means = [np.array([estimate.value for estimate in curve]) for curve in curves if curve]
     means = [mean for mean in means if np.isfinite(mean[-1])]
     if not means:
@@ -77,4 +70,4 @@ def distribution_spots(values: np.ndarray, leaves_trials_out: bool, logarithmic:
             np.unique([*tail, *np.linspace(0, len(ranks) - 1, MOST_STEPS).astype(int), *len(ranks) - 1 - tail])
         ]
     corners = zip(values[[first, *ranks]].tolist(), (np.array([first, *ranks + 1]) / count).tolist(), strict=True)
-    return [Spot(x, y, trials=count, marks=INCOMPLETE * leaves_trials_out) for x, y in corners]
+    return [Spot(x, y, trials=count, marks=INCOMPLETE if leaves_trials_out else "") for x, y in corners]

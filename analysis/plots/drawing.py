@@ -18,20 +18,15 @@ from analysis.plots.looks import paled
 from analysis.plots.tex_text import tex_text
 
 AS_TEXT: dict[str, Any] = {"parse_math": False}
-"""Names and titles come from users, in whose text a dollar sign is a dollar sign."""
+"""Keywords that stop Matplotlib from reading `$` in a user's text as the start of a formula."""
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def draw_panel(axes: Axes, chart: Chart, panel: Panel, inches: tuple[float, float], *, own: bool = True) -> None:
-    """Draw one panel.
+    """Draw one panel of a chart. Its rough width and height in `inches` decide where labels break.
 
-    Args:
-        axes: Where to draw.
-        chart: The chart that the panel belongs to.
-        panel: What to draw.
-        inches: About how wide and high it will be, which decides where labels break.
-        own: Whether the axes are ours. In a user's, the labels, limits and scales that they have set stay.
+    If the axes are a user's and not our `own`, the labels, limits and scales that the user has set stay.
     """
     for curve in panel.curves:
         _draw_curve(axes, curve)
@@ -41,18 +36,18 @@ def draw_panel(axes: Axes, chart: Chart, panel: Panel, inches: tuple[float, floa
     if not any(curve.drawn for curve in panel.curves):
         axes.text(0.5, 0.5, "Nothing to draw", ha="center", va="center", transform=axes.transAxes)
     for letter, axis in (("x", panel.x), ("y", panel.y)):
-        _scale(axes, letter, axis, own, exact=own and not panel.equal_scales)
+        _set_axis(axes, letter, axis, own, exact=own and not panel.equal_scales)
     if panel.equal_scales:
         axes.set_aspect("equal", adjustable="datalim")
-    repeats = chart.repeats(panel) if own else (False, False, False)
+    omitted = chart.shared_axes(panel) if own else (False, False, False)
     across, up = (characters_in(length) for length in inches)
-    if repeats[0]:
+    if omitted[0]:
         axes.tick_params(labelbottom=False)
     elif not axes.get_xlabel():
         axes.set_xlabel(as_text(panel.x.label, across), **AS_TEXT)
-    if repeats[1]:
+    if omitted[1]:
         axes.tick_params(labelleft=False)
-    if not repeats[2] and not axes.get_ylabel():
+    if not omitted[2] and not axes.get_ylabel():
         axes.set_ylabel(as_text(panel.y.label, up), **AS_TEXT)
     if panel.title and not axes.get_title():
         axes.set_title(as_text(panel.title, across), **AS_TEXT)
@@ -112,7 +107,7 @@ def _draw_curve(axes: Axes, curve: Curve) -> None:
     axes.plot(np.repeat(x, 3), ends, color=colour, linestyle="-", marker="_", zorder=1.8, **thin)
 
 
-def _scale(axes: Axes, letter: str, axis: Axis, own: bool, *, exact: bool) -> None:
+def _set_axis(axes: Axes, letter: str, axis: Axis, own: bool, *, exact: bool) -> None:
     """Set an axis's scale, limits and ticks. Unless the limits are to be `exact`, it shows at least that much."""
     drawn: DrawnAxis = getattr(axes, f"{letter}axis")
     if axis.logarithmic and drawn.get_scale() == "linear":
@@ -143,11 +138,11 @@ def _label_powers_of_ten(drawn: DrawnAxis) -> None:
         drawn.set_major_locator(MaxNLocator(5))
     else:
         drawn.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,), numticks=9))
-    drawn.set_major_formatter(FuncFormatter(_power_of_ten))
+    drawn.set_major_formatter(FuncFormatter(_log_tick_text))
     drawn.set_minor_formatter(NullFormatter())
 
 
-def _power_of_ten(value: float, _position: int) -> str:
+def _log_tick_text(value: float, _position: int) -> str:
     digits, exponent = f"{value:.4e}".split("e")
     if int(exponent) in (0, 1):
         return f"{value:g}"

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analysis.plots.arrangement import arrange, check_axes
 from analysis.plots.composing import compose
-from analysis.plots.layout import check_axes, lay_out
+from analysis.plots.data import PlotData, StoredData, SummaryData
 from analysis.plots.options import DEFAULT_STYLE, MEAN, FigureOptions, check_style
-from analysis.plots.readings import Points, StoredPoints, SummaryPoints
 from analysis.plots.styles import for_own_axes, style_named
-from analysis.plots.wording import Wording, scheme_names
+from analysis.plots.wording import user_labels
 from analysis.stored.reading import Source, read_results
 from analysis.stored.settings import distinct
+from solvers.metrics import CORE_METRICS
 from solvers.problems import PROBLEMS
 
 if TYPE_CHECKING:
@@ -65,31 +66,32 @@ def plot(
         >>> figure.legends[0].get_texts()[0].get_text()
         'Proposed, B = 2'
     """
-    options = FigureOptions.read({"x": x, "y": y, "kind": kind})
-    points: Points
-    if SummaryPoints.suits(data):
-        points = SummaryPoints(data)
+    options = FigureOptions.read({"x": x, "y": y, "kind": kind, "title": title, "labels": labels})
+    source: PlotData
+    if SummaryData.accepts(data):
+        source = SummaryData(data)
     else:
         results = read_results(data)
         results.warn()
-        points = StoredPoints(results, results.pools(), reference)
-    if not points.settings:
+        source = StoredData(results, results.pools(), reference)
+    if not source.settings:
         raise ValueError("There are no rows to plot.")
-    schemes = distinct(points.settings, "scheme")
-    if reference not in (None, points.reference):
+    schemes = distinct(source.settings, "scheme")
+    if reference not in (None, source.reference):
         raise ValueError(f"reference={reference!r} cannot be used with these rows. Choose from: {', '.join(schemes)}.")
-    check_axes(points, options)
-    own = {name for each in points.settings for name in PROBLEMS[each["problem"]].metrics}
-    sheets = lay_out(points, options, [name for name in points.extra_metrics() if name not in own])
-    if not sheets:
-        raise ValueError(f"No other scheme in these rows was run at the settings of {points.reference}.")
+    check_axes(source, options)
+    user_labels(options.labels, schemes)
+    own = {*CORE_METRICS, *(name for each in source.settings for name in PROBLEMS[each["problem"]].metrics)}
+    plans = arrange(source, options, [name for name in source.metrics if name not in own])
+    if not plans:
+        raise ValueError(f"No other scheme in these rows was run at the settings of {source.reference}.")
     targets = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
     if len(targets) == 1 and not options.y:
-        sheets = [sheet for sheet in sheets if sheet.y == sheets[0].y or sheet.problem != sheets[0].problem]
-    count = sum(len(sheet.cells) for sheet in sheets)
+        plans = [plan for plan in plans if plan.y == plans[0].y or plan.problem != plans[0].problem]
+    count = sum(len(plan.panels) for plan in plans)
     if ax is not None and len(targets) != count:
-        keys = dict.fromkeys(key for sheet in sheets for key in sheet.cells[0].values)
-        keys |= {key: None for key in ("problem", "y") if len({getattr(sheet, key) for sheet in sheets}) > 1}
+        keys = dict.fromkeys(key for plan in plans for key in plan.panels[0].values)
+        keys |= {key: None for key in ("problem", "y") if len({getattr(plan, key) for plan in plans}) > 1}
         raise ValueError(
             f"These rows need {count} panels{', one for each ' + ' and '.join(keys) if keys else ''}, and ax has "
             f"{len(targets)}. Pass as many axes, or filter the rows."
@@ -100,9 +102,7 @@ def plot(
     chosen = style_named(check_style(style or DEFAULT_STYLE))
     if targets:
         chosen = for_own_axes(chosen)
-    names = scheme_names(labels or {}, schemes)
-    wording = Wording(points.labels, names, chosen.for_manuscript, points.newness)
-    chart = compose(sheets, points, wording, chosen, title, families=not targets)
+    chart = compose(plans, source, options, chosen, may_split=not targets)
 
     from analysis.plots import canvas  # only now, when the style has loaded Matplotlib safely
 

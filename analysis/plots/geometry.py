@@ -5,7 +5,6 @@ A launch records each layout as plain data in metres: ``bs`` and ``irs`` (a ``po
 of users from it.
 """
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 
 from analysis.plots.chart import Axis, Chart, Curve, Look, Panel, Spot
 
-Layout = Mapping[str, Any]
+Geometry = Mapping[str, Any]
 Position = Sequence[float]
 
 MARGIN = 0.08  # round everything, as a share of the largest extent
@@ -27,29 +26,22 @@ _BREAK = (math.nan,) * 3
 _BS, _IRS, _REGION, _SAMPLE = "#0173b2", "#d55e00", "#7fcfb8", "#02694c"
 
 
-def layout_chart(sweeps: Sequence[Mapping[str, Any]]) -> Chart | None:
-    """Return the layouts of some sweeps drawn over one another, or None if they recorded none.
-
-    Args:
-        sweeps: Entries of a launch record's ``sweeps``.
-    """
-    records = [sweep["layouts"] for sweep in sweeps if sweep.get("layouts")]
-    layouts = list({json.dumps(layout): layout for record in records for layout in record["kept"]}.values())
-    if not layouts:
-        return None
+def layout_chart(record: Mapping[str, Any]) -> Chart:
+    """Return a sweep's geometries drawn over one another, from the ``layouts`` entry of its launch record."""
+    layouts = record["kept"]
     limits = _limits(layouts)
-    things = _things(layouts, ARRAY_SIZE * (limits[0][1] - limits[0][0]))
+    objects = _drawn_objects(layouts, ARRAY_SIZE * (limits[0][1] - limits[0][0]))
     panels = []
     for row, (title, up) in enumerate(_VIEWS.items()):
         curves = [
             Curve(label, look, [Spot(at[0], at[up]) for at in positions], "markers" if look.marker else "line")
-            for label, look, positions in things
+            for label, look, positions in objects
             if positions
         ]
         x, y = (Axis(f"{_AXES[axis]}_m", f"{_AXES[axis]} (m)", limits=limits[axis]) for axis in (0, up))
         panels.append(Panel(x, y, curves, title, row=row, equal_scales=True))
     notes = []
-    if not all(record["complete"] for record in records):
+    if not record["complete"]:
         notes.append("Only some of the sweep's layouts are drawn.")
     elif len(layouts) > 1:
         notes.append(f"{len(layouts)} layouts are drawn over one another.")
@@ -57,7 +49,7 @@ def layout_chart(sweeps: Sequence[Mapping[str, Any]]) -> Chart | None:
     return Chart(panels, notes=notes, method=method)
 
 
-def _limits(layouts: Sequence[Layout]) -> list[tuple[float, float]]:
+def _limits(layouts: Sequence[Geometry]) -> list[tuple[float, float]]:
     """The range of x, y and z to show. That of x is the longest, so that no view is taller than wide."""
     positions = np.array(
         [
@@ -78,7 +70,7 @@ def _limits(layouts: Sequence[Layout]) -> list[tuple[float, float]]:
     return list(zip(((low + high - spans) / 2).tolist(), ((low + high + spans) / 2).tolist(), strict=True))
 
 
-def _things(layouts: Sequence[Layout], bar_length: float) -> list[tuple[str, Look, list[Position]]]:
+def _drawn_objects(layouts: Sequence[Geometry], bar_length: float) -> list[tuple[str, Look, list[Position]]]:
     """The name, look and positions of everything that is drawn. A look with no marker joins its positions."""
 
     def scattered(key: str) -> list[Position]:
@@ -105,6 +97,7 @@ def _things(layouts: Sequence[Layout], bar_length: float) -> list[tuple[str, Loo
 
 
 def _bar(centre: Position, letter: str, length: float) -> list[Position]:
+    """Return the two ends of a bar through `centre`, along the axis x, y or z."""
     half = length / 2 * np.eye(3)[_AXES.index(letter)]
     return [(centre - half).tolist(), (centre + half).tolist()]
 

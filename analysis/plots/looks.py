@@ -1,4 +1,4 @@
-"""Give each curve of a figure a colour, dashes and a marker, so that no two look alike, in grey either.
+"""Give each curve of a figure a colour, dashes and a marker, so that no two look alike, even printed in grey.
 
 A scheme prefers one look in every figure. Schemes from the literature have broken lines and hollow markers; ours and a
 user's have filled markers. Where a figure shows several resolutions, the marker's shape gives the resolution.
@@ -16,7 +16,7 @@ from analysis.plots.matplotlib_loading import load_seaborn
 from analysis.plots.styles import Style
 from solvers.registry import SCHEMES
 
-Cue = TypeVar("Cue", bound=Hashable)
+Feature = TypeVar("Feature", bound=Hashable)
 
 _MARKER_OF_BITS: dict[float | None, str] = dict(
     enumerate(["up", "square", "diamond", "down", "pentagon", "left", "right", "rhombus"], start=1)
@@ -60,16 +60,16 @@ def choose_looks(identities: Sequence[Identity], style: Style) -> dict[Identity,
     # Built-in schemes choose first, so that it is a user's scheme that gives way.
     for scheme, variant in sorted(lines, key=lambda line: (line[1] > 0, line[0] not in SCHEMES)):
         own = [identity for identity in identities if identity[:2] == (scheme, variant)]
-        wish, place = _preferred(scheme), lines.index((scheme, variant))
-        marker = wish.marker if several_resolutions else _MARKER_OF_BITS.get(own[0].bits, wish.marker)
-        shapes = [(each, wish.filled) for each in markers]
+        preferred, place = _preferred_look(scheme), lines.index((scheme, variant))
+        marker = preferred.marker if several_resolutions else _MARKER_OF_BITS.get(own[0].bits, preferred.marker)
+        shapes = [(each, preferred.filled) for each in markers]
         look = Look(
             colours[place % len(colours)]
             if colours
-            else _distinct_colour(wish.colour, used_colours, insist=variant == 0 and scheme in SCHEMES),
-            _least_used((marker if marker in markers else markers[0], wish.filled), shapes, used)[0],
-            dashes[place % len(dashes)] if dashes else _least_used(wish.dashes, _DASHES, used),
-            wish.filled,
+            else _distinct_colour(preferred.colour, used_colours, insist=variant == 0 and scheme in SCHEMES),
+            _least_used((marker if marker in markers else markers[0], preferred.filled), shapes, used)[0],
+            dashes[place % len(dashes)] if dashes else _least_used(preferred.dashes, _DASHES, used),
+            preferred.filled,
         )
         for identity in own:
             looks[identity] = _at_resolution(look, identity.bits, len(own) > 1) if several_resolutions else look
@@ -77,6 +77,7 @@ def choose_looks(identities: Sequence[Identity], style: Style) -> dict[Identity,
 
 
 def _at_resolution(look: Look, bits: float | None, paler: bool) -> Look:
+    """Return a scheme's look at B bits: the marker of that B, and if `paler` a paler colour for fewer bits."""
     if bits is None or bits == math.inf:
         return look
     colour = paled(look.colour, 0.45 / bits**0.8) if paler else look.colour
@@ -88,14 +89,14 @@ def paled(colour: str, share: float) -> str:
     return "#" + bytes(round(level + (255 - level) * share) for level in bytes.fromhex(colour[1:])).hex()
 
 
-def _distinct_colour(wish: str, used: list[str], *, insist: bool) -> str:
-    """Take the wished colour unless one in use is like it, and then the one that is most unlike all in use."""
+def _distinct_colour(preferred: str, used: list[str], *, insist: bool) -> str:
+    """Return the preferred colour unless a similar one is in use, else the most distinct one. Add it to `used`."""
 
     def clearance(colour: str) -> tuple[int, float]:
         return -used.count(colour), min((_distance(colour, other) for other in used if other != colour), default=1e3)
 
-    granted = wish not in used and (insist or clearance(wish)[1] >= _CLEARLY_APART)
-    used.append(wish if granted else max(_colours(), key=clearance))
+    granted = preferred not in used and (insist or clearance(preferred)[1] >= _CLEARLY_APART)
+    used.append(preferred if granted else max(_colours(), key=clearance))
     return used[-1]
 
 
@@ -105,14 +106,15 @@ def _distance(one: str, other: str) -> float:
     return math.sqrt(sum(weight * (first - second) ** 2 for weight, first, second in levels))
 
 
-def _least_used(wish: Cue, choices: Sequence[Cue], used: Counter[Hashable]) -> Cue:
-    cue = min([wish, *choices], key=used.__getitem__)
-    used[cue] += 1
-    return cue
+def _least_used(preferred: Feature, choices: Sequence[Feature], used: Counter[Hashable]) -> Feature:
+    """Return the preferred marker or dashes unless another choice has been used less, and count the use."""
+    feature = min([preferred, *choices], key=used.__getitem__)
+    used[feature] += 1
+    return feature
 
 
-def _preferred(scheme: str) -> Look:
-    """A built-in scheme goes by its place among its kind in the registry, and a user's by a hash of its name."""
+def _preferred_look(scheme: str) -> Look:
+    """Return a scheme's usual look: by its place in the registry, or for a user's scheme by a hash of its name."""
     *_, sky, amber, brown, blue, green, red, purple = _colours()
     if scheme not in SCHEMES:
         first, second, *_ = hashlib.sha256(scheme.encode(errors="replace")).digest()

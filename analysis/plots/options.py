@@ -45,17 +45,7 @@ def check_style(style: str | Path) -> str:
 
 @dataclass(frozen=True)
 class FigureOptions:
-    """The `figure.*` keys, which are also the keywords of `plot`. What is None or empty is chosen automatically.
-
-    Attributes:
-        x: A setting's column, or "iteration".
-        y: What to draw: some of `y_choices`.
-        title: Plain text above the panels.
-        labels: Scheme -> its name in the legend.
-        style: One of STYLES, or the path of a Matplotlib style file.
-        kind: One of KINDS.
-        formats: Some of FORMATS.
-    """
+    """The `figure.*` keys, which `plot` describes as its keywords. What is None or empty is chosen automatically."""
 
     x: str | None = None
     y: tuple[str, ...] = ()

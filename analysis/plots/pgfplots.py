@@ -31,12 +31,13 @@ def render_pgfplots(chart: Chart) -> str:
     lines += [rf"\definecolor{{{name}}}{{HTML}}{{{look.colour[1:].upper()}}}" for (_, look), name in names.items()]
     lines += [r"\pgfplotsset{", *_indented(_styles(chart, names)), "}"]
     for panel in sorted(chart.panels, key=lambda panel: (panel.row, panel.column)):
-        lines += ["", *_axis(chart, panel, names)]
+        lines += ["", *_axis_environment(chart, panel, names)]
     lines += ["", *_surroundings(chart, names), r"\end{tikzpicture}%", ""]
     return "\n".join(lines)
 
 
 def _style_names(chart: Chart) -> Names:
+    """Return a distinct TikZ style name for each entry of the legend."""
     names: Names = {}
     for curve in chart.legend():
         name = " ".join(["curve", *re.findall(r"[A-Za-z0-9]+", curve.label.replace("∞", "inf"))])[:50].strip()
@@ -45,6 +46,7 @@ def _style_names(chart: Chart) -> Names:
 
 
 def _styles(chart: Chart, names: Names) -> Iterator[str]:
+    """Yield the lines that define the styles of panels, the legend, error bars and curves."""
     rows, columns = chart.shape
     gaps = sum(max(_gap_left(chart, panel) for panel in chart.panels if panel.column == at) for at in range(columns))
     yield "panel/.style={"
@@ -62,10 +64,10 @@ def _styles(chart: Chart, names: Names) -> Iterator[str]:
     if any(_has_intervals(curve) for panel in chart.panels for curve in panel.curves):
         yield from _INTERVAL_STYLES.splitlines()
     for (_, look), name in names.items():
-        yield f"{name}/.style={{{', '.join(_look(look, name))}}},"
+        yield f"{name}/.style={{{', '.join(_look_options(look, name))}}},"
 
 
-def _look(look: Look, colour: str) -> Iterator[str]:
+def _look_options(look: Look, colour: str) -> Iterator[str]:
     yield f"color={colour}, line width={_LINE_WIDTH_PT}pt"
     if look.dashes:
         lengths = (f"{word} {size * _LINE_WIDTH_PT:.3g}pt" for word, size in zip(cycle(["on", "off"]), look.dashes))
@@ -80,24 +82,24 @@ def _look(look: Look, colour: str) -> Iterator[str]:
 
 def _gap_left(chart: Chart, panel: Panel) -> float:
     """Return the millimetres that a panel's y axis needs to its left."""
-    repeats = chart.repeats(panel)
-    label = 0 if repeats.y_label else 1 + 3.5 * len(textwrap.wrap(panel.y.label, _y_label_width(chart)))
-    return 2 + label + (0 if repeats.y_ticks else 12 if panel.y.logarithmic else 7)
+    omitted = chart.shared_axes(panel)
+    label = 0 if omitted.y_label else 1 + 3.5 * len(textwrap.wrap(panel.y.label, _y_label_width(chart)))
+    return 2 + label + (0 if omitted.y_ticks else 12 if panel.y.logarithmic else 7)
 
 
 def _y_label_width(chart: Chart) -> int:
     return 36 if chart.shape[0] == 1 else 26
 
 
-def _axis(chart: Chart, panel: Panel, names: Names) -> Iterator[str]:
+def _axis_environment(chart: Chart, panel: Panel, names: Names) -> Iterator[str]:
     alone = len(chart.panels) == 1
     yield r"\begin{axis}["
-    yield from _indented(f"{option}," for option in _options(chart, panel))
+    yield from _indented(f"{option}," for option in _axis_options(chart, panel))
     if alone:
         yield "  key, legend style={at={(xticklabel cs:0.5)}, yshift=-3ex},"
     yield "]"
     for curve in (curve for curve in panel.curves if curve.drawn):
-        yield from _plot(curve, names[curve.label, curve.look])
+        yield from _addplot(curve, names[curve.label, curve.look])
         if alone:
             yield rf"\addlegendentry{{{tex_text(curve.label)}}}"
         for spot, sign in chart.signs_of(curve):
@@ -106,40 +108,40 @@ def _axis(chart: Chart, panel: Panel, names: Names) -> Iterator[str]:
     yield r"\end{axis}"
 
 
-def _options(chart: Chart, panel: Panel) -> Iterator[str]:
-    repeats = chart.repeats(panel)
+def _axis_options(chart: Chart, panel: Panel) -> Iterator[str]:
+    omitted = chart.shared_axes(panel)
     yield "panel" + (", axis equal" if panel.equal_scales else "")
     if len(chart.panels) > 1:
-        yield f"name={_name(panel)}"
+        yield f"name={_node_name(panel)}"
     if left := chart.neighbour(panel, left=1):
         gap = max(_gap_left(chart, other) for other in chart.panels if other.column == panel.column)
-        yield f"at={{({_name(left)}.south east)}}, anchor=south west, xshift={gap:g}mm"
+        yield f"at={{({_node_name(left)}.south east)}}, anchor=south west, xshift={gap:g}mm"
     elif above := chart.neighbour(panel, down=-1):
         row = [other for other in chart.panels if other.row == above.row]
-        bare = all(chart.repeats(other).x_axis for other in row)
+        bare = all(chart.shared_axes(other).x_axis for other in row)
         slant = 0.8 * max(map(len, above.x.ticks.values())) if above.x.ticks and above.x.is_crowded else 0
         gap = (2 if bare else 10 + slant) + 3.5 * len(_title_lines(chart, panel))
-        yield f"at={{({_name(above)}.south west)}}, anchor=north west, yshift=-{gap:g}mm"
+        yield f"at={{({_node_name(above)}.south west)}}, anchor=north west, yshift=-{gap:g}mm"
     if panel.title:
-        yield f"title={{{_lines(_title_lines(chart, panel))}}}"
+        yield f"title={{{_tex_lines(_title_lines(chart, panel))}}}"
     yield (
         "xticklabels={}"
-        if repeats.x_axis
-        else f"xlabel={{{_lines(textwrap.wrap(panel.x.label, 56 // chart.shape[1]))}}}"
+        if omitted.x_axis
+        else f"xlabel={{{_tex_lines(textwrap.wrap(panel.x.label, 56 // chart.shape[1]))}}}"
     )
-    if not repeats.y_label:
-        yield f"ylabel={{{_lines(textwrap.wrap(panel.y.label, _y_label_width(chart)))}}}"
-    if repeats.y_ticks:
+    if not omitted.y_label:
+        yield f"ylabel={{{_tex_lines(textwrap.wrap(panel.y.label, _y_label_width(chart)))}}}"
+    if omitted.y_ticks:
         yield "yticklabels={}"
     empty = not any(curve.drawn for curve in panel.curves)
-    yield from _scale("x", panel.x, labelled=not repeats.x_axis, empty=empty)
-    yield from _scale("y", panel.y, labelled=not repeats.y_ticks, empty=empty)
+    yield from _scale_options("x", panel.x, labelled=not omitted.x_axis, empty=empty)
+    yield from _scale_options("y", panel.y, labelled=not omitted.y_ticks, empty=empty)
     if panel.y.logarithmic and not empty:
-        yield from _round_log_ticks(panel, labelled=not repeats.y_ticks)
+        yield from _round_log_ticks(panel, labelled=not omitted.y_ticks)
 
 
 def _round_log_ticks(panel: Panel, *, labelled: bool) -> Iterator[str]:
-    """Over a short range, pgfplots would put its ticks at fractional powers of ten."""
+    """Yield round ticks for a short logarithmic y axis, where pgfplots would use fractional powers of ten."""
     heights = panel.y.limits or [spot.y for curve in panel.curves for spot in curve.drawn]
     low, high = min(heights), max(heights)
     if 0 < high < 30 * low:
@@ -149,16 +151,16 @@ def _round_log_ticks(panel: Panel, *, labelled: bool) -> Iterator[str]:
         ticks = [tick for tick in ticks if low / 3 < tick < 3 * high]
         yield f"ytick={{{', '.join(map(_number, ticks))}}}"
         if labelled:
-            yield f"yticklabels={{{', '.join(map(_power_of_ten, ticks))}}}"
+            yield f"yticklabels={{{', '.join(map(_log_tick_text, ticks))}}}"
 
 
-def _power_of_ten(number: float) -> str:
+def _log_tick_text(number: float) -> str:
     digits, exponent = f"{number:.1e}".split("e")
     factor = "" if float(digits) == 1 else rf"{float(digits):g}{{\cdot}}"
     return f"${number:g}$" if int(exponent) in (0, 1) else f"${factor}10^{{{int(exponent)}}}$"
 
 
-def _scale(letter: str, axis: Axis, *, labelled: bool, empty: bool) -> Iterator[str]:
+def _scale_options(letter: str, axis: Axis, *, labelled: bool, empty: bool) -> Iterator[str]:
     if axis.logarithmic:
         yield f"{letter}mode=log"
     if limits := axis.limits or ((1, 2) if empty else None):
@@ -171,7 +173,7 @@ def _scale(letter: str, axis: Axis, *, labelled: bool, empty: bool) -> Iterator[
             yield f"{letter}ticklabel style={{rotate=30, anchor=north east}}"
 
 
-def _plot(curve: Curve, name: str) -> Iterator[str]:
+def _addplot(curve: Curve, name: str) -> Iterator[str]:
     options = [name, *{"markers": ["only marks"], "steps": ["const plot"]}.get(curve.form, [])]
     if curve.marker_step > 1:
         options.append(f"mark repeat={curve.marker_step}")
@@ -205,7 +207,7 @@ def _has_intervals(curve: Curve) -> bool:
     return any(not math.isnan(spot.high) for spot in curve.drawn)
 
 
-def _name(panel: Panel) -> str:
+def _node_name(panel: Panel) -> str:
     return f"row {panel.row + 1} column {panel.column + 1}"
 
 
@@ -213,7 +215,7 @@ def _title_lines(chart: Chart, panel: Panel) -> list[str]:
     return textwrap.wrap(panel.title, 56 // chart.shape[1])
 
 
-def _lines(lines: list[str]) -> str:
+def _tex_lines(lines: list[str]) -> str:
     return r"\\{}".join(map(tex_text, lines))
 
 

@@ -1,13 +1,13 @@
-"""What schemes, settings, values and curves are called in a figure."""
+"""The labels of schemes, settings, values and curves in a figure."""
 
 import difflib
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from analysis.plots.layout import Line
-from analysis.plots.readings import OF_REFERENCE
+from analysis.plots.arrangement import CurvePlan
+from analysis.plots.data import OF_REFERENCE
 from analysis.stored.format import PARAM_PREFIX
 from analysis.stored.settings import Labels, Settings, axis_label, format_value
 from solvers.metrics import USER_PREFIX, metric_of
@@ -24,7 +24,7 @@ _VERSION_WORDS = {
 
 @dataclass
 class Wording:
-    """The words of one figure.
+    """Makes the labels of one figure.
 
     Attributes:
         labels: Column -> (label, unit), as the table describes itself.
@@ -38,7 +38,7 @@ class Wording:
     names: Mapping[str, str]
     plain: bool
     newness: Callable[[str, Any], int]
-    outdated: Collection[tuple[str, str, Any]] = field(default_factory=set)
+    outdated: Collection[tuple[str, str, Any]] = ()
 
     def scheme(self, scheme: str, *, credit: bool = False) -> str:
         """Return a scheme's name. With `credit`, the config's name for one of our own says that it is ours."""
@@ -71,31 +71,33 @@ class Wording:
         """Return the heading of the panel that has these values."""
         return ", ".join(self.setting(key, value) for key, value in values.items())
 
-    def curve(self, line: Line, company: Sequence[Line], *, show_bits: bool) -> str:
+    def curve(self, line: CurvePlan, others: Sequence[CurvePlan], *, show_bits: bool) -> str:
         """Return a curve's name in the legend, which says only what tells it from the figure's other curves."""
         parts = [self.scheme(line.scheme, credit=True)]
         if show_bits and line.bits is not None:
             parts.append(f"B = {format_value('bits', line.bits)}")
-        return ", ".join([*parts, *self._parameters(line, company), *self._versions(line, company)])
+        return ", ".join([*parts, *self._parameters(line, others), *self._versions(line, others)])
 
-    def age(self, line: Line) -> int:
-        """Return a number that is lowest for the newest of a scheme's versions."""
+    def age(self, line: CurvePlan) -> int:
+        """Return a sort key that puts the curves of a scheme's newest version first."""
         versions = ((key.removeprefix(OF_REFERENCE), value) for key, value in line.variant.items() if value is not None)
         return -sum(self.newness(key, value) for key, value in versions if _is_version(key))
 
-    def _parameters(self, line: Line, company: Sequence[Line]) -> Iterator[str]:
+    def _parameters(self, line: CurvePlan, others: Sequence[CurvePlan]) -> Iterator[str]:
+        """Yield `key = value` for each setting that tells a curve from the other curves of its scheme."""
         versions = [key for key in line.variant if key.startswith("scheme_")]
         siblings = [
             other.variant
-            for other in company
+            for other in others
             if other.scheme == line.scheme and all(other.variant.get(key) == line.variant[key] for key in versions)
         ]
         for key, value in line.variant.items():
             if not _is_version(key.removeprefix(OF_REFERENCE)) and len({each.get(key, value) for each in siblings}) > 1:
                 yield self.setting(key, value)
 
-    def _versions(self, line: Line, company: Sequence[Line]) -> Iterator[str]:
-        settings = line.readings[0].settings
+    def _versions(self, line: CurvePlan, others: Sequence[CurvePlan]) -> Iterator[str]:
+        """Yield a text such as `file 1a2b3c4d (older)` for each version that differs in the figure or is outdated."""
+        settings = line.points[0].settings
         outdated = {
             key: value
             for owner, key, value in self.outdated
@@ -107,10 +109,10 @@ class Wording:
                 continue
             # Versions are older or newer only than those of the same scheme, or of the same channel model.
             owner = key.partition("_")[0]
-            rivals = [other for other in company if other.readings[0].settings.get(owner) == settings.get(owner)]
-            values = {other.variant.get(key) for other in rivals} - {None}
-            against, file = "against " * (bare != key), self.labels.get(value, [""])[0]
-            if file:  # Another file is no version of this one.
+            alike = [other for other in others if other.points[0].settings.get(owner) == settings.get(owner)]
+            values = {other.variant.get(key) for other in alike} - {None}
+            against, file = "" if bare == key else "against ", self.labels.get(value, [""])[0]
+            if file:  # a file with another name is another channel, not a version
                 values = {each for each in values if self.labels.get(str(each), [""])[0] == file}
             if len(values) > 1 or key in outdated:
                 order = sorted({self.newness(bare, each) for each in values | {value}})
@@ -130,7 +132,7 @@ def named_value(key: str, value: Any, labels: Labels) -> str:
     return f"{labels[value][0]} {text}" if key == "channel_hash" and value in labels else text
 
 
-def scheme_names(
+def user_labels(
     labels: Mapping[Any, Any], schemes: Collection[str], *, check: bool = True, strict: bool = False
 ) -> dict[str, str]:
     """Return the user's legend names by the scheme as it is stored: `code/mine.py:solve` is `mine.py:solve`.

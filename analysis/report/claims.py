@@ -22,7 +22,7 @@ from analysis.stored.results import Pool, Results
 from analysis.stored.settings import describe, value_order, varying_keys
 from solvers.problems import PROBLEMS
 
-PAPERS = "slp_rcg"
+RCG = "slp_rcg"
 PAIRS = (("slp_rcg", "blp_sdr", "the paper's pair"), ("slp_direct", "blp_direct", "equally good optimisers"))
 
 ROUNDS = 14
@@ -50,7 +50,7 @@ def judge_claims(results: Results, experiments: Experiments) -> pd.DataFrame:
         experiments: The pools of each of the paper's experiments, by its name.
     """
     records = []
-    for claim in (*_convergence(results, experiments), *_resolution_and_size(experiments), *_rest(experiments)):
+    for claim in (*_convergence(results, experiments), *_resolution_and_size(experiments), *_other_claims(experiments)):
         check = deciding_check(claim.checks)
         value, low, high, _ = check.estimate
         records.append(
@@ -62,11 +62,15 @@ def judge_claims(results: Results, experiments: Experiments) -> pd.DataFrame:
 
 
 def _convergence(results: Results, experiments: Experiments) -> Iterator[Claim]:
-    pools = [*_having(experiments, "power_vs_iteration", PAPERS), *_having(experiments, "qos_vs_iteration", PAPERS)]
+    """Yield the two claims that the algorithm converges within ROUNDS iterations."""
+    pools = [
+        *_select(experiments, "power_vs_iteration", RCG),
+        *_select(experiments, "qos_vs_iteration", RCG),
+    ]
     keys = [key for key in varying_keys([pool.settings for pool in pools]) if key not in ("gamma_db", "budget_dbm")]
     curves, stops = [], []
     for pool, traces in zip(pools, read_traces(results, pools), strict=True):
-        where, complete = describe(pool.settings, keys), _complete(pool)
+        where, complete = describe(pool.settings, keys), _all_trials_ok(pool)
         change = MISSING
         if len(traces):
             final, early = traces[:, -1], traces[:, min(ROUNDS, traces.shape[1]) - 1]
@@ -79,7 +83,7 @@ def _convergence(results: Results, experiments: Experiments) -> Iterator[Claim]:
         stops.append(Check(where, rounds, complete, most=math.nextafter(ROUNDS, math.inf)))
     yield Claim(
         f"The algorithm converges within {ROUNDS} iterations: its mean curve",
-        f"For {PAPERS}, in both problems and at every B and modulation, the mean objective gains or loses less than "
+        f"For {RCG}, in both problems and at every B and modulation, the mean objective gains or loses less than "
         f"{SETTLED_DB} dB after round {ROUNDS}.",
         "dB",
         curves,
@@ -93,43 +97,45 @@ def _convergence(results: Results, experiments: Experiments) -> Iterator[Claim]:
 
 
 def _resolution_and_size(experiments: Experiments) -> Iterator[Claim]:
-    by_gamma = _having(experiments, "power_vs_gamma", PAPERS)
+    """Yield the claims about the phase resolution and the number of elements."""
+    by_gamma = _select(experiments, "power_vs_gamma", RCG)
     yield Claim(
         "3 bits come close to continuous phases",
-        f"For {PAPERS}, at every Γ and modulation, B = ∞ saves less than {CLOSE_DB} dB of power over B = 3.",
+        f"For {RCG}, at every Γ and modulation, B = ∞ saves less than {CLOSE_DB} dB of power over B = 3.",
         "dB",
         _checks(by_gamma, "bits", [(math.inf, 3)], "power_dbm", most=CLOSE_DB),
     )
     yield Claim(
         "More bits help",
-        f"For {PAPERS}, at every Γ and modulation, each step up in B saves power: more than 0 dB.",
+        f"For {RCG}, at every Γ and modulation, each step up in B saves power: more than 0 dB.",
         "dB",
-        _checks(by_gamma, "bits", _steps_up(by_gamma, "bits"), "power_dbm", least=0),
+        _checks(by_gamma, "bits", _adjacent_values(by_gamma, "bits"), "power_dbm", least=0),
     )
     for experiment, metric in (("power_vs_elements", "power_dbm"), ("ser_vs_elements", "ser")):
-        pools = _having(experiments, experiment, PAPERS)
+        pools = _select(experiments, experiment, RCG)
         yield _improves(
             "More elements help",
-            f"For {PAPERS}, at every B, each step up in N",
+            f"For {RCG}, at every B, each step up in N",
             metric,
-            _checks(pools, "n_elements", _steps_up(pools, "n_elements"), metric),
+            _checks(pools, "n_elements", _adjacent_values(pools, "n_elements"), metric),
         )
 
 
-def _rest(experiments: Experiments) -> Iterator[Claim]:
+def _other_claims(experiments: Experiments) -> Iterator[Claim]:
+    """Yield the claims about SER levels, the user's position, SLP against BLP, and 8-PSK."""
     yield Claim(
         "SER is near 1e-4 with 3 bits where no IRS gives 1e-2",
-        f"With QPSK, at the P where slp_no_irs is nearest 1e-2 (within a factor of √10), {PAPERS} at B = 3 is within "
+        f"With QPSK, at the P where slp_no_irs is nearest 1e-2 (within a factor of √10), {RCG} at B = 3 is within "
         "a factor of √10 of 1e-4, either way.",
         "SER",
         _ser_levels(experiments),
     )
     for experiment, metric in (("power_vs_position", "power_dbm"), ("ser_vs_position", "ser")):
-        pools = _having(experiments, experiment, PAPERS)
+        pools = _select(experiments, experiment, RCG)
         others = sorted({pool.settings.get("d_m") for pool in pools} - {None, BEST_POSITION_M}, key=value_order)
         yield _improves(
             f"The best position is d_m = {BEST_POSITION_M} m",
-            f"For {PAPERS}, at every B, moving from any other position to {BEST_POSITION_M} m",
+            f"For {RCG}, at every B, moving from any other position to {BEST_POSITION_M} m",
             metric,
             _checks(pools, "d_m", [(BEST_POSITION_M, other) for other in others], metric),
         )
@@ -138,7 +144,7 @@ def _rest(experiments: Experiments) -> Iterator[Claim]:
         ("ser_vs_budget", "ser", "SLP has a lower SER than BLP at equal power"),
     ):
         for symbol_level, block_level, which in PAIRS:
-            pools = _having(experiments, experiment, symbol_level, block_level, bits=math.inf)
+            pools = _select(experiments, experiment, symbol_level, block_level, bits=math.inf)
             claim = _improves(
                 text,
                 f"At B = ∞ and every {'P' if metric == 'ser' else 'Γ'} and modulation, {symbol_level} in place of "
@@ -149,9 +155,15 @@ def _rest(experiments: Experiments) -> Iterator[Claim]:
             yield claim._replace(text=f"{text}: {which}")
     yield Claim(
         "8-PSK needs much more power than QPSK",
-        f"For {PAPERS}, at every Γ and B, QPSK saves more than {MUCH_DB:g} dB (half the power) over 8-PSK.",
+        f"For {RCG}, at every Γ and B, QPSK saves more than {MUCH_DB:g} dB (half the power) over 8-PSK.",
         "dB",
-        _checks(_having(experiments, "power_vs_gamma", PAPERS), "modulation", [("qpsk", "8psk")], "power_dbm", MUCH_DB),
+        _checks(
+            _select(experiments, "power_vs_gamma", RCG),
+            "modulation",
+            [("qpsk", "8psk")],
+            "power_dbm",
+            MUCH_DB,
+        ),
     )
 
 
@@ -165,28 +177,29 @@ def _improves(text: str, change: str, metric: str, checks: list[Check]) -> Claim
 
 
 def _ser_levels(experiments: Experiments) -> list[Check]:
+    """Return the check of the 3-bit SER at the power where the SER without an IRS is nearest 1e-2."""
     without = [
         pool
-        for pool in _having(experiments, "ser_vs_budget", "slp_no_irs", modulation="qpsk")
+        for pool in _select(experiments, "ser_vs_budget", "slp_no_irs", modulation="qpsk")
         if pool_estimate(pool, "ser").value > 0
     ]
     if not without:
         return []
     anchor = min(without, key=lambda pool: abs(math.log(pool_estimate(pool, "ser").value / 1e-2)))
     level = pool_estimate(anchor, "ser")
-    anchored = Check("", level, _complete(anchor), 1e-2 / NEAR, 1e-2 * NEAR)
+    anchored = Check("", level, _all_trials_ok(anchor), 1e-2 / NEAR, 1e-2 * NEAR)
     budget = anchor.settings["budget_dbm"]
     checks = []
-    for pool in _having(experiments, "ser_vs_budget", PAPERS, modulation="qpsk", bits=3, budget_dbm=budget):
+    for pool in _select(experiments, "ser_vs_budget", RCG, modulation="qpsk", bits=3, budget_dbm=budget):
         ser = pool_estimate(pool, "ser")
         ser = ser._replace(needs_more_trials=ser.needs_more_trials or level.needs_more_trials)
-        complete = _complete(pool) and anchored.complete and anchored.margin > 0
+        complete = _all_trials_ok(pool) and anchored.complete and anchored.margin > 0
         where = f"budget_dbm={budget:g}, where slp_no_irs has {level.value:.1e}"
         checks.append(Check(where, ser, complete, 1e-4 / NEAR, 1e-4 * NEAR))
     return checks
 
 
-def _having(experiments: Experiments, name: str, *schemes: str, **wanted: Any) -> list[Pool]:
+def _select(experiments: Experiments, name: str, *schemes: str, **wanted: Any) -> list[Pool]:
     return [
         pool
         for pool in experiments.get(name, ())
@@ -194,7 +207,7 @@ def _having(experiments: Experiments, name: str, *schemes: str, **wanted: Any) -
     ]
 
 
-def _steps_up(pools: Sequence[Pool], key: str) -> list[tuple[Any, Any]]:
+def _adjacent_values(pools: Sequence[Pool], key: str) -> list[tuple[Any, Any]]:
     return [(higher, lower) for lower, higher in pairwise(sorted({pool.settings[key] for pool in pools}))]
 
 
@@ -216,9 +229,9 @@ def _checks(
             contest = f"{describe(pool.settings, [key])} against {describe(rival.settings, [key]).split('=', 1)[1]}"
             where = ", ".join(filter(None, [contest, describe(pool.settings, others)]))
             measured = compare_pools(pool, rival, [metric]).gains[metric]
-            checks.append(Check(where, measured, _complete(pool) and _complete(rival), least, most))
+            checks.append(Check(where, measured, _all_trials_ok(pool) and _all_trials_ok(rival), least, most))
     return checks
 
 
-def _complete(pool: Pool) -> bool:
+def _all_trials_ok(pool: Pool) -> bool:
     return 0 < pool.counts()[OK] == sum(pool.counts())

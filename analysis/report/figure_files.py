@@ -1,10 +1,11 @@
-"""Turn requests into charts, and write each chart to figures/ in the formats that were asked for."""
+"""Write the requested figures to figures/, and keep the files of earlier figures up to date."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from analysis.errors import ResultsError
 from analysis.plots.chart import Chart
@@ -14,103 +15,116 @@ from analysis.plots.numbers import plotted_numbers
 from analysis.plots.options import DEFAULT_STYLE, FORMATS
 from analysis.plots.pgfplots import render_pgfplots
 from analysis.plots.styles import Style, style_named
-from analysis.plots.wording import Wording, scheme_names
-from analysis.report.figure_requests import UNNAMED, Request, overridden
-from analysis.report.safe_output import csv_text, safe_name, write_atomically
+from analysis.report.figure_requests import CONTENT_KEYS, Request, requested_figures
+from analysis.report.safe_output import csv_text, write_atomically
 from analysis.stored.launches import Launch
+from analysis.stored.results import Results
 from analysis.stored.settings import describe, distinct
 from solvers.problems import LEVELS
 
+KEYS_FILE = ".figure-keys.json"
+"""Figure name -> the keys of the `irs-slp report` call that drew it. No launch record holds those keys."""
+
 _CAPTION_KEYS = ("problem", *LEVELS, "n_elements", "n_antennas", "n_users", "modulation", "channel")
-_AS_TEXT = {"tex": render_pgfplots, "csv": lambda chart: csv_text(plotted_numbers(chart))}
+_TEXT_FORMATS = {"tex": render_pgfplots, "csv": lambda chart: csv_text(plotted_numbers(chart))}
 
 
-@dataclass
-class Picture:
-    """A chart with all that is needed to write it and to show it in the page."""
+class Picture(NamedTuple):
+    """A figure as the report's page shows it."""
 
     name: str
     caption: str
     chart: Chart
-    style: Style
-    formats: Sequence[str]
-    former_names: Sequence[str] = ()
 
 
-class Painter:
-    """Makes the pictures of one report. `warnings` says which recorded styles can no longer be used."""
+@dataclass
+class FigureWriter:
+    """Writes figures into a results folder, and collects the paths written and the warnings about styles."""
 
-    def __init__(self) -> None:
-        self.warnings: list[str] = []
-        self._style = cache(self._load_style)
+    folder: Path
+    files: list[Path] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-    def picture(self, request: Request) -> Picture:
-        """Return the picture of a figure that a launch asked for."""
-        points, options = request.points, request.options
-        style = self._style(options.style)
-        names = scheme_names(options.labels, distinct(points.settings, "scheme"), check=False)
-        wording = Wording(points.labels, names, style.for_manuscript, points.newness, request.outdated)
-        chart = compose([request.sheet], points, wording, style, options.title)
-        return Picture(request.name, _caption(request), chart, style, options.formats, sorted(request.former_names))
+    def write(self, request: Request, extra_formats: Sequence[str] = ()) -> Picture:
+        """Write a figure in its own formats and those it already has, and delete the figures that it replaces."""
+        style = self._style(request.options.style)
+        if request.plan:
+            chart = compose([request.plan], request.data, request.options, style, request.outdated)
+        else:
+            chart = layout_chart(request.sweep["layouts"])
+        formats = dict.fromkeys([*request.options.formats, *extra_formats, *self._formats_on_disk(request.name)])
+        (self.folder / "figures").mkdir(exist_ok=True)
+        contents = render(request.name, chart, style, list(formats))
+        self.files += [write_atomically(self._path(request.name, each), contents[each]) for each in formats]
+        for name in request.obsolete_names:
+            for each in FORMATS:
+                self._path(name, each).unlink(missing_ok=True)
+        return Picture(request.name, _caption(request) if request.plan else "", chart)
 
-    def layouts(self, launches: Sequence[Launch], only: Launch | None, overrides: Mapping[str, Any]) -> list[Picture]:
-        """Return a picture of each distinct geometry. The first has the plain name, and later ones are numbered."""
-        names: dict[str, str] = {}
-        pictures = {}
-        for launch in launches:
-            for sweep in (sweep for sweep in launch["sweeps"] if sweep.get("layouts")):
-                wanted = safe_name("layout" if sweep["name"] == UNNAMED else f"{sweep['name']}_layout")
-                rivals = sum(key.startswith(f"{wanted.casefold()} ") for key in names)
-                name = names.setdefault(
-                    f"{wanted.casefold()} {sweep['layouts']}", wanted + f"_{rivals + 1}" * bool(rivals)
-                )
-                if (only is None or launch is only) and (chart := layout_chart([sweep])):
-                    options = overridden(sweep, overrides)
-                    pictures[name] = Picture(name, "", chart, self._style(options.style), options.formats)
-        return list(pictures.values())
+    def update_others(self, requests: Sequence[Request]) -> None:
+        """Write each of these figures that has lost its plain name to a later one, or whose code has been edited."""
+        for request in requests:
+            if request.outdated if self._formats_on_disk(request.name) else self._formats_on_disk(request.plain_name):
+                self.write(request, self._formats_on_disk(request.plain_name))
 
-    def _load_style(self, name: str) -> Style:
+    def remember_keys(self, names: Sequence[str], reference: str | None, overrides: Mapping[str, Any]) -> None:
+        """Record in KEYS_FILE the keys that drew these figures, if those are not a launch's own."""
+        before = self._remembered_keys()
+        now = {name: keys for name, keys in before.items() if name not in names}
+        if overrides.keys() & CONTENT_KEYS:
+            now |= dict.fromkeys(names, json.dumps([reference, overrides]))
+        if now != before:
+            write_atomically(self.folder / KEYS_FILE, json.dumps(now).encode())
+
+    def redraw_remembered(self, results: Results, launches: Sequence[Launch]) -> None:
+        """Draw again, from the latest results, the figures that `irs-slp report` drew with keys of its own."""
+        remembered = self._remembered_keys()
+        for keys in dict.fromkeys(remembered.values()):
+            requests = requested_figures(results, launches, None, *json.loads(keys))
+            for request in (each for each in requests if keys in map(remembered.get, (each.name, each.plain_name))):
+                if formats := self._formats_on_disk(request.plain_name) + self._formats_on_disk(request.name):
+                    self.write(request, formats)
+
+    def _remembered_keys(self) -> dict[str, str]:
+        with suppress(FileNotFoundError, ValueError):
+            return dict(json.loads((self.folder / KEYS_FILE).read_bytes()))
+        return {}
+
+    def _path(self, name: str, file_format: str) -> Path:
+        return self.folder / "figures" / f"{name}.{file_format}"
+
+    def _formats_on_disk(self, name: str) -> list[str]:
+        return [each for each in FORMATS if self._path(name, each).exists()]
+
+    def _style(self, name: str) -> Style:
+        """Return the named style, or the default one with a warning if its file can no longer be used."""
         try:
             return style_named(name)
         except ValueError as error:
-            self.warnings.append(
-                f"{error} The default style is used; `irs-slp report DIR figure.style=…` sets another."
-            )
+            self.warnings.append(f"{error} The default style is used; `irs-slp report DIR figure.style=…` sets one.")
             return style_named(DEFAULT_STYLE)
 
 
-def write_picture(folder: Path, picture: Picture) -> list[Path]:
-    """Write a picture's files into `folder`, and remove those of the figures that it replaces.
-
-    A format that was written before is written again, so that the files of one name never show different results.
-    """
-    folder.mkdir(exist_ok=True)
-    formats = [*picture.formats, *(each for each in FORMATS if (folder / f"{picture.name}.{each}").exists())]
-    contents = dict(_contents(picture, list(dict.fromkeys(formats))))
-    written = [write_atomically(folder / f"{picture.name}.{each}", contents[each]) for each in dict.fromkeys(formats)]
-    for name in picture.former_names:
-        for each in FORMATS:
-            (folder / f"{name}.{each}").unlink(missing_ok=True)
-    return written
-
-
-def _contents(picture: Picture, formats: Sequence[str]) -> Iterator[tuple[str, bytes]]:
-    yield from ((each, _AS_TEXT[each](picture.chart).encode(errors="replace")) for each in formats if each in _AS_TEXT)
-    if images := [each for each in formats if each not in _AS_TEXT]:
+def render(name: str, chart: Chart, style: Style, formats: Sequence[str]) -> dict[str, bytes]:
+    """Return the content of a chart's file in each of these formats."""
+    contents = {each: _TEXT_FORMATS[each](chart).encode(errors="replace") for each in formats if each in _TEXT_FORMATS}
+    if images := [each for each in formats if each not in _TEXT_FORMATS]:
         from analysis.plots.canvas import render_images  # only now, when the style has loaded Matplotlib safely
 
         try:
-            yield from render_images(picture.chart, picture.style, images).items()
+            contents |= render_images(chart, style, images)
         except (RuntimeError, ValueError) as error:
-            if not picture.style.chosen:
+            if not style.chosen:
                 raise
             raise ResultsError(
-                f"Matplotlib cannot draw {picture.name} in this style: {error}\nThe rows are stored. Mend the style "
+                f"Matplotlib cannot draw {name} in this style: {error}\nThe rows are stored. Mend the style "
                 "file, or draw them with `irs-slp report DIR figure.style=default`."
             ) from error
+    return contents
 
 
 def _caption(request: Request) -> str:
+    """Return a line with the main settings that a figure's points share, and their number of trials."""
     settings = [pool.settings for pool in request.pools]
     fixed = [key for key in _CAPTION_KEYS if len(values := distinct(settings, key)) == 1 and values != [None]]
     counts = sorted({sum(pool.counts()) for pool in request.pools})

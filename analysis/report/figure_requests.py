@@ -1,6 +1,7 @@
-"""The figures that launches asked for, and the file name of each.
+"""List the figures that a folder's launches asked for, and name their files.
 
-Everything here follows from the launch records alone, so a name does not depend on how many rows have been stored.
+A plain name shows the latest launch that asked for a figure of that name. An earlier, different figure keeps a longer
+name, which ends in a hash. Names follow from the launch records alone, however many rows have been stored.
 """
 
 import hashlib
@@ -9,9 +10,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from analysis.plots.layout import Sheet, lay_out
+from analysis.plots.arrangement import FigurePlan, arrange
+from analysis.plots.data import StoredData
 from analysis.plots.options import CDF, ITERATION, FigureOptions
-from analysis.plots.readings import StoredPoints
 from analysis.report.safe_output import safe_name
 from analysis.stored.launches import Launch
 from analysis.stored.results import Pool, Results
@@ -19,7 +20,7 @@ from analysis.stored.settings import VERSION_KEYS, Settings, format_value, is_us
 from solvers.metrics import CORE_METRICS
 from solvers.problems import PROBLEMS
 
-MAX_SHEETS = 24
+MAX_FIGURES = 24
 """For each sweep, problem and metric. A grid that needs more is better explored with `plot` on filtered rows."""
 
 UNNAMED = "sweep"
@@ -28,79 +29,89 @@ CONTENT_KEYS = frozenset({"x", "y", "kind"})
 """The `figure.*` keys that make another figure. The rest change how one looks."""
 
 Sweep = Mapping[str, Any]
-Versions = dict[tuple[str, str], set]
-"""(a scheme or channel, the key of its version) -> the values in use."""
 
 
 @dataclass(eq=False)
 class Request:
-    """One figure.
+    """One figure that a sweep asked for.
 
     Attributes:
-        wanted: The name that it would have if no other figure wanted that too.
-        sheet: What it shows.
-        points: Where that comes from.
-        options: As its launch, or the user now, chose them.
-        sweep: The record of the sweep that asked for it.
-        launch: The id of that sweep's launch.
-        omitted: How many more figures of its kind were not drawn.
+        plain_name: Its name, unless a later figure takes that.
+        plan: What it shows, or None for the picture of the scenario's geometry.
+        data: Where its numbers come from.
+        options: The `figure.*` keys.
+        sweep: The sweep's entry in the launch record.
+        launch: The id of that launch.
+        omitted: How many more figures of the same metric were not drawn.
         name: The name of its files.
-        outdated: The (scheme or channel, key, value) of each of its versions that a later launch has replaced.
-        former_names: The names under which figures that it replaces may have been written.
+        outdated: The (scheme or channel, key, value) of each of its code versions that a later launch has replaced.
+        obsolete_names: The longer names of the figures that it replaces.
     """
 
-    wanted: str
-    sheet: Sheet
-    points: StoredPoints
+    plain_name: str
+    plan: FigurePlan | None
+    data: StoredData
     options: FigureOptions
     sweep: Sweep
     launch: str
-    omitted: int
+    omitted: int = 0
     name: str = ""
     outdated: set[tuple[str, str, Any]] = field(default_factory=set)
-    former_names: set[str] = field(default_factory=set)
+    obsolete_names: set[str] = field(default_factory=set)
 
     @cached_property
     def pools(self) -> list[Pool]:
-        """The stored trials that it shows."""
-        return list({id(pool): pool for reading in self.sheet.readings() for pool in reading.pools}.values())
+        """The stored trials that the figure shows."""
+        points = self.plan.points() if self.plan else []
+        return list({id(pool): pool for point in points for pool in point.pools}.values())
 
     @cached_property
-    def content(self) -> tuple:
-        """What is drawn against what, and the ids of the points."""
-        ids = sorted(point.point_id for pool in self.pools for point in pool.points)
-        return self.sheet.x or CDF, self.sheet.y, ids
-
-    @cached_property
-    def identity(self) -> str:
-        """A hash of all that makes the figure what it is. That leaves out the number of trials, and how it looks."""
-        x, y, ids = self.content
-        return hashlib.sha256(ascii((self.wanted, x, y, self.options.title, ids)).encode()).hexdigest()
-
-    @cached_property
-    def versions(self) -> Versions:
-        """The versions that it shows."""
-        return _versions((pool.settings for pool in self.pools), self.sweep)
-
-    @property
     def subject(self) -> tuple:
-        """What is drawn against what, and under which title."""
-        return self.sheet.x, self.sheet.y, self.options.title
+        """What the figure draws against what."""
+        return (self.plan.x or CDF, self.plan.y) if self.plan else (self.sweep["layouts"],)
+
+    @cached_property
+    def point_ids(self) -> list[str]:
+        """The sorted ids of the figure's points."""
+        return sorted(point.point_id for pool in self.pools for point in pool.points)
+
+    @cached_property
+    def long_name(self) -> str:
+        """The plain name and a hash of the subject, title and points. More trials or another style keep the hash."""
+        content = ascii((self.plain_name, *self.subject, self.plan and self.options.title, self.point_ids))
+        return f"{self.plain_name}_{hashlib.sha256(content.encode()).hexdigest()[:8]}"
+
+    @cached_property
+    def versions(self) -> dict[tuple[str, str], set]:
+        """Map (scheme or channel, version key) to the versions shown. Another channel file is another channel."""
+        files = ascii(sorted({ascii(config.get("channel")) for config in self.sweep.get("configs", ())}))
+        versions: dict[tuple[str, str], set] = {}
+        for settings in (pool.settings for pool in self.pools):
+            for key in (key for key in VERSION_KEYS if settings.get(key) is not None):
+                owner = settings.get(key.partition("_")[0], "")
+                owner = files if key == "channel_hash" and not is_users_function(owner) else owner
+                versions.setdefault((owner, key), set()).add(settings[key])
+        return versions
 
     @cached_property
     def grid(self) -> frozenset:
-        """Its points, whatever the versions of the code behind them, and whose code or files those are."""
+        """The figure's points without their code versions, and the schemes and channels that have versions."""
         points = (key_of(point.settings, VERSION_KEYS) for pool in self.pools for point in pool.points)
         return frozenset([*points, *self.versions])
 
-    @property
-    def hashed_name(self) -> str:
-        """Its name if another figure has the one that it wants."""
-        return f"{self.wanted}_{self.identity[:8]}"
+    def replaces(self, earlier: "Request") -> bool:
+        """Say whether this figure shows every point of an earlier one, with as many trials or from edited code."""
+        if any(getattr(self, name) != getattr(earlier, name) for name in ("plain_name", "subject")):
+            return False
+        if self.launch == earlier.launch or self.options.title != earlier.options.title:
+            return False
+        if set(earlier.point_ids) <= set(self.point_ids):
+            return self.sweep["trials"] >= earlier.sweep["trials"]
+        return earlier.grid <= self.grid
 
 
 def sweep_pools(results: Results, sweeps: Sequence[Sweep]) -> list[Pool]:
-    """Return the pools of some sweeps together. A point that they share has the largest of their caps."""
+    """Return the pools of some sweeps together. A point that several share gets the largest of their `trials`."""
     grid: dict[str, Settings] = {}
     caps: dict[str, int] = {}
     for sweep in sorted(sweeps, key=lambda sweep: sweep["trials"]):
@@ -110,7 +121,7 @@ def sweep_pools(results: Results, sweeps: Sequence[Sweep]) -> list[Pool]:
 
 
 def whole_folder(results: Results) -> Launch:
-    """Return a record that asks for the automatic figures of everything, for a folder that has lost its runs/."""
+    """Return a launch record that covers every stored point, for a folder that has lost its runs/."""
     points = {point_id: point.settings for point_id, point in results.points.items()}
     trials = max((int(point.rows["trial"][-1]) + 1 for point in results.points.values()), default=0)
     metrics = {column: [] for point in results.points.values() for column in point.scores}  # type: ignore[var-annotated]
@@ -120,43 +131,55 @@ def whole_folder(results: Results) -> Launch:
 def requested_figures(
     results: Results,
     launches: Sequence[Launch],
-    only: Launch | None,
+    current: str | None = None,
     reference: str | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> list[Request]:
-    """Return the figures of one launch, or each distinct figure of all, with the most trials that any asked for.
+    """Return each distinct figure that the launches asked for, with its name.
 
     Args:
         results: The folder's rows.
         launches: All its launches, oldest first.
-        only: The one whose figures are wanted, or None.
+        current: The id of a launch whose figures show only its own trials. Others show the most that any asked for.
         reference: The scheme that gains are measured against, in place of each launch's own.
         overrides: `figure.*` keys that replace those that the launches recorded.
     """
     overrides = overrides or {}
-    chosen = recorded = _named(_requests(results, launches, reference, {}), only)
-    if overrides.keys() & CONTENT_KEYS:
-        # A figure that shows something else gets another name, and leaves the launch's own in place.
-        names = {ascii((each.sweep["name"], each.content)): each.name for each in recorded}
-        chosen = _named(_requests(results, launches, reference, overrides), only)
+    chosen = recorded = _assign_names(_requests(results, launches, reference, {}), current)
+    if overrides.keys() & CONTENT_KEYS:  # such a figure must not overwrite a different one of a launch's own
+        names = {ascii((each.sweep["name"], each.subject, each.point_ids)): each.name for each in recorded}
+        chosen = _assign_names(_requests(results, launches, reference, overrides), current)
         for each in chosen:
-            other = each.hashed_name if each.name in names.values() else each.name
-            each.name = names.get(ascii((each.sweep["name"], each.content)), other)
-    chosen = list({each.name: each for each in chosen}.values())
+            free = each.long_name if each.name in names.values() else each.name
+            each.name = names.get(ascii((each.sweep["name"], each.subject, each.point_ids)), free)
     for each in chosen:
-        each.options = overridden(each.sweep, overrides)
-        each.former_names -= {other.name for other in (*recorded, *chosen)}
-    return chosen
+        each.options = _merged_options(each.sweep, overrides)
+        each.obsolete_names -= {other.name for other in (*recorded, *chosen)}
+    return list({each.name: each for each in chosen}.values())
 
 
-def has_rival_versions(results: Results) -> bool:
-    """Say whether the folder has more than one version of any scheme or channel."""
-    versions = _versions((point.settings for point in results.points.values()), {})
-    return any(len(values) > 1 for values in versions.values())
+def _assign_names(requests: Iterable[Request], current: str | None) -> list[Request]:
+    """Drop the figures that a later one replaces, give each plain name to its latest figure, and mark old code."""
+    kept: dict[str, Request] = {}
+    latest: dict[tuple[str, str], set] = {}
+    for request in requests:
+        latest |= request.versions
+        same = kept.pop(request.long_name, request)
+        if same.sweep["trials"] > request.sweep["trials"] and request.launch != current:
+            request = replace(same, sweep={**same.sweep, "figure": request.sweep.get("figure")}, launch=request.launch)
+        request.obsolete_names |= {request.long_name, *same.obsolete_names}
+        for earlier in list(filter(request.replaces, kept.values())):
+            request.obsolete_names |= kept.pop(earlier.long_name).obsolete_names
+        kept[request.long_name] = request
+    holders = {each.plain_name.casefold(): each for each in kept.values()}
+    for each in kept.values():
+        each.name = each.plain_name if holders[each.plain_name.casefold()] is each else each.long_name
+        each.outdated = {(*owner, value) for owner, values in each.versions.items() for value in values - latest[owner]}
+    return list(kept.values())
 
 
-def overridden(sweep: Sweep, overrides: Mapping[str, Any]) -> FigureOptions:
-    """Return a sweep's options with some replaced. A recorded choice gives way to one that it does not fit."""
+def _merged_options(sweep: Sweep, overrides: Mapping[str, Any]) -> FigureOptions:
+    """Return a sweep's figure options with `overrides` applied. A recorded key that conflicts with them is dropped."""
     recorded = dict(sweep.get("figure") or {})
     if overrides.get("x") == ITERATION:
         recorded["kind"] = None
@@ -169,101 +192,34 @@ def overridden(sweep: Sweep, overrides: Mapping[str, Any]) -> FigureOptions:
 def _requests(
     results: Results, launches: Sequence[Launch], reference: str | None, overrides: Mapping[str, Any]
 ) -> Iterator[Request]:
+    """Yield the figures of every sweep of every launch, in order, without their final names."""
     for launch in launches:
         for sweep in launch["sweeps"]:
-            options = overridden(sweep, overrides)
+            options, prefix = _merged_options(sweep, overrides), "" if sweep["name"] == UNNAMED else sweep["name"]
             pools = sweep_pools(results, [sweep])
-            points = StoredPoints(results, pools, reference or launch.get("reference"), list(sweep.get("metrics", ())))
-            ys = tuple(y for y in options.y if y in points.choices())
-            sheets = lay_out(points, replace(options, y=ys), _asked_metrics(sweep)) if ys or not options.y else []
-            kinds: dict[tuple[str, str], list[Sheet]] = {}
-            for sheet in sheets:
-                kinds.setdefault((sheet.problem, sheet.y), []).append(sheet)
-            for kind in kinds.values():
-                for position, sheet in enumerate(kind[:MAX_SHEETS]):
-                    omitted = len(kind) - MAX_SHEETS if position == MAX_SHEETS - 1 else 0
-                    name = _name(sweep["name"], sheet, alone=len(sheets) == 1 and not overrides)
-                    yield Request(name, sheet, points, options, sweep, launch["id"], omitted)
+            data = StoredData(results, pools, reference or launch.get("reference"), list(sweep.get("metrics", ())))
+            ys = tuple(y for y in options.y if y in data.choices())
+            plans = arrange(data, replace(options, y=ys), _asked_metrics(sweep)) if ys or not options.y else []
+            by_metric: dict[tuple[str, str], list[FigurePlan]] = {}
+            for plan in plans:
+                by_metric.setdefault((plan.problem, plan.y), []).append(plan)
+            for group in by_metric.values():
+                for number, plan in enumerate(group[:MAX_FIGURES], start=1):
+                    name = prefix if prefix and len(plans) == 1 and not overrides else f"{prefix}_{_describe(plan)}"
+                    omitted = len(group) - number if number == MAX_FIGURES else 0
+                    yield Request(safe_name(name), plan, data, options, sweep, launch["id"], omitted)
+            if sweep.get("layouts"):
+                yield Request(safe_name(f"{prefix}_layout"), None, data, options, sweep, launch["id"])
 
 
 def _asked_metrics(sweep: Sweep) -> list[str]:
-    """Return the metric columns that a sweep named, less those that its rows have in any case."""
+    """Return the metric columns that the user asked a sweep for, and not those that its problem computes anyway."""
     named = {name for config in sweep.get("configs", ()) for name in config.get("metrics") or ()}
     given = {name for each in sweep["points"].values() for name in PROBLEMS[each["problem"]].metrics}
     return [name for name in sweep.get("metrics", ()) if name in named or name not in (*given, *CORE_METRICS)]
 
 
-def _name(experiment: str, sheet: Sheet, alone: bool) -> str:
-    """An experiment's only figure takes its name. Otherwise the name says what is drawn."""
-    parts = [] if experiment == UNNAMED else [experiment]
-    if not (parts and alone):
-        parts.append(f"{sheet.y}_vs_{sheet.x}" if sheet.x else f"{sheet.y}_{CDF}")
-        parts += [f"{key}_{format_value(key, value)}" for key, value in sheet.split.items()]
-    return safe_name("_".join(parts))
-
-
-def _named(requests: Iterable[Request], only: Launch | None) -> list[Request]:
-    """Name the figures of all launches, in their order, and return those that are to be drawn.
-
-    A name belongs to the first figure that wanted it, and a later, different one gets a hash appended. But a figure
-    takes the name over if it shows a newer version of some code, or all the earlier one's points and more. It replaces
-    the earlier figure if that has nothing else of its own.
-    """
-    current: dict[str, Request] = {}
-    wanted: set[str] = set()
-    latest: Versions = {}
-    for request in requests:
-        if only is None or request.launch == only["id"]:
-            wanted.add(request.identity)
-        latest |= request.versions
-        known = current.get(request.identity)
-        request.name = known.name if known else request.hashed_name
-        request.former_names = known.former_names if known else set()
-        rivals = [each for each in current.values() if each.wanted == request.wanted and each.launch != request.launch]
-        for each in (each for each in rivals if _is_outdated(each, request) or _is_extended(each, request)):
-            each.name = each.hashed_name
-            covered = each.grid <= request.grid or _is_extended(each, request)
-            if each.subject == request.subject and covered and not _has_more_trials(each, request):
-                del current[each.identity]
-                request.former_names |= {each.hashed_name, *each.former_names}
-        if all(each.name.casefold() != request.wanted.casefold() for each in current.values()):
-            request.name = request.wanted
-            request.former_names.add(request.hashed_name)
-        if known and known.sweep["trials"] > request.sweep["trials"] and (not only or request.launch != only["id"]):
-            # The most trials that any launch asked for, looking as the last one wished.
-            known.name, known.sweep = request.name, {**known.sweep, "figure": request.sweep.get("figure")}
-        else:
-            current[request.identity] = request
-    for each in current.values():
-        each.outdated = {(*owner, value) for owner, values in each.versions.items() for value in values - latest[owner]}
-    return [each for each in current.values() if each.identity in wanted]
-
-
-def _is_outdated(earlier: Request, later: Request) -> bool:
-    """Say whether the later figure has other versions of some code or file, and none of the earlier one's."""
-    shared = earlier.versions.keys() & later.versions.keys()
-    return any(not earlier.versions[key] & later.versions[key] for key in shared)
-
-
-def _is_extended(earlier: Request, later: Request) -> bool:
-    """Say whether the later figure is the earlier one with more points, as after a scheme or a value was added."""
-    return earlier.subject == later.subject and set(earlier.content[2]) < set(later.content[2])
-
-
-def _has_more_trials(earlier: Request, later: Request) -> bool:
-    """Say whether the earlier figure shows current results more precisely, so that it is worth keeping."""
-    return earlier.sweep["trials"] > later.sweep["trials"] and not _is_outdated(earlier, later)
-
-
-def _versions(all_settings: Iterable[Settings], sweep: Sweep) -> Versions:
-    """Channels from other files, or read in another way, are other channels, and not another version of the same."""
-    reading = ascii(sorted({ascii(config.get("channel")) for config in sweep.get("configs", ())}))
-    versions: Versions = {}
-    for settings in all_settings:
-        for key in VERSION_KEYS:
-            owner = settings.get(key.partition("_")[0], "")
-            if key == "channel_hash" and not is_users_function(owner):
-                owner = reading
-            if settings.get(key) is not None:
-                versions.setdefault((owner, key), set()).add(settings[key])
-    return versions
+def _describe(plan: FigurePlan) -> str:
+    """Return the part of a file name that says what is drawn, such as `ser_vs_budget_dbm_n_users_2`."""
+    subject = f"{plan.y}_vs_{plan.x}" if plan.x else f"{plan.y}_{CDF}"
+    return "_".join([subject, *(f"{key}_{format_value(key, value)}" for key, value in plan.split.items())])

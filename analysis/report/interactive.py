@@ -40,7 +40,7 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
     for index, panel in enumerate(chart.panels):
         number = str(index + 1) if index else ""
         first = number if panel.group is None else first_of_group.setdefault(panel.group, number)
-        layout |= _axes(chart, panel, number, first)
+        layout |= _panel_axes(chart, panel, number, first)
         if panel.title:
             above = {"xref": f"x{number} domain", "yref": f"y{number} domain", "x": 0.5, "y": 1, "yanchor": "bottom"}
             layout["annotations"].append({"text": _text(panel.title, 90 // columns), "showarrow": False, **above})
@@ -53,15 +53,15 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
     return {"data": traces, "layout": layout}
 
 
-def _axes(chart: Chart, panel: Panel, number: str, first: str) -> dict[str, Any]:
+def _panel_axes(chart: Chart, panel: Panel, number: str, first: str) -> dict[str, Any]:
     rows, columns = chart.shape
-    repeats = chart.repeats(panel)
-    shared = any(chart.repeats(each).y_ticks for each in chart.panels)
-    left, right = _span(panel.column, columns, 0.02 if shared else 0.1)
-    top, bottom = (1 - edge for edge in _span(panel.row, rows, 0.3 / rows))
-    x = _axis(panel.x, True) | {"domain": [left, right], "anchor": f"y{number}"}
-    y = _axis(panel.y, not repeats.y_label) | {"domain": [bottom, top], "anchor": f"x{number}"}
-    y["showticklabels"] = not repeats.y_ticks
+    omitted = chart.shared_axes(panel)
+    shared = any(chart.shared_axes(each).y_ticks for each in chart.panels)
+    left, right = _domain(panel.column, columns, 0.02 if shared else 0.1)
+    top, bottom = (1 - edge for edge in _domain(panel.row, rows, 0.3 / rows))
+    x = _axis_layout(panel.x, True) | {"domain": [left, right], "anchor": f"y{number}"}
+    y = _axis_layout(panel.y, not omitted.y_label) | {"domain": [bottom, top], "anchor": f"x{number}"}
+    y["showticklabels"] = not omitted.y_ticks
     if first != number:
         x["matches"], y["matches"] = f"x{first}", f"y{first}"
     if panel.equal_scales:
@@ -69,12 +69,13 @@ def _axes(chart: Chart, panel: Panel, number: str, first: str) -> dict[str, Any]
     return {f"xaxis{number}": x, f"yaxis{number}": y}
 
 
-def _span(place: int, count: int, gap: float) -> tuple[float, float]:
+def _domain(place: int, count: int, gap: float) -> tuple[float, float]:
+    """Return the start and end, between 0 and 1, of one of `count` panels that stand `gap` apart."""
     step = (1 + gap) / count
     return round(place * step, 6), round(place * step + step - gap, 6)
 
 
-def _axis(axis: Axis, labelled: bool) -> dict[str, Any]:
+def _axis_layout(axis: Axis, labelled: bool) -> dict[str, Any]:
     described: dict[str, Any] = {
         "type": "log" if axis.logarithmic else "linear",
         "title": {"text": _text(axis.label, 38) if labelled else "", "font": {"size": 13}, "standoff": 8},
@@ -93,11 +94,11 @@ def _traces(chart: Chart, panel: Panel, curve: Curve) -> Iterator[dict[str, Any]
     dashes = ",".join(f"{length * _LINE_PIXELS:.3g}px" for length in look.dashes) or "solid"
     trace: dict[str, Any] = {
         "name": _text(curve.label, 36),
-        "x": [_number(spot.x) for spot in spots],
-        "y": [_number(spot.y) for spot in spots],
+        "x": [_json_number(spot.x) for spot in spots],
+        "y": [_json_number(spot.y) for spot in spots],
         "mode": "markers" if curve.form == "markers" else "lines+markers" if look.marker else "lines",
         "line": {"color": look.colour, "width": _LINE_PIXELS, "dash": dashes},
-        "customdata": [_hover(panel, spot) for spot in spots],
+        "customdata": [_hover_text(panel, spot) for spot in spots],
         "hovertemplate": "<b>%{fullData.name}</b><br>%{customdata}<extra></extra>",
     }
     if curve.form == "steps":
@@ -114,33 +115,33 @@ def _traces(chart: Chart, panel: Panel, curve: Curve) -> Iterator[dict[str, Any]
     bounded = [spot for spot in curve.drawn if not math.isnan(spot.low + spot.high)]
     if bounded and curve.form == "band":
         outline = [(spot.x, spot.high) for spot in bounded] + [(spot.x, spot.low) for spot in reversed(bounded)]
-        x, y = ([_number(each) for each in side] for side in zip(*outline, strict=True))
+        x, y = ([_json_number(each) for each in side] for side in zip(*outline, strict=True))
         shaded = {"fill": "toself", "fillcolor": f"{look.colour}26", "mode": "none", "hoverinfo": "skip"}
         yield {"x": x, "y": y, "showlegend": False, **shaded}
     elif bounded:
         trace["error_y"] = {
-            "array": [_number(spot.high - spot.y) for spot in spots],
-            "arrayminus": [_number(spot.y - spot.low) for spot in spots],
+            "array": [_json_number(spot.high - spot.y) for spot in spots],
+            "arrayminus": [_json_number(spot.y - spot.low) for spot in spots],
             **{"color": look.colour, "thickness": 1, "width": 3},
         }
     yield trace
 
 
-def _hover(panel: Panel, spot: Spot) -> str:
+def _hover_text(panel: Panel, spot: Spot) -> str:
     x = f"{spot.x:.5g}" if spot.stored_x is None else str(spot.stored_x)
     lines = [f"{panel.x.column} = {x}", f"{panel.y.column} = {spot.y:.5g}"]
     if not math.isnan(spot.high):
         lines.append(f"95% interval: {spot.low:.5g} to {spot.high:.5g}")
     if spot.trials is not None:
-        lines.append(f"{spot.trials:,} trial" + "s" * (spot.trials != 1))
+        lines.append(f"{spot.trials:,} trial" + ("" if spot.trials == 1 else "s"))
     lines += [_MARK_WORDS[mark] for mark in spot.marks]
     return "<br>".join(escape(line, quote=False) for line in lines)
 
 
 def _text(text: str, width: int) -> str:
-    """plotly.js reads some HTML tags in any text, so text is escaped as for HTML."""
+    """Wrap a text to `width`, and escape it, because plotly.js reads HTML tags in any text."""
     return "<br>".join(escape(line, quote=False) for line in textwrap.wrap(text, width, break_on_hyphens=False))
 
 
-def _number(number: float) -> float | None:
+def _json_number(number: float) -> float | None:
     return float(f"{number:.8g}") if math.isfinite(number) else None

@@ -59,6 +59,6 @@ def _cell(text: str) -> str:
 
 
 def _embedded(data: Any) -> str:
-    """With no `<` in it, no text can end the element that holds it or open a comment."""
+    """Return a script element that holds `data` as JSON. `<` is escaped, so that no text can end the element."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return f'<script type="application/json">{text}</script>'

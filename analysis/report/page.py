@@ -9,13 +9,15 @@ from dataclasses import dataclass
 from functools import partial
 from html import escape
 from importlib import resources
+from importlib.util import find_spec
+from pathlib import Path
 
 import pandas as pd
 
+from analysis.errors import ResultsError
 from analysis.report import tables
 from analysis.report.figure_files import Picture
 from analysis.report.markup import figure, paragraph, table
-from analysis.report.plotly_script import plotly_script
 from analysis.stats.estimates import describe_column, metrics_of, pool_estimate
 from analysis.stats.paired import comparisons
 from analysis.stored.format import OK
@@ -48,13 +50,13 @@ class Contents:
 def render_page(contents: Contents) -> Iterator[bytes]:
     """Yield the page in pieces, as plotly.js alone has 5 MB."""
     sections = {
-        "Figures": _figures(contents.pictures),
-        "Claims": _claims(contents.claims),
-        "Trials": _trials(contents.pools),
-        "Summary": _summary(contents.pools, contents.labels),
-        "Gains": _gains(contents.pools, contents.reference, contents.labels),
-        "Settings": _settings(contents.pools, contents.labels),
-        "Reproduce": _commands(contents.launches),
+        "Figures": _figures_section(contents.pictures),
+        "Claims": _claims_section(contents.claims),
+        "Trials": _trials_section(contents.pools),
+        "Summary": _summary_section(contents.pools, contents.labels),
+        "Gains": _gains_section(contents.pools, contents.reference, contents.labels),
+        "Settings": _settings_section(contents.pools, contents.labels),
+        "Reproduce": _commands_section(contents.launches),
     }
     bodies = {title: body for title, pieces in sections.items() if (body := "\n".join(pieces))}
     names = dict.fromkeys(sweep["name"] for launch in contents.launches for sweep in launch["sweeps"])
@@ -80,7 +82,16 @@ def render_page(contents: Contents) -> Iterator[bytes]:
     yield f"</script>\n<script>{script}</script>\n</body>\n</html>\n".encode()
 
 
-def _claims(claims: pd.DataFrame | None) -> Iterator[str]:
+def plotly_script() -> Path:
+    """Return the path of plotly.min.js in the `plotly` package, without importing it, which takes a second."""
+    spec = find_spec("plotly")
+    for folder in (spec and spec.submodule_search_locations) or ():
+        if (path := Path(folder, "package_data", "plotly.min.js")).is_file():
+            return path
+    raise ResultsError("report.html needs plotly.js, which the package plotly brings. Run `pip install plotly`.")
+
+
+def _claims_section(claims: pd.DataFrame | None) -> Iterator[str]:
     if claims is not None:
         yield paragraph(
             "A claim holds if its 95% interval meets the criterion at every setting, and does not hold if at any "
@@ -90,7 +101,7 @@ def _claims(claims: pd.DataFrame | None) -> Iterator[str]:
         yield table(claims.rename(columns={"measured_at": "measured at"}), "prose")
 
 
-def _figures(pictures: Sequence[Picture]) -> Iterator[str]:
+def _figures_section(pictures: Sequence[Picture]) -> Iterator[str]:
     if pictures:
         yield paragraph(
             "Point at a mark for its value, interval and trials. Click a name in a legend to hide its curve, or "
@@ -103,7 +114,7 @@ def _figures(pictures: Sequence[Picture]) -> Iterator[str]:
         yield "</div>"
 
 
-def _trials(pools: Sequence[Pool]) -> Iterator[str]:
+def _trials_section(pools: Sequence[Pool]) -> Iterator[str]:
     yield paragraph("Means are over the ok trials. An infeasible trial is a result; a rerun tries failed ones again.")
     yield table(tables.overview_table(pools), "numbers")
     errors = tables.errors_table(pools)
@@ -114,7 +125,7 @@ def _trials(pools: Sequence[Pool]) -> Iterator[str]:
             yield paragraph(f"These are {MAX_ERRORS} of {len(errors):,}. The error column of trials/ has all.", "note")
 
 
-def _summary(pools: Sequence[Pool], labels: Labels) -> Iterator[str]:
+def _summary_section(pools: Sequence[Pool], labels: Labels) -> Iterator[str]:
     yield paragraph(
         f"Means with 95% intervals; {tables.DOUBT} marks an interval that needs more trials. Power is the mean in "
         "watts, shown in dBm. summary.csv also has the mean of the dBm values. Click a heading to sort."
@@ -135,7 +146,7 @@ def why_null(pools: Sequence[Pool]) -> Iterator[str]:
             yield f"{column} is null in trials of {', '.join(distinct(lacking, 'scheme'))}, as {why}."
 
 
-def _gains(pools: Sequence[Pool], reference: str | None, labels: Labels) -> Iterator[str]:
+def _gains_section(pools: Sequence[Pool], reference: str | None, labels: Labels) -> Iterator[str]:
     for problem, chosen in _by_problem(pools):
         found = comparisons(chosen, "scheme", reference)
         if found:
@@ -143,7 +154,7 @@ def _gains(pools: Sequence[Pool], reference: str | None, labels: Labels) -> Iter
             given = {
                 each.objective for each in PROBLEMS.values() if PROBLEMS[problem].has_budget and not each.has_budget
             }
-            metrics = {metric: _typical(chosen, metric) for metric in metrics_of(chosen) if metric not in given}
+            metrics = {metric: _largest_mean(chosen, metric) for metric in metrics_of(chosen) if metric not in given}
             yield f"<h3>{escape(problem)}: paired gain over {escape(str(reference))}</h3>"
             yield paragraph(
                 "Higher is better. Only draws that are ok for both schemes are paired, "
@@ -153,15 +164,15 @@ def _gains(pools: Sequence[Pool], reference: str | None, labels: Labels) -> Iter
             yield table(tables.gains_table(found, metrics, labels), "numbers")
 
 
-def _typical(pools: Sequence[Pool], metric: str) -> float:
+def _largest_mean(pools: Sequence[Pool], metric: str) -> float:
     return max((abs(mean) for pool in pools if math.isfinite(mean := pool_estimate(pool, metric).value)), default=0.0)
 
 
-def _settings(pools: Sequence[Pool], labels: Labels) -> Iterator[str]:
+def _settings_section(pools: Sequence[Pool], labels: Labels) -> Iterator[str]:
     yield table(tables.settings_table([point.settings for pool in pools for point in pool.points], labels), "prose")
 
 
-def _commands(launches: Sequence[Launch]) -> Iterator[str]:
+def _commands_section(launches: Sequence[Launch]) -> Iterator[str]:
     for command, launch in {shlex.join(launch["command"]): launch for launch in launches}.items():
         versions = ", ".join(f"{name} {version}" for name, version in launch.get("versions", {}).items())
         yield f"<pre>{escape(command)}</pre>"

@@ -1,4 +1,4 @@
-"""Write a report's files so that a reader never sees half of one, and users' text never acts as anything else."""
+"""Write files atomically, and make users' text safe in CSV cells and file names."""
 
 import re
 import uuid
@@ -31,14 +31,14 @@ def write_csv(path: Path, frame: pd.DataFrame) -> Path:
 
 def csv_text(frame: pd.DataFrame) -> str:
     """Return a table that a spreadsheet may open: text that it would run as a formula gets a leading apostrophe."""
-    safe = frame.rename(columns=_defuse)
+    safe = frame.rename(columns=_escape_formula)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
-            safe[name] = [_defuse(cell) for cell in safe[name].tolist()]
+            safe[name] = [_escape_formula(cell) for cell in safe[name].tolist()]
     return safe.to_csv(index=False, lineterminator="\r\n")
 
 
-def _defuse(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     risky = isinstance(cell, str) and (cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r")))
     return f"'{cell}" if risky else cell
 

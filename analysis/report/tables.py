@@ -43,41 +43,41 @@ def summary_table(pools: Sequence[Pool], metrics: Sequence[str], labels: Labels)
     headings = {metric: _heading(metric) for metric in metrics}
     edited = {f"{each}_hash": each for each in metrics if len({pool.metric_hash(each) for pool in pools} - {None}) > 1}
     return pd.DataFrame(
-        _cells(pool.settings, keys, labels)
+        _setting_cells(pool.settings, keys, labels)
         | {headings[metric]: _mean_text(pool_estimate(pool, metric), metric) for metric in metrics}
-        | _cells({key: pool.metric_hash(metric) for key, metric in edited.items()}, list(edited), labels)
+        | _setting_cells({key: pool.metric_hash(metric) for key, metric in edited.items()}, list(edited), labels)
         | dict(zip(STATUSES, map(str, pool.counts()), strict=True))
         for pool in pools
     )
 
 
-def _declared(column: str) -> Metric:
+def _metric_declaration(column: str) -> Metric:
     return describe_column(column) or Metric(label=column)
 
 
 def _heading(column: str, *, gain: bool = False) -> str:
-    metric = _declared(column)
+    metric = _metric_declaration(column)
     # A user's metric goes by its column's name, so that one called `ok` or `scheme` hides no other column.
     name = metric.short_label or (column if column == USER_PREFIX + metric.label else metric.label)
     name, unit = (f"{name} gain", metric.gain_unit) if gain else (name, metric.unit)
     return f"{name} ({unit})" if unit else name
 
 
-def _format_of(value: float, column: str) -> str:
-    scale = _declared(column).scale
+def _number_format(value: float, column: str) -> str:
+    scale = _metric_declaration(column).scale
     if scale == "linear":
         return "z.3f" if value == 0 or 0.1 <= abs(value) < 1e5 else ".2e"
     return "z.2f" if scale == "decibel" else ".2e"
 
 
 def _mean_text(estimate: Estimate, column: str) -> str:
-    return interval_text(estimate, _format_of(estimate.value, column))
+    return interval_text(estimate, _number_format(estimate.value, column))
 
 
 def _gain_text(estimate: Estimate, column: str, level: float) -> str:
-    """A difference is shown to the digits of `level`, the size of the metric itself."""
-    factor = _declared(column).scale == "probability"
-    return interval_text(estimate, ".3g" if factor else "+" + _format_of(level, column))
+    """Format a gain with its interval. A difference gets the digits of `level`, a typical value of the metric."""
+    factor = _metric_declaration(column).scale == "probability"
+    return interval_text(estimate, ".3g" if factor else "+" + _number_format(level, column))
 
 
 def overview_table(pools: Sequence[Pool], metrics: Sequence[str] = ()) -> pd.DataFrame:
@@ -101,7 +101,8 @@ def overview_table(pools: Sequence[Pool], metrics: Sequence[str] = ()) -> pd.Dat
 def _range_text(pools: Sequence[Pool], metric: str) -> str:
     means = sorted(mean for pool in pools if not math.isnan(mean := pool_estimate(pool, metric).value))
     return (
-        " to ".join(dict.fromkeys(format(mean, _format_of(mean, metric)) for mean in means[:1] + means[-1:])) or NOTHING
+        " to ".join(dict.fromkeys(format(mean, _number_format(mean, metric)) for mean in means[:1] + means[-1:]))
+        or NOTHING
     )
 
 
@@ -117,7 +118,7 @@ def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float], label
     ]
     headings = {metric: _heading(metric, gain=True) for metric in metrics}
     return pd.DataFrame(
-        _cells(each.settings, keys, labels)
+        _setting_cells(each.settings, keys, labels)
         | ({"reference": describe(each.reference, own)} if own else {})
         | {headings[metric]: _gain_text(each.gains[metric], metric, level) for metric, level in metrics.items()}
         | {"pairs": str(each.pairs), "unpaired": str(each.unpaired)}
@@ -165,5 +166,5 @@ def identifying_keys(settings: Sequence[Settings]) -> list[str]:
     return [key for key in dict.fromkeys(["problem", "scheme", "bits", *varying]) if key in ("scheme", *varying)]
 
 
-def _cells(settings: Settings, keys: Sequence[str], labels: Labels) -> dict[str, str]:
+def _setting_cells(settings: Settings, keys: Sequence[str], labels: Labels) -> dict[str, str]:
     return {key: NOTHING if settings.get(key) is None else named_value(key, settings[key], labels) for key in keys}

@@ -51,7 +51,7 @@ class Check:
 
 
 def verdict_of(checks: Sequence[Check]) -> str:
-    """One check that fails refutes a claim, and it holds only if every check does."""
+    """Return a claim's verdict: it fails if any check fails, and holds only if every check holds."""
     verdicts = {check.verdict for check in checks}
     return FAILS if FAILS in verdicts else HOLDS if verdicts == {HOLDS} else UNDECIDED
 

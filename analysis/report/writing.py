@@ -9,14 +9,13 @@ from typing import Any
 import pandas as pd
 
 from analysis.errors import ResultsError
-from analysis.plots.layout import check_axes
+from analysis.plots.arrangement import check_axes
+from analysis.plots.data import StoredData, metric_of_gain
 from analysis.plots.options import FigureOptions, check_style
-from analysis.plots.readings import StoredPoints, metric_of_gain
-from analysis.plots.wording import scheme_names
+from analysis.plots.wording import user_labels
 from analysis.report import tables
 from analysis.report.claims import judge_claims
-from analysis.report.earlier_figures import left_behind, remember_keys
-from analysis.report.figure_files import Painter, write_picture
+from analysis.report.figure_files import FigureWriter
 from analysis.report.figure_requests import Request, requested_figures, sweep_pools, whole_folder
 from analysis.report.page import Contents, render_page, why_null
 from analysis.report.safe_output import write_atomically, write_csv
@@ -76,27 +75,28 @@ def write_report(
     if not pools:
         raise ResultsError(f"{folder} holds no rows yet. Run a sweep with this folder as its output.")
     chosen_reference = _choose_reference(pools, reference, shown)
-    overrides = _checked(figure or {}, StoredPoints(results, pools, chosen_reference))
-    requests = requested_figures(results, launches or [whole_folder(results)], only, reference, overrides)
+    overrides = _checked_keys(figure or {}, StoredData(results, pools, chosen_reference))
+    everything = requested_figures(results, launches or [whole_folder(results)], launch, reference, overrides)
+    own = [each for each in everything if launch in (None, each.launch)]
+    requests = [each for each in own if each.plan]
     if overrides.get("y") and not requests:
         raise ResultsError(f"There is nothing to draw: no launch ran another scheme beside {chosen_reference}.")
 
     files = [write_csv(folder / "summary.csv", summary_frame(stored, results.labels))]
-    claims = _claims(results, shown)
+    claims = _judged_claims(results, shown)
     if claims is not None:
         files.append(write_csv(folder / "claims.csv", claims))
         claims = tables.claims_table(claims)
-    painter = Painter()
-    pictures = [*map(painter.picture, requests), *painter.layouts(launches, only, overrides)]
-    files += [path for picture in pictures for path in write_picture(folder / "figures", picture)]
-    names = [request.name for request in requests]
-    remember_keys(folder, names, reference, overrides)
-    for request in left_behind(folder, results, launches, names) if only else ():
-        files += write_picture(folder / "figures", painter.picture(request))
+    writer = FigureWriter(folder, files)
+    writer.update_others([each for each in everything if each not in own])
+    pictures = [writer.write(request) for request in own]
+    writer.remember_keys([request.name for request in requests], reference, overrides)
+    if only:
+        writer.redraw_remembered(results, launches)
 
-    found = [*results.warnings, *painter.warnings]
+    found = [*results.warnings, *writer.warnings]
     recorded = [warning for each in shown for warning in each["warnings"]]
-    notes = _notes(pools, requests, chosen_reference)
+    notes = _result_notes(pools, requests, chosen_reference)
     warnings = list(dict.fromkeys(recorded + found))
     page = render_page(Contents(pools, results.labels, pictures, shown, chosen_reference, claims, warnings, notes))
     files.append(write_atomically(folder / "report.html", page))
@@ -105,15 +105,15 @@ def write_report(
     return Report(files, _terminal_table(pools, requests, results.labels), brief, [*unsaid, *notes, *why_null(pools)])
 
 
-def _checked(figure: Mapping[str, Any], points: StoredPoints) -> dict[str, Any]:
+def _checked_keys(figure: Mapping[str, Any], data: StoredData) -> dict[str, Any]:
     """Return the user's figure keys, once they are known to fit the folder."""
     try:
         options = FigureOptions.read(figure)
         if options.x or options.y:
-            check_axes(points, options)
+            check_axes(data, options)
         checked = {
             "style": check_style(options.style),
-            "labels": scheme_names(options.labels, distinct(points.settings, "scheme"), strict=True),
+            "labels": user_labels(options.labels, distinct(data.settings, "scheme"), strict=True),
         }
     except ValueError as error:
         raise ResultsError(f"figure: {error}") from error
@@ -128,6 +128,7 @@ def _find_launch(launches: Sequence[Launch], launch_id: str | None, folder: Path
 
 
 def _choose_reference(pools: Sequence[Pool], given: str | None, launches: Sequence[Launch]) -> str:
+    """Return the reference scheme: the given one, else the last that a launch recorded, else the automatic one."""
     schemes = distinct((pool.settings for pool in pools), "scheme")
     if given is not None and given not in schemes:
         raise ResultsError(f"reference={given} is not among these results. Choose from: {', '.join(schemes)}.")
@@ -135,7 +136,7 @@ def _choose_reference(pools: Sequence[Pool], given: str | None, launches: Sequen
     return given or (recorded[-1] if recorded else automatic_reference(schemes))
 
 
-def _claims(results: Results, launches: Sequence[Launch]) -> pd.DataFrame | None:
+def _judged_claims(results: Results, launches: Sequence[Launch]) -> pd.DataFrame | None:
     """Judge the newest launch that asked for it, on the most trials that any launch asked of the same grids."""
     asking = [launch for launch in launches if launch.get("claims")]
     if not asking:
@@ -148,7 +149,8 @@ def _claims(results: Results, launches: Sequence[Launch]) -> pd.DataFrame | None
     return judge_claims(results, experiments)
 
 
-def _notes(pools: Sequence[Pool], requests: Sequence[Request], reference: str) -> list[str]:
+def _result_notes(pools: Sequence[Pool], requests: Sequence[Request], reference: str) -> list[str]:
+    """Return notes on points that need more trials or have failed ones, and on figures that were not drawn."""
     solved = [pool for pool in pools if pool.counts()[OK]]
     metrics = metrics_of(pools)
     estimates = ([pool_estimate(pool, metric) for metric in metrics] for pool in solved)
@@ -166,7 +168,7 @@ def _notes(pools: Sequence[Pool], requests: Sequence[Request], reference: str) -
 
 def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], labels: Labels) -> pd.DataFrame:
     """Return the metrics that were drawn, point by point, or their ranges if that would not be short."""
-    drawn = {metric_of_gain(each.sheet.y, each.points.metrics) or each.sheet.y for each in requests}
+    drawn = {metric_of_gain(each.plan.y, each.data.metrics) or each.plan.y for each in requests if each.plan}
     metrics = [column for column in (*estimated_columns(pools), *COSTS) if column in drawn]
     if len(pools) > MAX_TERMINAL_ROWS:
         return tables.overview_table(pools, metrics)

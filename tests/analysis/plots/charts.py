@@ -2,12 +2,11 @@
 
 import pandas as pd
 
+from analysis.plots.arrangement import arrange
 from analysis.plots.composing import compose
-from analysis.plots.layout import lay_out
+from analysis.plots.data import StoredData
 from analysis.plots.options import FigureOptions
-from analysis.plots.readings import StoredPoints
 from analysis.plots.styles import style_named
-from analysis.plots.wording import Wording
 from analysis.stored.reading import read_results
 from tests.analysis.folders import frame, point_id, rows
 
@@ -28,18 +27,16 @@ def rows_of(points):
 
 def points_of(data, reference=None):
     results = read_results(rows_of(data) if isinstance(data, list) else data)
-    return StoredPoints(results, results.pools(), reference)
+    return StoredData(results, results.pools(), reference)
 
 
 def sheets_of(data, **keys):
-    return lay_out(points_of(data), FigureOptions.read(keys))
+    return arrange(points_of(data), FigureOptions.read(keys))
 
 
 def chart_of(data, reference=None, **keys):
     points, options = points_of(data, reference), FigureOptions.read(keys)
-    style = style_named(options.style)
-    wording = Wording(points.labels, options.labels, style.for_manuscript, points.newness)
-    return compose(lay_out(points, options), points, wording, style, options.title)
+    return compose(arrange(points, options), points, options, style_named(options.style))
 
 
 def names(chart):

@@ -19,11 +19,11 @@ MINE = {"scheme": "mine.py:solve", "scheme_hash": "aaaa", "scheme_version": None
 def test_every_setting_is_drawn_once_and_none_is_averaged():
     points = grid(gamma_db=[0.0, 2, 4, 6, 8, 10], n_elements=[8, 16, 24, 32, 40], d_m=[None, 50.0], bits=[1.0, INF])
     sheets = sheets_of(frame(*(rows(point, 1) for point in points)))
-    lines = [line for sheet in sheets for line in sheet.lines()]
-    assert len({id(reading.pools[0]) for line in lines for reading in line.readings}) == 6 * len(lines) == len(points)
-    assert all([reading.settings["gamma_db"] for reading in line.readings] == [0, 2, 4, 6, 8, 10] for line in lines)
+    lines = [line for sheet in sheets for panel in sheet.panels for line in panel.curves]
+    assert len({id(reading.pools[0]) for line in lines for reading in line.points}) == 6 * len(lines) == len(points)
+    assert all([reading.settings["gamma_db"] for reading in line.points] == [0, 2, 4, 6, 8, 10] for line in lines)
     assert len({str(sheet.split) for sheet in sheets}) == len(sheets) > 1
-    assert max(len(sheet.cells) for sheet in sheets) <= 4
+    assert max(len(sheet.panels) for sheet in sheets) <= 4
 
 
 def test_constants_that_follow_from_the_channel_model_are_not_swept_keys():

@@ -10,9 +10,9 @@ from pipeline.channels import CHANNEL_MODELS, Scene
 from pipeline.channels.layouts import MAX_KEPT, distinct_layouts
 
 
-def chart_of(*variants, name="scenario"):
-    scenes = [Scene(CHANNEL_MODELS[name](**keys), 0, 4, 2, 3, None, (-80.0,) * 3) for keys in variants]
-    return layout_chart([json.loads(json.dumps({"layouts": distinct_layouts(scenes)}))])
+def chart_of(*variants):
+    scenes = [Scene(CHANNEL_MODELS["scenario"](**keys), 0, 4, 2, 3, None, (-80.0,) * 3) for keys in variants]
+    return layout_chart(json.loads(json.dumps(distinct_layouts(scenes))))
 
 
 def shown(panel):
@@ -50,8 +50,3 @@ def test_a_long_sweep_keeps_some_layouts_with_both_ends_and_says_so():
     places = shown(chart.panels[0])["IRS"]
     assert (len(places), places[0], places[-1]) == (MAX_KEPT, (1, 0), (100, 0))
     assert "Only some" in chart.notes[0]
-
-
-def test_other_models_and_older_records_have_no_picture():
-    assert chart_of({}, name="paper") is None
-    assert layout_chart([{"name": "sweep"}]) is None

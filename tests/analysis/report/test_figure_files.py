@@ -78,7 +78,24 @@ def test_a_figure_with_a_scheme_and_a_value_added_takes_the_plain_name(tmp_path,
         assert len(figures(tmp_path)[PLAIN]) == 6
     assert len(figures(tmp_path)) == files  # the first is kept if it has more trials
     write_report(tmp_path, launch=record(tmp_path, sweep(grid(gamma_db=[0.0, 5.0]), **CSV)))
-    assert len(figures(tmp_path)[PLAIN]) == 6
+    assert {name == PLAIN: len(numbers) for name, numbers in figures(tmp_path).items()} == {True: 2, False: 6}
+
+
+def test_after_a_constant_is_changed_the_plain_name_has_the_new_numbers_and_the_old_figure_is_kept(tmp_path):
+    def run(n_users):
+        points = grid(gamma_db=[0.0, 5.0], n_users=n_users)
+        write_report(tmp_path, launch=launch(tmp_path, points, name="study", **CSV))
+        return {path.name: path.read_bytes() for path in tmp_path.glob("figures/*")}
+
+    run(2)
+    write_report(tmp_path, figure={"formats": ["tex"]})
+    write_report(tmp_path, figure={"y": ["ser"]})
+    first, second, third = run(2), run(3), run(2)
+    assert len(first) == 3
+    assert len(second) == len(third) == 6
+    assert all(second[name] != content and content in second.values() for name, content in first.items())
+    assert first.items() < third.items()
+    assert set(third.values()) == set(second.values())
 
 
 def test_keys_given_to_a_report_restyle_a_figure_in_place_and_name_another_anew(tmp_path):
