@@ -13,7 +13,7 @@ from decimal import Decimal
 from typing import Any, TypeVar
 
 from pipeline.errors import InputError
-from pipeline.user_code import UserFunction
+from pipeline.user_code import Component, UserFunction
 from solvers.metrics import METRICS
 from solvers.model.limits import MAX_BITS
 from solvers.model.modulation import MODULATIONS, modulation_name
@@ -192,40 +192,30 @@ def names_a_function(value: Any) -> bool:
     return isinstance(value, UserFunction) or callable(value) or (isinstance(value, str) and ".py" in value.lower())
 
 
-def function(value: Any, kind: Any) -> UserFunction:
-    """The user's scheme, channel or metric, as `kind` says. None of its code is run."""
-    return value if isinstance(value, UserFunction) else UserFunction.read(value, kind)
+def component(value: Any, kind: str, built_in: Iterable[str] = ()) -> Component:
+    """The scheme, metric or channel that `value` names: one of `built_in`, or a function of the user's own."""
+    if names_a_function(value):
+        return UserFunction.read(value, kind)
+    if "," in (name := text(value.name if isinstance(value, Component) else value)):
+        raise ValueError(f"is not one name. Write a list in brackets: [{name}]")
+    if name not in built_in:
+        raise ValueError(f"is not known. {choices(name, built_in)}, or your own as FILE.py:FUNCTION")
+    return Component(kind, name)
 
 
-def scheme(value: Any) -> str | UserFunction:
-    """The name of a built-in scheme, or the user's own."""
-    return function(value, "scheme") if names_a_function(value) else _built_in(value, SCHEMES)
+def scheme(value: Any) -> Component:
+    """One scheme."""
+    return component(value, "scheme", SCHEMES)
 
 
 def scheme_name(value: Any) -> str:
     """A scheme as the table names it, which for the user's own leaves out the folder."""
-    if isinstance(value, str) and names_a_function(value):
-        return re.split(r"[/\\]", value)[-1]
-    found = scheme(value)
-    return found if isinstance(found, str) else found.name
+    return re.split(r"[/\\]", value)[-1] if isinstance(value, str) and names_a_function(value) else scheme(value).name
 
 
-def metrics(value: Any) -> list[str | UserFunction]:
-    """Any number of metrics, built in or the user's own."""
-
-    def read(item: Any) -> str | UserFunction:
-        return function(item, "metric") if names_a_function(item) else _built_in(item, METRICS)
-
-    return [] if value in (None, []) else several(read)(value)
-
-
-def _built_in(value: Any, names: Iterable[str]) -> str:
-    name = text(value)
-    if "," in name:
-        raise ValueError(f"is not one name. Write a list in brackets: [{name}]")
-    if name not in names:
-        raise ValueError(f"is not known. {choices(name, names)}, or your own as FILE.py:FUNCTION")
-    return name
+def metrics(value: Any) -> list[Component]:
+    """Any number of metrics."""
+    return [] if value in (None, []) else several(lambda item: component(item, "metric", METRICS))(value)
 
 
 def argument(value: Any) -> Any:
@@ -304,8 +294,6 @@ def spell(value: Any) -> str:
         written = f"[{','.join(map(spell, value[:12]))}{',…' if len(value) > 12 else ''}]"
     elif value is None or isinstance(value, bool):
         written = {None: "null", True: "true", False: "false"}[value]
-    elif isinstance(value, UserFunction):
-        written = value.name
     else:
         written = str(value).removesuffix(".0")
     return written if len(written) <= 200 else written[:200] + "…"

@@ -143,7 +143,9 @@ def stored_constants(solver: SolverSettings, problem: str, scheme: str) -> dict[
 
 
 def why_undefined(scheme: str, problem: str, modulation: str) -> str | None:
-    """Why a built-in scheme cannot run on this problem and modulation, with the remedy, or None if it can."""
+    """Why a scheme cannot run on this problem and modulation, with the remedy, or None if it can."""
+    if scheme not in SCHEMES:
+        return None
     if reason := _why_unsuited(scheme, problem):
         suited = ", ".join(name for name in SCHEMES if not _why_unsuited(name, problem))
         return f"{reason}. The schemes for {problem} are {suited}"

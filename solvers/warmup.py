@@ -25,7 +25,7 @@ def exercise(work: Iterable[tuple[Task, str | None]] | None = None) -> None:
     """Solve a tiny instance of each kind of work. All sizes, levels and modulations use the same kernels.
 
     Args:
-        work: Pairs of a task and the name of a built-in scheme. None in place of the name stands for a user's scheme,
+        work: Pairs of a task and the name of a scheme. None, or an unknown name, stands for a user's scheme,
             which is not run, but may ask for any of the problem's precoders. By default, everything there is.
     """
     extras: dict[str, Any] = {}  # a scheme may read a setting that has no field in Task
@@ -45,7 +45,7 @@ def exercise(work: Iterable[tuple[Task, str | None]] | None = None) -> None:
             problem=problem, n_users=2, bits=bits, min_amplitude=min_amplitude, extras=tuple(extras.items()), **level
         )
         with suppress(InfeasibleError):
-            if scheme is None:
+            if scheme is None or scheme not in SCHEMES:
                 for block_level in (None, True):
                     precoding_for(task, block_level).design(workspace, task, Reflection(task.reflect(np.ones(2))))
             elif not why_undefined(scheme, problem, task.modulation):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
 
 from pipeline.channels.constants import Constant, constant, declared
+from pipeline.user_code import Component
 
 if TYPE_CHECKING:
     import numpy as np
@@ -39,6 +40,19 @@ class ChannelModel(BaseModel):
     def legacy(cls) -> dict[str, Any]:
         """For each key that has one, the frozen value that stays out of ``point_id``."""
         return {key: known.legacy for key, known in cls.constants().items() if known.legacy is not None}
+
+    @property
+    def component(self) -> Component:
+        """The model's name, and the code and parameters of a model that the user wrote."""
+        return Component("channel", self.name)
+
+    def bind(self, values: Mapping[str, Any]) -> Self:
+        """The model with its `param.*` values set. Names that it does not take are ignored."""
+        return self
+
+    def plain(self) -> dict[str, Any]:
+        """The `channel` section of a config that gives this model."""
+        return self.model_dump()
 
     def open(self) -> Self:
         """The model, ready for use. Called on the driver before anything else."""

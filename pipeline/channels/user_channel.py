@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from pydantic import InstanceOf, model_validator
 
@@ -42,9 +42,18 @@ class UserChannel(ChannelModel):
     def _take_name(cls, values: dict[str, Any]) -> dict[str, Any]:
         return values | {"name": values["function"].name}
 
+    @property
+    def component(self) -> UserFunction:
+        return self.function
+
+    def bind(self, values: Mapping[str, Any]) -> Self:
+        return type(self)(function=self.function.bind(values))
+
+    def plain(self) -> dict[str, Any]:
+        return {"name": self.function.spec}
+
     def columns(self) -> dict[str, Any]:
-        """The function's name, the hash of its code, and its parameters."""
-        return {"channel": self.name, "channel_hash": self.function.content_hash} | self.function.columns
+        return self.function.identity | self.function.columns
 
     def draw(self, scene: Scene, trial: int) -> Links:
         """Raises UserCodeError, which names the function and the link at fault."""
@@ -52,11 +61,8 @@ class UserChannel(ChannelModel):
 
         own, global_generators = np.random.SeedSequence(scene.seed, spawn_key=(trial,)).spawn(2)
         told = TrialScene(scene.n_elements, scene.n_antennas, scene.n_users, scene.d_m, trial)
-        try:
-            with self.function.running(int(global_generators.generate_state(1, np.uint64)[0])) as draw:
-                links = draw(told, np.random.Generator(np.random.PCG64(own)))
-        except (Exception, SystemExit) as error:
-            raise UserCodeError(f"channel {self.function.describe(error)}") from error
+        seed = int(global_generators.generate_state(1, np.uint64)[0])
+        links = self.function.call(told, np.random.Generator(np.random.PCG64(own)), seed=seed)
         try:
             return _checked(links, {"N": scene.n_elements, "M": scene.n_antennas, "K": scene.n_users})
         except ValueError as error:

@@ -8,7 +8,6 @@ from typing import Any
 from analysis.stored.format import INFEASIBLE, OK, STATUSES
 from pipeline.execution import trial_file
 from pipeline.execution.replay import find_trial
-from pipeline.planning.own_functions import functions_of
 
 
 def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
@@ -18,7 +17,7 @@ def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
     trial_file.check_is_no_source(output, stored)
     for note in stored.notes:
         print(note)
-    for function in functions_of(stored.point):
+    for function in stored.point.user_functions:
         print(f"Running the code of {function.name} (hash {function.content_hash}).", flush=True)
 
     outcome = stored.solve(lambda: print("Compiling the solvers, once for this machine.", file=sys.stderr))

@@ -12,6 +12,7 @@ from pipeline.channels import CHANNEL_MODELS, ChannelModel
 from pipeline.channels.user_channel import UserChannel
 from pipeline.config.tree import nest
 from pipeline.errors import InputError
+from pipeline.user_code import UserFunction
 
 PREFIX = "channel."
 NAME = "channel.name"
@@ -55,7 +56,7 @@ def models(keys: Mapping[str, Any]) -> list[ChannelModel]:
     if strays := {key: _not_its_key(key, name, known) for key in keys if key not in known}:
         raise SettingError(strays)
     if is_own:
-        return [UserChannel(function=values.function(name, "channel"))]
+        return [UserChannel(function=UserFunction.read(name, "channel"))]
 
     model = CHANNEL_MODELS[name]
     lists = {key: _read(model, key, value) for key, value in keys.items()}

@@ -7,13 +7,12 @@ from typing import Any, Self
 
 from pipeline import values
 from pipeline.channels import CHANNEL_MODELS, ChannelModel
-from pipeline.channels.user_channel import UserChannel
 from pipeline.config import channel_keys
 from pipeline.config.channel_keys import SettingError
 from pipeline.config.tree import flatten, nest
 from pipeline.errors import InputError
 from pipeline.settings import GRID_KEYS, SECTIONS, SETTINGS, forms_grid, takes_list
-from pipeline.user_code import UserFunction
+from pipeline.user_code import Component
 from solvers.problems import PROBLEMS
 
 PARAM = "param."
@@ -45,24 +44,21 @@ class Config:
         prefix = f"{name}."
         return {key.removeprefix(prefix): value for key, value in self.values.items() if key.startswith(prefix)}
 
-    def schemes(self, problem: str) -> list[str | UserFunction]:
+    def schemes(self, problem: str) -> list[Component]:
         """The schemes that were set, be it in the root config, or else those that the problem runs by default."""
-        is_set = "scheme" in self.given or self["scheme"] != SETTINGS["scheme"].default
+        is_set = "scheme" in self.given or _plain(self["scheme"]) != SETTINGS["scheme"].default
         own = None if is_set else PROBLEMS[problem].default_schemes
-        return list(own or self["scheme"])
+        return list(map(values.scheme, own) if own else self["scheme"])
 
-    def functions(self) -> list[UserFunction]:
-        """The user's own schemes, channel and metrics."""
-        channel = [self.channel.function] if isinstance(self.channel, UserChannel) else []
-        return [each for each in (*self["scheme"], *channel, *self["metrics"]) if isinstance(each, UserFunction)]
+    def components(self) -> list[Component]:
+        """The schemes, the channel model and the metrics."""
+        return [*self["scheme"], self.channel.component, *self["metrics"]]
 
     def plain(self) -> dict[str, Any]:
         """Plain data that `validate` reads back, with a one-value list written as the value."""
         data = {key: _plain(value) for key, value in self.values.items()}
         data |= {key: data[key][0] for key in data if forms_grid(key) and len(data[key]) == 1}
-        if isinstance(self.channel, UserChannel):
-            return nest(data) | {"channel": {"name": self.channel.function.spec}}
-        return nest(data) | {"channel": _plain(self.channel.model_dump())}
+        return nest(data) | {"channel": _plain(self.channel.plain())}
 
 
 def _plain(value: Any) -> Any:
@@ -70,7 +66,7 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return value.spec if isinstance(value, UserFunction) else value
+    return value.spec if isinstance(value, Component) else value
 
 
 def is_key(key: str) -> bool:
@@ -123,7 +119,7 @@ def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> l
     if problems:
         raise SettingError(problems)
     configs = [Config(checked, model, given) for model in models]
-    for name in {each.name for function in configs[0].functions() for each in function.signature if each.is_path}:
+    for name in {each.name for part in configs[0].components() for each in part.signature if each.is_path}:
         if PARAM + name in checked:
             checked[PARAM + name] = list(map(_absolute_if_there, checked[PARAM + name]))
     return configs

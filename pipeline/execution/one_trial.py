@@ -1,17 +1,16 @@
 """The steps of one trial: draw its channel once, solve each point on it, and score on the true channel."""
 
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from analysis.stored.format import FAILED, INFEASIBLE, OK, STATUSES
 from pipeline.channels import fading
 from pipeline.channels.estimation import estimate
 from pipeline.execution import extra_metrics
 from pipeline.execution.batch import Batch
-from pipeline.planning.point import Point, metric_column
-from pipeline.user_code import UserCodeError, UserFunction
+from pipeline.planning.point import Point
+from pipeline.user_code import UserCodeError
 from solvers import Channel, Design, InfeasibleError, evaluate
 from solvers.metrics import CORE_METRICS
 from solvers.model.design import InvalidDesignError
@@ -64,13 +63,9 @@ class Trial:
                 self._views[level] = (Workspace(seen, (self._scene.seed, self._number)), [])
             workspace, timed = self._views[level]
             outcome.seen = workspace.channel
-            if isinstance(scheme := point.scheme, str):
+            with point.scheme.running(self._seeds[0]) as scheme:
                 timed.append(outcome)
                 outcome.design = solve(workspace, point.task, scheme)
-            else:
-                with _blamed_on(scheme), scheme.running(self._random_states()[0]) as function:
-                    timed.append(outcome)
-                    outcome.design = solve(workspace, point.task, function)
         except InfeasibleError as error:
             outcome.status, outcome.error = STATUSES[INFEASIBLE], _storable(str(error))
         except BaseException as error:  # a user's sys.exit() fails its own row, not the worker
@@ -89,7 +84,7 @@ class Trial:
         outcome.scores = {column: getattr(evaluated, column) for column in CORE_METRICS}
         errors = []
         for metric in point.metrics:
-            column, state = metric_column(metric), self._random_states()[1]
+            column, state = metric.column, self._seeds[1]
             try:
                 outcome.scores[column] = extra_metrics.score(metric, self.draw(), outcome.design, point.task, state)
             except BaseException as error:
@@ -102,20 +97,11 @@ class Trial:
             for outcome, seconds in zip(timed, workspace.seconds(), strict=True):
                 outcome.solve_seconds = seconds
 
-    def _random_states(self) -> list[int]:
+    @cached_property
+    def _seeds(self) -> list[int]:
         """The seeds of the global generators in a user's scheme and in a user's metric. No runner changes them."""
         (numbers,) = fading.uniform(fading.trial_key(self._scene.seed, self._number), fading.USER_SCHEME, 1, 2)
         return [int(number * 2**53) for number in numbers]
-
-
-@contextmanager
-def _blamed_on(scheme: UserFunction) -> Iterator[None]:
-    try:
-        yield
-    except (InfeasibleError, InvalidDesignError):
-        raise
-    except (Exception, SystemExit) as error:
-        raise UserCodeError(scheme.describe(error)) from error
 
 
 def raise_interruption(error: BaseException) -> None:

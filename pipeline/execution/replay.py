@@ -18,7 +18,7 @@ from pipeline.execution.trials import outcomes, warm_up
 from pipeline.planning.point import Point
 from pipeline.planning.rebuild import rebuild
 from pipeline.settings import MAX_TRIALS
-from pipeline.user_code import UserFunction, unload
+from pipeline.user_code import Component, unload
 from pipeline.user_code.kept import KeptCode
 from solvers.metrics import CORE_METRICS, METRICS, USER_PREFIX
 
@@ -85,10 +85,10 @@ def find_trial(folder: Path, point_id: str, trial: int) -> StoredTrial:
     return StoredTrial(rebuilt.point_id, point, trial, row, notes)
 
 
-def _metric(folder: Path, column: str, metric_hash: str, notes: list[str]) -> str | UserFunction | None:
+def _metric(folder: Path, column: str, metric_hash: str, notes: list[str]) -> Component | None:
     """None, with a note, if no launch has kept it: the rest of the trial is still worth replaying."""
     if column in METRICS:
-        return column
+        return Component("metric", column)
     reason = f"No launch in {folder / RUNS} has kept it."
     for launch in sorted((folder / RUNS).iterdir(), reverse=True):
         kept = KeptCode(launch)

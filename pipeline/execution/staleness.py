@@ -16,12 +16,10 @@ import pyarrow.compute as pc
 from analysis.stored.format import FAILED, OK, STATUSES, TRIALS
 from analysis.stored.parts import Part, visit_parts
 from pipeline.execution.agreement import agrees
-from pipeline.planning.own_functions import functions_of
-from pipeline.planning.point import Point, metric_column
+from pipeline.planning.point import Point
 from pipeline.user_code import UserFunction
 from solvers.metrics import CORE_METRICS, USER_PREFIX
 from solvers.problems import PROBLEMS
-from solvers.registry import SCHEMES
 
 Row = Mapping[str, Any]
 
@@ -37,14 +35,14 @@ class Probe:
 
 def pick(folder: Path, points: Sequence[Point]) -> list[Probe]:
     """One stored row for each of the user's functions that has any. Functions share a row where they can."""
-    own = {point.point_id: point for point in points if functions_of(point)}
+    own = {point.point_id: point for point in points if point.user_functions}
     if not own:
         return []
     best: dict[tuple[str, ...], tuple[tuple[Any, ...], UserFunction, Row]] = {}
     for row in _first_rows(folder, list(own)):
         point = own[row["point_id"]]
-        for function in functions_of(point):
-            key = (function.kind, function.name, function.content_hash)
+        for function in point.user_functions:
+            key = (function.kind, function.name, str(function.content_hash))
             if (rank := _rank(function, point, row)) and (key not in best or rank < best[key][0]):
                 best[key] = rank, function, row
 
@@ -60,7 +58,7 @@ def pick(folder: Path, points: Sequence[Point]) -> list[Probe]:
 
 def judge(probe: Probe, fresh: Row) -> str | None:
     """The warning to give if the row that a worker returned for the probe differs from the stored one."""
-    functions = functions_of(probe.point)
+    functions = probe.point.user_functions
     if difference := _design_difference(probe, fresh):
         suspects = [function for function in functions if function.kind != "metric"]
     else:
@@ -100,16 +98,15 @@ def _first_rows(folder: Path, point_ids: list[str]) -> list[Row]:
 
 def _rank(function: UserFunction, point: Point, row: Row) -> tuple[Any, ...] | None:
     """Lower for a row that shows more of the function and of nothing else. None if it shows nothing."""
-    column = metric_column(function)
+    column = function.column
     if function.kind == "metric" and json.loads(row.get("scored_metrics") or "{}").get(column) != function.metric_hash:
         return None
-    built_in = SCHEMES.get(point.scheme) if isinstance(point.scheme, str) else None
     return (
         row["status"] != STATUSES[OK],
         function.kind == "metric" and row.get(column) is None,
-        built_in is not None and not built_in.uses_irs,
-        built_in is not None and not built_in.ours,  # the alternating baselines amplify another processor's rounding
-        sum(other.kind != "metric" for other in functions_of(point)),
+        not point.scheme.declaration.uses_irs,
+        not (point.scheme.content_hash or point.scheme.declaration.ours),  # alternating schemes amplify rounding
+        sum(other.kind != "metric" for other in point.user_functions),
         point.task.bits < math.inf,  # rounded phases hide a small change
         point.scene.n_elements,
         row["trial"],
@@ -126,7 +123,7 @@ def _design_difference(probe: Probe, fresh: Row) -> str | None:
     for column in CORE_METRICS:
         if not agrees(column, stored[column], fresh[column]):
             return _values(column, stored[column], fresh[column])
-    if isinstance(probe.point.scheme, UserFunction):  # rounding may add or save a last round, so zip stops early
+    if probe.point.scheme.content_hash:  # rounding may add or save a last round, so zip stops early
         objective = PROBLEMS[probe.point.task.problem].objective
         for number, (old, new) in enumerate(zip(stored.get("trace") or (), fresh["trace"] or (), strict=False)):
             if not agrees(objective, old, new):
@@ -135,14 +132,14 @@ def _design_difference(probe: Probe, fresh: Row) -> str | None:
 
 
 def _is_the_codes_fault(probe: Probe, error: str) -> bool:
-    names = [start for own in functions_of(probe.point) for start in (own.name, f"{own.kind} {own.name}")]
+    names = [start for own in probe.point.user_functions for start in (own.name, f"{own.kind} {own.name}")]
     return error.startswith(("Invalid design", *(name + mark for name in names for mark in ",:")))
 
 
 def _metric_difference(function: UserFunction, stored: Row, fresh: Row) -> str | None:
     if function.kind != "metric" or fresh["status"] != STATUSES[OK]:
         return None
-    column = metric_column(function)
+    column = function.column
     value = dict(fresh["metrics"] or ()).get(column)
     return None if agrees(column, stored.get(column), value) else _values(column, stored.get(column), value)
 

@@ -13,7 +13,6 @@ from pipeline.channels import fading
 from pipeline.execution.batch import Batch
 from pipeline.execution.extra_metrics import design_hash
 from pipeline.execution.one_trial import Outcome, Trial, raise_interruption
-from pipeline.planning.own_functions import functions_of
 from pipeline.planning.point import Point
 from pipeline.user_code.data_files import local_copies
 from solvers.kernels.jit import compile_once
@@ -30,7 +29,7 @@ def warm_up(points: Sequence[Point], announce: Callable[[], None]) -> None:
     """Compile, or load from the cache, every kernel that the points need. No user's code is run."""
 
     def run() -> None:
-        exercise((point.task, point.scheme if isinstance(point.scheme, str) else None) for point in points)
+        exercise((point.task, point.scheme.name) for point in points)
         fading.exercise()
 
     compile_once(run, announce)
@@ -94,7 +93,7 @@ def outcomes(batch: Batch, stop: Stop | None = None) -> Iterator[Outcome]:
 
 def _group_size(batch: Batch) -> int:
     """1 if a draw or a score may be slow, as a user's can: its time must then fall to its own row."""
-    if any(point.metrics or functions_of(point) for point in batch.points):
+    if any(point.metrics or point.user_functions for point in batch.points):
         return 1
     scene = batch.scene
     symbol_vectors = sum(point.task.symbols.shape[1] for point in batch.points)

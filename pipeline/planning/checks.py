@@ -14,9 +14,9 @@ from pipeline.config.compose import Job
 from pipeline.config.schema import PARAM, Config
 from pipeline.errors import InputError
 from pipeline.planning import grid
-from pipeline.planning.point import Point, metric_column
+from pipeline.planning.point import Point
 from pipeline.settings import GRID_KEYS, PARAMETERS, SETTINGS, column_name
-from pipeline.user_code import UserFunction
+from pipeline.user_code import Component
 from pipeline.values import choices, spell
 from solvers.metrics import CORE_METRICS
 from solvers.problems import PROBLEMS
@@ -74,7 +74,7 @@ def section_keys(checked: Checked, points: Sequence[Point]) -> None:
 
 def parameters(checked: Checked) -> None:
     """Each `param.NAME` must be an argument of some function, and have one value if that is a metric."""
-    taken = sorted({name for _, config in checked for function in config.functions() for name in function.parameters})
+    taken = sorted({name for _, config in checked for each in config.components() for name in each.parameters})
     values: dict[str, set[Any]] = defaultdict(set)
     for job, config in checked:
         for name, given in config.section("param").items():
@@ -87,7 +87,7 @@ def parameters(checked: Checked) -> None:
     for name, own in values.items():
         if len({str(value) for value in own}) < len(own):
             raise InputError(f"{PARAM}{name} has values that a column cannot tell apart, such as 1 and the text '1'.")
-    for metric in (metric for _, config in checked for metric in config["metrics"] if isinstance(metric, UserFunction)):
+    for metric in (metric for _, config in checked for metric in config["metrics"]):
         if swept := [name for name in metric.parameters if len(values[name]) > 1]:
             raise InputError(
                 f"{PARAM}{swept[0]} has several values, and the metric {metric.name} takes it. A metric's parameter "
@@ -97,21 +97,19 @@ def parameters(checked: Checked) -> None:
 
 def metric_names(points: Sequence[Point]) -> None:
     """Two metrics of one name would share a column."""
-    seen: dict[str, UserFunction] = {}
+    seen: dict[str, Component] = {}
     for metric in dict.fromkeys(metric for point in points for metric in point.metrics):
-        if isinstance(metric, UserFunction):
-            other = seen.setdefault(column := metric_column(metric), metric)
-            if other.metric_hash != metric.metric_hash:
-                raise InputError(
-                    f"The metrics {other.spec} and {metric.spec} have one name, and would both be the column {column}. "
-                    "Rename one of the functions."
-                )
+        if (other := seen.setdefault(metric.column, metric)).metric_hash != metric.metric_hash:
+            raise InputError(
+                f"The metrics {other.spec} and {metric.spec} have one name, and would both be the column "
+                f"{metric.column}. Rename one of the functions."
+            )
 
 
 def namesakes(points: Sequence[Point]) -> None:
     """Warn of files of one name in several folders, since the table has only the name and a hash."""
-    seen: dict[str, UserFunction] = {}
-    for scheme in dict.fromkeys(point.scheme for point in points if isinstance(point.scheme, UserFunction)):
+    seen: dict[str, Component] = {}
+    for scheme in dict.fromkeys(point.scheme for point in points):
         if (other := seen.setdefault(scheme.name, scheme)).content_hash != scheme.content_hash:
             log.warning(
                 f"{other.spec} and {scheme.spec} are both called {scheme.name}, and differ only in scheme_hash. They "
@@ -138,7 +136,7 @@ def figure_axes(checked: Checked, points: Sequence[Point]) -> None:
     """`figure.x` must be a setting, and `figure.y` something that this launch computes."""
     arguments = {name for point in points for name in point.settings if name.startswith("param_")}
     xs = [ITERATION, *(column.name for column in PARAMETERS), *sorted(arguments)]
-    computed = dict.fromkeys(metric_column(metric) for point in points for metric in point.metrics)
+    computed = dict.fromkeys(metric.column for point in points for metric in point.metrics)
     ys = y_choices([*CORE_METRICS, *computed])
     for job, config in checked:
         try:

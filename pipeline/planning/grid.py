@@ -7,8 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pipeline.channels import ChannelModel, Scene
-from pipeline.channels.user_channel import UserChannel
+from pipeline.channels import Scene
 from pipeline.config.channel_keys import SettingError
 from pipeline.config.schema import PARAM, Config, validate
 from pipeline.config.tree import flatten
@@ -16,13 +15,13 @@ from pipeline.errors import InputError
 from pipeline.planning.identity import earlier_ids, identify
 from pipeline.planning.point import Point
 from pipeline.settings import GRID_KEYS, PARAMETERS, SETTINGS, column_name
-from pipeline.user_code import UserFunction
+from pipeline.user_code import Component
 from solvers.metrics import CORE_METRICS
 from solvers.model.limits import check_size
 from solvers.model.settings import SolverSettings
 from solvers.model.task import Task
 from solvers.problems import PROBLEMS
-from solvers.registry import SCHEMES, stored_constants, why_undefined
+from solvers.registry import stored_constants, why_undefined
 from solvers.version import NUMERICS_VERSION
 
 MAX_POINTS = 50_000  # in one launch
@@ -72,9 +71,7 @@ def size(config: Config) -> int:
 
 def combinations(config: Config) -> Iterator[Combination]:
     """Each combination of the lists' values that no `skip` rule matches."""
-    channel = {"channel": config.channel.columns()["channel"]}
-    if config["skip"] and not isinstance(config.channel, UserChannel):
-        channel |= flatten(config.channel.model_dump(), "channel.")
+    channel = flatten(config.channel.plain(), "channel.") | {"channel": config.channel.name}
     for axes in _blocks(config):
         for values in itertools.product(*axes.values()):
             chosen = dict(zip(axes, values, strict=True))
@@ -85,8 +82,7 @@ def combinations(config: Config) -> Iterator[Combination]:
 
 def why_left_out(chosen: Combination) -> str | None:
     """Why the grid leaves a combination out, such as a PSK-only scheme with QAM, or None if it does not."""
-    scheme = chosen["scheme"]
-    return why_undefined(scheme, chosen["problem"], chosen["modulation"]) if isinstance(scheme, str) else None
+    return why_undefined(chosen["scheme"].name, chosen["problem"], chosen["modulation"])
 
 
 def expand(config: Config) -> list[Point]:
@@ -98,13 +94,12 @@ def expand(config: Config) -> list[Point]:
 
 def _blocks(config: Config) -> Iterator[dict[str, list[Any]]]:
     """The lists for each problem and scheme, since those two decide which other keys count."""
-    channel = config.channel.function if isinstance(config.channel, UserChannel) else None
     for problem in config["problem"]:
         for scheme in config.schemes(problem):
             axes = {key: [None] if key in unused_keys(problem) else config[key] for key in GRID_KEYS}
-            if isinstance(scheme, str) and not SCHEMES[scheme].uses_irs:
+            if not scheme.declaration.uses_irs:
                 axes["bits"] = [math.inf]
-            taken = {name for each in (scheme, channel) if isinstance(each, UserFunction) for name in each.parameters}
+            taken = {*scheme.parameters, *config.channel.component.parameters}
             axes |= {PARAM + name: values for name, values in config.section("param").items() if name in taken}
             yield axes | {"problem": [problem], "scheme": [scheme]}
 
@@ -117,43 +112,36 @@ class _PointMaker:
         self._legacy = _LEGACY | {column_name(f"channel.{key}"): old for key, old in config.channel.legacy().items()}
         self._scenes: dict[tuple[Any, ...], tuple[Scene, dict[str, Any]]] = {}
         self._solvers: dict[tuple[Any, ...], SolverSettings] = {}
-        self._bound: dict[tuple[UserFunction, str], UserFunction] = {}
+        self._bound: dict[tuple[Component, str], Component] = {}
         single = {PARAM + name: values[0] for name, values in config.section("param").items()}
-        self._metrics = [
-            metric if isinstance(metric, str) else self._bind(metric, single) for metric in config["metrics"]
-        ]
+        self._metrics = [self._bind(metric, single) for metric in config["metrics"]]
 
     def make(self, chosen: Combination) -> Point:
         _check_size(chosen)
-        problem, scheme = chosen["problem"], chosen["scheme"]
+        problem, scheme = chosen["problem"], self._bind(chosen["scheme"], chosen)
         per_user = {key: self._per_user(key, chosen) for key in _PER_USER}
         values: Combination = chosen | per_user
         scene, channel_columns = self._scene(values)
-        if isinstance(scheme, UserFunction):
-            scheme = self._bind(scheme, chosen)
-            about = {"scheme": scheme.name, "scheme_hash": scheme.content_hash}
-        else:
-            about = {"scheme": scheme}
         own = {key.removeprefix(_SOLVER): value for key, value in chosen.items() if key.startswith(_SOLVER)}
-        constants = stored_constants(self._solver(own), problem, about["scheme"])
+        constants = stored_constants(self._solver(own), problem, scheme.name)
         # The scheme gets the constants as they are stored, so that one id stands for one task.
         solver = self._solver({key: value for key, value in constants.items() if value is not None})
         extras = tuple((key, values[key]) for key in _EXTRAS)
         task = Task(**{key: values[key] for key in _TASK_FIELDS}, extras=extras, solver=solver)
-        changes = SCHEMES[scheme].changes if scheme in SCHEMES else ()
+        changes = scheme.declaration.changes
         settings = (
             _BLANK
             | {key: value for key, value in chosen.items() if "." not in key}
             | {key: value and json.dumps(value) for key, value in per_user.items()}
             | {f"solver_{key}": value for key, value in constants.items()}
             | channel_columns
-            | about
+            | scheme.identity
             | {"scheme_version": 1 + len(changes), "channel_version": 1 + len(scene.model.changes)}
             | {"numerics_version": NUMERICS_VERSION}
         )
-        shown, hashed = _arguments(scheme, scene.model)
+        shown, hashed = _arguments(scheme, scene.model.component)
         identity = {name: value for name, value in settings.items() if name not in shown} | hashed
-        metrics = dict.fromkeys([*PROBLEMS[problem].metrics, *self._metrics])
+        metrics = dict.fromkeys([*(Component("metric", name) for name in PROBLEMS[problem].metrics), *self._metrics])
         return Point(
             point_id=identify(identity, self._legacy),
             settings=settings | shown,
@@ -161,7 +149,7 @@ class _PointMaker:
             scheme=scheme,
             task=task,
             csi_nmse_db=chosen["csi_nmse_db"],
-            metrics=tuple(metric for metric in metrics if metric not in CORE_METRICS),
+            metrics=tuple(metric for metric in metrics if metric.name not in CORE_METRICS),
             earlier=earlier_ids(identity, self._legacy, changes, scene.model.changes),
         )
 
@@ -180,9 +168,8 @@ class _PointMaker:
         fields = {key: values[key] for key in _SCENE_FIELDS}
         fields["noise_dbm"] = tuple(values["noise_dbm"] + offset for offset in offsets)
         model = self._config.channel
-        function = self._bind(model.function, values) if isinstance(model, UserChannel) else None
-        if (key := (function, *fields.values())) not in self._scenes:
-            scene = Scene(model=UserChannel(function=function) if function else model, **fields)
+        if (key := (self._bind(model.component, values), *fields.values())) not in self._scenes:
+            scene = Scene(model=model.bind(_given(model.component, values)), **fields)
             scene.model.check(scene, self._config["trials"])
             self._scenes[key] = scene, scene.columns()
         return self._scenes[key]
@@ -192,17 +179,20 @@ class _PointMaker:
             self._solvers[key] = SolverSettings(**constants)
         return self._solvers[key]
 
-    def _bind(self, function: UserFunction, chosen: Combination) -> UserFunction:
-        arguments = {name: chosen[PARAM + name] for name in function.parameters if PARAM + name in chosen}
+    def _bind(self, function: Component, chosen: Combination) -> Component:
+        arguments = _given(function, chosen)
         if (key := (function, repr(arguments))) not in self._bound:
             self._bound[key] = function.bind(arguments)
         return self._bound[key]
 
 
-def _arguments(scheme: str | UserFunction, channel: ChannelModel) -> tuple[dict[str, Any], dict[str, Any]]:
+def _given(component: Component, chosen: Combination) -> dict[str, Any]:
+    """The values that a combination has for the component's parameters."""
+    return {name: chosen[PARAM + name] for name in component.parameters if PARAM + name in chosen}
+
+
+def _arguments(*functions: Component) -> tuple[dict[str, Any], dict[str, Any]]:
     """The `param_NAME` columns of a point's own functions, and what of them goes into its id."""
-    functions = [scheme] if isinstance(scheme, UserFunction) else []
-    functions += [channel.function] if isinstance(channel, UserChannel) else []
     shown: dict[str, Any] = {}
     hashed: dict[str, Any] = {}
     for function in functions:

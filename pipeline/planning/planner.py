@@ -22,7 +22,8 @@ from pipeline.errors import InputError
 from pipeline.planning import checks, grid
 from pipeline.planning.command_line import words_for
 from pipeline.planning.plan import Plan, RunnerConfig, Sweep
-from pipeline.planning.point import Point, metric_column
+from pipeline.planning.point import Point
+from pipeline.user_code import Component
 from pipeline.values import choices, spell
 from solvers.metrics import METRICS, gain_column
 from solvers.problems import PROBLEMS
@@ -123,7 +124,8 @@ def check(job: Job) -> list[Config]:
         # A built-in experiment trims its own x axis for each panel. The user's axis is taken whole.
         changes["skip"] = [rule for rule in first["skip"] if x not in rule]
     drawn = [name for name in METRICS if {name, gain_column(name)} & {*(first["figure.y"] or ())}]
-    changes["metrics"] = list(dict.fromkeys([*first["metrics"], *(name for name in drawn if METRICS[name].function)]))
+    extra = [Component("metric", name) for name in drawn if METRICS[name].function]
+    changes["metrics"] = list(dict.fromkeys([*first["metrics"], *extra]))
     return [config.updated(changes) for config in configs]
 
 
@@ -136,7 +138,7 @@ def show(jobs: Sequence[Job], resolved: bool) -> str:
         if config.channel.files():
             flat = {key: value for key, value in flat.items() if key in job.origins or key not in _FROM_FILE}
         if "scheme" not in job.origins and any(PROBLEMS[name].default_schemes for name in config["problem"]):
-            flat["scheme"] = config.schemes(config["problem"][0])
+            flat["scheme"] = [scheme.spec for scheme in config.schemes(config["problem"][0])]
             if len(config["problem"]) > 1:
                 del flat["scheme"]  # each problem runs its own
         documents.append(nest(flat))
@@ -229,7 +231,7 @@ def _sweeps(checked: list[tuple[Job, Config]]) -> list[Sweep]:
     for point in (point for *_, points in expanded for point in points):
         # A point that several jobs share is solved once, and scored for all their metrics.
         if (earlier := distinct.setdefault(point.point_id, point)).metrics != point.metrics:
-            metrics = {metric_column(metric): metric for metric in (*earlier.metrics, *point.metrics)}
+            metrics = {metric.column: metric for metric in (*earlier.metrics, *point.metrics)}
             distinct[point.point_id] = dataclasses.replace(earlier, metrics=tuple(metrics.values()))
 
     groups: dict[tuple[Any, ...], tuple[dict[str, Point], list[Config]]] = {}

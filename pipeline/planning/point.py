@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pipeline.channels import Scene
-from pipeline.user_code import UserFunction
-from solvers.metrics import USER_PREFIX
+from pipeline.user_code import Component, UserFunction
 from solvers.model.task import Task
 
 
@@ -17,7 +16,7 @@ class Point:
         point_id: The hash that its rows are stored under.
         settings: The value of each of its parameter columns.
         scene: What decides its true channels.
-        scheme: A built-in name, or the user's function with its arguments.
+        scheme: The scheme, with its arguments.
         task: What the scheme is asked to do.
         csi_nmse_db: The error of the channel that the scheme sees; None is perfect knowledge.
         metrics: What to score besides the core metrics. They are no part of its id.
@@ -27,18 +26,23 @@ class Point:
     point_id: str
     settings: dict[str, Any] = field(compare=False, repr=False)
     scene: Scene
-    scheme: str | UserFunction
+    scheme: Component
     task: Task
     csi_nmse_db: float | None
-    metrics: tuple[str | UserFunction, ...] = field(default=(), compare=False)
+    metrics: tuple[Component, ...] = field(default=(), compare=False)
     earlier: dict[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def metric_hashes(self) -> dict[str, str]:
         """The column of each of `metrics`, with the hash of a user's code or "" for a built-in one."""
-        return {metric_column(each): "" if isinstance(each, str) else each.metric_hash for each in self.metrics}
+        return {metric.column: metric.metric_hash for metric in self.metrics}
 
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """Its channel model, its scheme and its metrics."""
+        return self.scene.model.component, self.scheme, *self.metrics
 
-def metric_column(metric: str | UserFunction) -> str:
-    """The column of a built-in metric or a user's."""
-    return metric if isinstance(metric, str) else USER_PREFIX + metric.function_name
+    @property
+    def user_functions(self) -> list[UserFunction]:
+        """The components whose code comes with the launch, and not with the installed package."""
+        return [component for component in self.components if isinstance(component, UserFunction)]

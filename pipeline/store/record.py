@@ -15,7 +15,6 @@ import yaml
 
 from analysis.stored.format import FORMAT, LAUNCH_FILE, RUNS, WARNINGS_FILE
 from pipeline.channels.layouts import distinct_layouts
-from pipeline.planning.own_functions import functions_of
 from pipeline.planning.plan import Plan, Sweep
 from pipeline.planning.point import Point
 from pipeline.store.changes import replacing, writing
@@ -72,7 +71,7 @@ class LaunchRecord:
 
 def _user_files(points: Sequence[Point]) -> dict[str, bytes]:
     """The user's sources and data files, by their names in the launch's folder."""
-    functions = {function for point in points for function in functions_of(point)}
+    functions = {function for point in points for function in point.components}
     return {name: content for function in functions for name, content in function.files_to_keep().items()}
 
 

@@ -13,6 +13,7 @@ an object, hashed by ``fingerprint``). Each has ``name``, ``spec``, ``content_ha
 ``load()`` and ``files_to_keep()``.
 """
 
+from pipeline.user_code.component import Component
 from pipeline.user_code.function import UserCodeError, UserFunction, unload
 
-__all__ = ["UserCodeError", "UserFunction", "unload"]
+__all__ = ["Component", "UserCodeError", "UserFunction", "unload"]

@@ -8,13 +8,14 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from analysis.stored.format import PARAM_PREFIX
 from pipeline.errors import InputError
 from pipeline.user_code import live_function, parameters
+from pipeline.user_code.component import Component
 from pipeline.user_code.data_files import DataFile, local_copies
 from pipeline.user_code.file_function import FileFunction
 from pipeline.user_code.importing import PACKAGE_PREFIX, PrivatePackage
@@ -22,26 +23,24 @@ from pipeline.user_code.live_function import LiveFunction
 from pipeline.user_code.parameters import Parameter, Scalar
 from pipeline.user_code.sources import Sources, short_hash
 from pipeline.user_code.surroundings import Surroundings
+from solvers.metrics import USER_PREFIX, Metric
+from solvers.registry import Scheme
 
 
 class UserCodeError(Exception):
     """A user's function failed, or returned something unusable. The message names it, and is fit for a row."""
 
 
-@dataclass(frozen=True)
-class UserFunction:
-    """A scheme, a channel or a metric of the user's own. It can be hashed and pickled.
+@dataclass(frozen=True, kw_only=True)
+class UserFunction(Component):
+    """A component that the user wrote. `Component` describes the properties.
 
     Attributes:
-        kind: ``scheme``, ``channel`` or ``metric``.
         code: Its source text, or a snapshot of it.
-        signature: Its keyword-only arguments.
-        arguments: Those that ``bind`` set to something other than their default, and all data files.
+        arguments: The parameters that `bind` set to something other than their default, and all data files.
     """
 
-    kind: str
     code: FileFunction | LiveFunction
-    signature: tuple[Parameter, ...] = field(default=(), compare=False, repr=False)
     arguments: tuple[tuple[str, Scalar | DataFile], ...] = ()
 
     @classmethod
@@ -51,7 +50,7 @@ class UserFunction:
         A file is run only if its text does not show the function's parameters and their defaults.
         """
         if isinstance(source, UserFunction):
-            return cls(kind, source.code, source.signature, source.arguments)
+            return cast(Self, replace(source, kind=kind))
         try:
             return cls.of(_read_object(source) if callable(source) else FileFunction.read(source), kind)
         except InputError as error:
@@ -66,12 +65,7 @@ class UserFunction:
             # The file may need a package that only the workers have. If it fails there too, its rows say why.
             with suppress(Exception, SystemExit):
                 signature = parameters.of_function(_loaded(code.sources).function(code))
-        return cls(kind, code, signature)
-
-    @property
-    def name(self) -> str:
-        """What the table calls it, such as ``mine.py:solve``."""
-        return self.code.name
+        return cls(kind, code.name, code.content_hash, signature, code=code)
 
     @property
     def function_name(self) -> str:
@@ -80,18 +74,15 @@ class UserFunction:
 
     @property
     def spec(self) -> str:
-        """What a stored config calls it: the name, with the file's absolute path."""
         return self.code.spec
 
     @property
-    def content_hash(self) -> str:
-        """The hash of its code, neighbours included."""
-        return self.code.content_hash
+    def declaration(self) -> Any:
+        return Metric(label=self.function_name) if self.kind == "metric" else Scheme(module="", label=self.name)
 
     @property
-    def parameters(self) -> tuple[str, ...]:
-        """The names of its keyword-only arguments."""
-        return tuple(parameter.name for parameter in self.signature)
+    def column(self) -> str:
+        return USER_PREFIX + self.function_name
 
     def bind(self, values: Mapping[str, Any]) -> Self:
         """The function with those of ``values`` that it takes. Raises InputError if one is missing or unusable."""
@@ -129,7 +120,7 @@ class UserFunction:
     def metric_hash(self) -> str:
         """The hash of the code together with the parameters."""
         if not self.arguments:
-            return self.content_hash
+            return self.code.content_hash
         return short_hash(json.dumps([self.content_hash, self.hashed_columns], sort_keys=True).encode())
 
     def files_to_keep(self) -> dict[str, bytes]:
@@ -142,23 +133,34 @@ class UserFunction:
         return self.code.files_to_keep() | files
 
     @contextmanager
-    def running(self, random_state: int) -> Iterator[Callable[..., Any]]:
-        """Give the function, ready to call, with the global generators seeded. Its file runs on first use."""
-        loaded = _loaded(self.code.sources)
-        function = loaded.function(self.code)
-        with local_copies(), loaded.surroundings.entered(random_state), loaded.package.visible():
-            keywords = {name: value.path() if isinstance(value, DataFile) else value for name, value in self.arguments}
-            yield functools.partial(function, **keywords)
+    def running(self, seed: int) -> Iterator[Callable[..., Any]]:
+        """A block that gives the function with its arguments set, and seeds the global random generators.
 
-    def function(self) -> Callable[..., Any]:
-        """Run its file now, if this process has not yet, and return the function with its parameters set."""
-        _loaded(self.code.sources).function(self.code)
+        Raises:
+            UserCodeError: In place of any exception in the block, except those by which a scheme rejects a trial.
+        """
+        from solvers.model.design import InfeasibleError, InvalidDesignError  # checking a config needs no NumPy
 
-        def call(*arguments: Any) -> Any:
-            with self.running(0) as function:
-                return function(*arguments)
+        try:
+            loaded, function = _loaded(self.code.sources), self.load()
+            with local_copies(), loaded.surroundings.entered(seed), loaded.package.visible():
+                keywords = {name: each.path() if isinstance(each, DataFile) else each for name, each in self.arguments}
+                yield functools.partial(function, **keywords)
+        except (Exception, SystemExit) as error:
+            if self.kind != "scheme":
+                raise UserCodeError(f"{self.kind} {self.describe(error)}") from error
+            if isinstance(error, InfeasibleError | InvalidDesignError):
+                raise
+            raise UserCodeError(self.describe(error)) from error
 
-        return call
+    def call(self, *arguments: Any, seed: int = 0) -> Any:
+        """Call the function once, in a `running` block."""
+        with self.running(seed) as function:
+            return function(*arguments)
+
+    def load(self) -> Callable[..., Any]:
+        """Run the function's file, unless this process has already done so, and return the function."""
+        return _loaded(self.code.sources).function(self.code)
 
     def describe(self, error: BaseException) -> str:
         """The exception, with this function's name and the last line of the user's code that it passed through."""

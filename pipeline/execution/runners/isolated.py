@@ -22,7 +22,6 @@ from pipeline.execution.runners import ONE_THREAD, TERMINATED, Job, Lost, Outcom
 from pipeline.execution.runners.child import Child, ChildEndedError, Parent, extend_path, own_path
 from pipeline.execution.runners.job import prepare, solve
 from pipeline.execution.runners.watchman import Watchman
-from pipeline.planning.own_functions import functions_of
 from pipeline.planning.point import Point
 from pipeline.user_code.data_files import COPIES_VARIABLE
 
@@ -130,10 +129,10 @@ class _Clock:
 
 def _load_users_code(points: tuple[Point, ...], clock: _Clock, seconds: float) -> None:
     for row, point in enumerate(points):
-        for function in functions_of(point):
+        for function in point.user_functions:
             clock.start(row, seconds + LOADING_SECONDS)
             with suppress(BaseException):  # it happens again in the row, which reports it
-                function.function()
+                function.load()
 
 
 def _solve_on_the_clock(job: Job, clock: _Clock, watchman: Watchman, note: Callable[[str], None]) -> Outcome:

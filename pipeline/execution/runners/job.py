@@ -13,7 +13,6 @@ from pipeline.execution import rows
 from pipeline.execution.runners import Job, Solved
 from pipeline.execution.runners.catalogue import read_catalogue
 from pipeline.planning.point import Point
-from solvers.registry import SCHEMES
 
 COMPILING = "Compiling the solvers. This happens once on each machine and may take a minute."
 
@@ -22,7 +21,7 @@ _warm: set[Hashable] = set()
 
 def family(point: Point) -> Hashable:
     """Return a value that is equal for points that one solve serves: our symbol-level designs scale with Γ and P."""
-    if not isinstance(point.scheme, str) or SCHEMES[point.scheme].block_level:
+    if point.scheme.content_hash or point.scheme.declaration.block_level:
         return point.point_id
     return tuple(value for name, value in point.settings.items() if name not in ("gamma_db", "budget_dbm"))
 
@@ -77,5 +76,4 @@ def _one_blas_thread() -> AbstractContextManager[object]:
 
 def _kernels(point: Point) -> Hashable:
     """Equal for points that need the same kernels."""
-    scheme, *metrics = (part if isinstance(part, str) else None for part in (point.scheme, *point.metrics))
-    return scheme, point.task, type(point.scene.model), *metrics
+    return point.task, *(component.name for component in point.components)

@@ -43,7 +43,7 @@ def test_the_defaults():
     (sweep,) = launch.sweeps
     assert (launch.output, launch.runner, launch.claims) == (Path("results/sweep"), RunnerConfig("local"), False)
     assert (sweep.trials, sweep.target_rel_error) == (100, None)
-    assert [point.scheme for point in sweep.points] == ["slp_rcg", "slp_direct", "slp_no_irs"]
+    assert [point.scheme.name for point in sweep.points] == ["slp_rcg", "slp_direct", "slp_no_irs"]
     expected = {"problem": "power_min", "gamma_db": 10, "budget_dbm": None, "n_elements": 64, "n_antennas": 6}
     expected |= {"n_users": 3, "bits": math.inf, "modulation": "qpsk", "noise_dbm": -80, "seed": 0, "channel": "paper"}
     assert expected.items() <= sweep.points[0].settings.items()

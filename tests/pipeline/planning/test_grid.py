@@ -48,7 +48,7 @@ def test_a_point_carries_its_settings_to_the_scene_and_the_task():
     assert scene.noise_dbm == (-90, -87)
     assert task.gamma == pytest.approx([10**0.5, 10**0.3])
     assert (task.bits, task.modulation, task.min_amplitude, task.max_symbol_vectors) == (2, "8psk", 0.2, 99)
-    assert (point.scheme, point.csi_nmse_db, task.solver.max_rounds) == ("blp_sdr", -20, 4)
+    assert (point.scheme.name, point.csi_nmse_db, task.solver.max_rounds) == ("blp_sdr", -20, 4)
     assert (point.settings["gamma_offsets_db"], point.settings["noise_offsets_db"]) == ("[1.0, -1.0]", "[0.0, 3.0]")
 
 

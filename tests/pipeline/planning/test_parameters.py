@@ -44,7 +44,7 @@ def test_metrics_leave_the_id_alone_and_add_up_over_jobs():
     assert scored.point_id == plain.point_id
     assert scored.metric_hashes.keys() == {"metric_efficiency", "ber"}
     assert scored.metric_hashes != points("metrics=[mine.py:efficiency,ber]")[0].metric_hashes
-    assert points("figure.y=ber_gain")[0].metrics == ("ber",)
+    assert points("figure.y=ber_gain")[0].metric_hashes == {"ber": ""}
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ def test_reading_runs_nothing_and_the_source_outlives_the_file(tmp_path):
     assert not ran.exists()
     (tmp_path / "mine.py").unlink()
     for _ in range(2):
-        assert pickle.loads(pickle.dumps(scheme)).function()(None, None) == "café"
+        assert pickle.loads(pickle.dumps(scheme)).call(None, None) == "café"
     assert ran.read_text() == "once"
 
 
@@ -36,7 +36,7 @@ def test_encoding_and_line_ends_change_neither_the_text_nor_the_hash(tmp_path, e
 
 def test_a_declared_encoding_is_honoured(tmp_path):
     scheme = read(tmp_path, "# coding: gbk\ndef solve():\n    return '信道'\n".encode("gbk"))
-    assert scheme.function()() == "信道"
+    assert scheme.call() == "信道"
 
 
 def test_the_point_follows_the_content_and_the_function_but_not_the_folder(tmp_path):
@@ -60,14 +60,14 @@ class Options:
 def solve():
     return pickle.loads(pickle.dumps(Options())).rounds
 """
-    assert read(tmp_path, source).function()() == 3
+    assert read(tmp_path, source).call() == 3
 
 
 @pytest.mark.parametrize(
     "source", ["from math import sqrt as solve", "solve = abs", "if True:\n    def solve(x): return x"]
 )
 def test_the_function_may_be_imported_assigned_or_conditional(tmp_path, source):
-    assert read(tmp_path, source).function()(1) == 1
+    assert read(tmp_path, source).call(1) == 1
 
 
 @pytest.mark.parametrize(
@@ -95,4 +95,4 @@ def test_a_missing_file_is_refused(tmp_path):
 
 def test_a_constant_drawn_at_the_top_level_is_the_same_wherever_the_file_runs(tmp_path):
     source = "import random, numpy\nSTART = random.random(), numpy.random.rand()\ndef solve():\n    return START\n"
-    assert read(tmp_path, source).function()() == read(tmp_path, source + "# again").function()()
+    assert read(tmp_path, source).call() == read(tmp_path, source + "# again").call()

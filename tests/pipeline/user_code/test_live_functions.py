@@ -96,17 +96,17 @@ def test_an_edit_to_anything_that_a_function_reaches_changes_its_hash_and_not_it
     after = pickle.loads(pickle.dumps(UserFunction.read(edited)))
     assert before.name == after.name == "notebook:solve"
     assert before.content_hash != after.content_hash
-    assert before.function()() == 6 != after.function()() == edited()
+    assert before.call() == 6 != after.call() == edited()
 
 
 def test_running_the_snapshot_leaves_the_notebook_alone(notebook):
     cells = notebook(CELL)
     function = UserFunction.read(cells["solve"])
-    function.function()()
+    function.call()
     assert UserFunction.read(cells["solve"]) == function
     cells["BIAS"] = 5
     assert cells["OPTIONS"].shifted() == 5
-    assert UserFunction.read(cells["solve"]).function()() == 16
+    assert UserFunction.read(cells["solve"]).call() == 16
 
 
 def test_another_process_gets_the_same_hash_and_runs_the_snapshot_without_the_users_files(notebook, imported, tmp_path):
@@ -120,7 +120,7 @@ from pipeline.user_code import UserFunction
 exec({moved!r})
 print(UserFunction.read(both).content_hash)
 os.remove("utils.py"), os.remove("lazy.py"), globals().pop("SCALE"), sys.modules.pop("utils")
-print(pickle.load(sys.stdin.buffer).function()())
+print(pickle.load(sys.stdin.buffer).call())
 """
     environment = os.environ | {"PYTHONHASHSEED": "7", "PYTHONDONTWRITEBYTECODE": "1"}
     command = [sys.executable, "-c", program]
@@ -137,7 +137,7 @@ def test_a_module_that_a_cell_uses_or_imports_when_called_is_hashed(notebook, im
     write(tmp_path, {"lazy.py": "B = 20"})
     functions.append(UserFunction.read(solve))
     assert len({function.content_hash for function in functions}) == 3
-    assert [function.function()() for function in functions] == [11, 12, 22]
+    assert [function.call() for function in functions] == [11, 12, 22]
 
 
 def test_an_imported_function_is_its_file_until_the_two_differ(tmp_path, imported):
@@ -147,9 +147,9 @@ def test_an_imported_function_is_its_file_until_the_two_differ(tmp_path, importe
     assert UserFunction.read(mine.solve) == UserFunction.read(spec)
     assert UserFunction.read(mine.other) == UserFunction.read(spec.replace(":solve", ":other"))
     write(tmp_path, {"utils.py": "A = 22"})
-    assert UserFunction.read(mine.solve).function()() == 1
+    assert UserFunction.read(mine.solve).call() == 1
     mine.utils.A = 3
-    assert UserFunction.read(mine.solve).function()() == 3
+    assert UserFunction.read(mine.solve).call() == 3
 
 
 def test_a_partial_a_lambda_a_compiled_function_and_an_object_are_functions_too(notebook):
@@ -164,7 +164,7 @@ class Scheme:
     given = [functools.partial(cells["solve"], step=3), eval("lambda: 2", cells), cells["Scheme"]()]
     functions = [UserFunction.read(function).bind({}) for function in given]
     assert [function.name for function in functions] == ["notebook:solve", "notebook:lambda", "notebook:Scheme"]
-    assert [function.function()() for function in functions] == [3, 2, 1]
+    assert [function.call() for function in functions] == [3, 2, 1]
     assert UserFunction.read(notebook(cell)["Scheme"]()) == functions[2]
 
 

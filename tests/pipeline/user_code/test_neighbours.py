@@ -14,7 +14,7 @@ import pytest
 
 import analysis
 from pipeline.errors import InputError
-from pipeline.user_code import UserFunction
+from pipeline.user_code import UserCodeError, UserFunction
 from tests.pipeline.user_code.folders import write
 
 LAZY = "def solve():\n    {}\n    return VALUE\n"
@@ -58,7 +58,7 @@ def test_a_neighbour_is_hashed_and_travels_with_the_function(tmp_path, layout):
         functions.append(UserFunction.read(write(tmp_path / place / "project", files)))
         shutil.rmtree(tmp_path / place)
     before = set(sys.modules), list(sys.path)
-    assert [pickle.loads(pickle.dumps(function)).function()() for function in functions] == [1, 2, 2]
+    assert [pickle.loads(pickle.dumps(function)).call() for function in functions] == [1, 2, 2]
     assert functions[0].content_hash != functions[1].content_hash == functions[2].content_hash
     assert (set(sys.modules), sys.path) == before
 
@@ -68,7 +68,7 @@ def test_a_file_that_imports_no_neighbour_has_the_hash_of_its_text_alone(tmp_pat
     write(tmp_path, {"random.py": source, "analysis.py": "1 / 0", "solvers/__init__.py": "1 / 0", "numpy/a.py": ""})
     function = UserFunction.read(f"{tmp_path / 'random.py'}:solve")
     assert function.content_hash == hashlib.sha256(source.encode()).hexdigest()[:16]
-    assert function.function()() == (np, random, analysis)
+    assert function.call() == (np, random, analysis)
 
 
 def test_two_labs_and_a_notebook_each_keep_their_own_utils(tmp_path, monkeypatch):
@@ -76,14 +76,14 @@ def test_two_labs_and_a_notebook_each_keep_their_own_utils(tmp_path, monkeypatch
     lazy = LAZY.format("from utils import VALUE")
     specs = [write(tmp_path / lab, {"mine.py": lazy, "utils.py": f"VALUE = {lab!r}"}) for lab in "ab"]
     monkeypatch.syspath_prepend(tmp_path / "b")
-    a, b = (UserFunction.read(spec).function() for spec in specs)
+    a, b = (UserFunction.read(spec).call for spec in specs)
     assert [a(), b(), a()] == ["a", "b", "a"]
     assert sys.modules["utils"] is notebooks
 
 
 def test_a_pickle_finds_a_neighbours_class_under_its_plain_name(tmp_path):
     entry = "import pickle, model\nsolve = lambda: pickle.loads(b'cmodel\\nNet\\n.') is model.Net"
-    assert UserFunction.read(write(tmp_path, {"mine.py": entry, "model.py": "class Net: ..."})).function()()
+    assert UserFunction.read(write(tmp_path, {"mine.py": entry, "model.py": "class Net: ..."})).call()
 
 
 def test_a_neighbour_that_is_not_python_is_refused_by_name(tmp_path):
@@ -93,9 +93,8 @@ def test_a_neighbour_that_is_not_python_is_refused_by_name(tmp_path):
 
 def test_an_error_names_the_neighbours_line(tmp_path):
     function = UserFunction.read(write(tmp_path, {"mine.py": LAZY.format("import utils"), "utils.py": "\n\n1 / 0"}))
-    with pytest.raises(ZeroDivisionError) as caught:
-        function.function()()
-    assert function.describe(caught.value).startswith("mine.py:solve, utils.py line 3: ZeroDivisionError")
+    with pytest.raises(UserCodeError, match=r"^mine\.py:solve, utils\.py line 3: ZeroDivisionError"):
+        function.call()
 
 
 def test_the_process_is_left_as_it_was_found(tmp_path):
@@ -109,7 +108,7 @@ def test_the_process_is_left_as_it_was_found(tmp_path):
     """
     function = UserFunction.read(write(tmp_path, {"mine.py": source}))
     before = Path.cwd(), random.getstate(), pickle.dumps(np.random.get_state())
-    first, second = function.function()(), function.function()()
+    first, second = function.call(), function.call()
     assert first == second
     assert os.path.samefile(first[0], tmp_path)  # noqa: PTH121
     assert (Path.cwd(), random.getstate(), pickle.dumps(np.random.get_state())) == before

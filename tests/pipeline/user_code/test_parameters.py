@@ -32,7 +32,7 @@ def test_the_default_is_the_same_as_no_value(tmp_path, source):
     assert plain == default != other
     assert (plain.columns, plain.hashed_columns) == ({"param_step": 0.25}, {})
     assert other.columns == other.hashed_columns == {"param_step": 2}
-    assert repr(other.function()()) == "2.0"
+    assert repr(other.call()) == "2.0"
     assert plain.metric_hash == default.metric_hash != other.metric_hash
 
 
@@ -40,7 +40,7 @@ def test_the_default_is_the_same_as_no_value(tmp_path, source):
 def test_a_value_that_only_resembles_the_default_is_hashed_and_passed(tmp_path, default, value):
     bound = read(tmp_path, f"def solve(*, x={default}): return x").bind({"x": value})
     assert bound.hashed_columns["param_x"] is not None
-    assert bound.function()() is value
+    assert bound.call() is value
 
 
 def test_a_file_that_only_the_workers_can_run_still_shows_its_parameters(tmp_path):
@@ -54,7 +54,7 @@ def test_a_data_file_is_hashed_by_content_and_is_a_real_file_wherever_the_functi
         (tmp_path / "w.txt").write_text(text)
         bound.append(pickle.loads(pickle.dumps(function.bind({"weights": tmp_path / "w.txt"}))))
     (tmp_path / "w.txt").unlink()
-    paths, texts = zip(*(one.function()() for one in bound), strict=True)
+    paths, texts = zip(*(one.call() for one in bound), strict=True)
     assert texts == ("old", "new", "old")
     assert [(path.name, path.exists()) for path in paths] == [("w.txt", False)] * 3
     for view in ("columns", "hashed_columns", "metric_hash"):
@@ -65,13 +65,13 @@ def test_a_data_file_is_hashed_by_content_and_is_a_real_file_wherever_the_functi
 def test_a_default_data_file_is_hashed_too(tmp_path, default):
     old, new = (read(tmp_path, WEIGHTS.format(default), **{"w.txt": text}).bind({}) for text in ("old", "new"))
     assert old.hashed_columns != new.hashed_columns
-    assert old.function()()[1] == "old"
+    assert old.call()[1] == "old"
 
 
 def test_a_default_path_that_names_no_file_is_left_to_the_function(tmp_path):
     function = read(tmp_path, "from pathlib import Path\ndef solve(*, logs: Path = Path('logs')): return logs")
     assert function.bind({}).hashed_columns == function.hashed_columns
-    assert str(function.bind({}).function()()) == "logs"
+    assert str(function.bind({}).call()) == "logs"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,92 @@
+"""The one type for a scheme, a metric or a channel model, whether it is built in or the user's own."""
+
+import pkgutil
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+from pipeline.user_code.parameters import Parameter, Scalar
+from solvers.metrics import METRICS
+from solvers.registry import SCHEMES
+
+_TABLES: dict[str, Mapping[str, Any]] = {"scheme": SCHEMES, "metric": METRICS}
+
+
+@dataclass(frozen=True)
+class Component:
+    """A part of an experiment that the config chooses by name. It can be hashed and pickled.
+
+    This class is a built-in one. The subclass `UserFunction` adds the user's code and its arguments.
+
+    Attributes:
+        kind: `scheme`, `metric` or `channel`.
+        name: Its name in the table of results, such as `slp_direct` or `mine.py:solve`.
+        content_hash: The hash of the user's code, with the files that it imports. None if it is built in.
+        signature: The keyword-only arguments that `param.NAME` can set.
+    """
+
+    kind: str
+    name: str
+    content_hash: str | None = None
+    signature: tuple[Parameter, ...] = field(default=(), compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def spec(self) -> str:
+        """Its name in a stored config, where a user's file has its absolute path."""
+        return self.name
+
+    @property
+    def declaration(self) -> Any:
+        """Its entry in `SCHEMES` or `METRICS`. A user's function gets an entry with the defaults."""
+        return _TABLES[self.kind][self.name]
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """The columns that identify it in a row, such as `scheme` and `scheme_hash`."""
+        return {self.kind: self.name} | ({f"{self.kind}_hash": self.content_hash} if self.content_hash else {})
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names in `signature`."""
+        return tuple(parameter.name for parameter in self.signature)
+
+    def bind(self, values: Mapping[str, Any]) -> Self:
+        """Return the component with its parameters set to `values`. Names that it does not take are ignored."""
+        return self
+
+    @property
+    def columns(self) -> dict[str, Scalar]:
+        """The `param_NAME` column of each parameter, with the value that the function gets."""
+        return {}
+
+    @property
+    def hashed_columns(self) -> dict[str, Any]:
+        """What the parameters add to `point_id`: those that differ from their default, and the hashes of data files."""
+        return {}
+
+    @property
+    def column(self) -> str:
+        """The column that holds a metric's values."""
+        return self.name
+
+    @property
+    def metric_hash(self) -> str:
+        """The hash of a metric's code and parameters, which each row records. Empty if it is built in."""
+        return ""
+
+    def files_to_keep(self) -> dict[str, bytes]:
+        """The files that `replay` needs, by their path in the launch's folder."""
+        return {}
+
+    def running(self, seed: int) -> AbstractContextManager[Any]:
+        """A block that gives what the solvers take: a function, or the name of a built-in scheme."""
+        return self._built_in
+
+    @cached_property
+    def _built_in(self) -> AbstractContextManager[Any]:
+        return nullcontext(pkgutil.resolve_name(self.declaration.function) if self.kind == "metric" else self.name)
