@@ -1,15 +1,14 @@
-"""Which of the files' variables may be which link, going by the user's keys and by our own names."""
+"""Lists the variables that may be each link, from the user's keys and the variables' names."""
 
 from dataclasses import replace
 
 from pipeline.channels.files.catalog import Variable, list_variables, plain_name
+from pipeline.channels.files.interpretation import LinkArray
 from pipeline.channels.files.keys import AXES, FileKeys
-from pipeline.channels.files.names import are_named_as_parts, is_usual_name
 from pipeline.channels.files.patterns import check_pairing, matches
 from pipeline.errors import InputError
 
-# With more arrays than this to choose from, the user is asked rather than every combination tried.
-MAX_CANDIDATES = 24
+MAX_CANDIDATES = 24  # with more arrays than this for one link, the user must name one
 MAX_LISTED = 30
 
 
@@ -17,9 +16,10 @@ class Candidates:
     """The variables of the files that the keys name.
 
     Attributes:
-        keys: What the user said.
+        keys: The user's ``channel.*`` keys.
         files: For each path or pattern, its variables by name. A pattern has those of its first file.
-        imaginary: For each link whose keys name one, the variable that holds the imaginary part.
+        variables: Those of all the files.
+        imaginary: For each link, the variable that its keys name as the imaginary part, or None.
         named: For each link, the variable that the user named, or else those that carry our name for it.
     """
 
@@ -29,9 +29,14 @@ class Candidates:
         wanted = {plain_name(name) for name in names if name}
         patterns = {path: files for path in keys.paths() if (files := matches(path)) is not None}
         check_pairing(patterns)
-        self.files = {path: _variables(path, patterns.get(path), wanted) for path in keys.paths()}
-        self.imaginary = {link: self._imaginary(link) for link in AXES if keys.source(link).names_imaginary_part}
-        self.named = {link: self._named(link) for link in AXES}
+        self.files: dict[str, dict[str, Variable]] = {}
+        for path in keys.paths():
+            trial_files = patterns.get(path, ())
+            variables = list_variables(trial_files[0] if trial_files else path, wanted)
+            self.files[path] = {name: replace(one, trial_files=trial_files) for name, one in variables.items()}
+        self.variables = [variable for variables in self.files.values() for variable in variables.values()]
+        self.imaginary = {link: self._find_imaginary(link) for link in AXES}
+        self.named = {link: self._find_named(link) for link in AXES}
 
     def link_sets(self) -> list[tuple[str, ...]]:
         """The sets of links that the files may hold: the reflection is two links or their cascade."""
@@ -46,36 +51,23 @@ class Candidates:
             return [("cascade",)]
         return [("direct", *links) for links in reflections]
 
-    def of(self, link: str) -> list[Variable]:
+    def of(self, link: str) -> list[LinkArray]:
         """The numeric variables that may be this link, those with a usual name first."""
-        path = self._required_path(link)
-        if named := self.named[link]:
-            if not any(variable.is_numeric for variable in named):
-                raise InputError(
-                    f"Cannot read {named[0]} as channel.{link}: {named[0].kind}. Save it as a numeric array."
-                )
-            found = [variable for variable in named if variable.is_numeric]
-        else:
-            taken = [variable for variables in self.named.values() for variable in variables]
-            found = [variable for variable in self._arrays(path) if variable not in taken]
+        path, named, source = self._required_path(link), self.named[link], self.keys.source(link)
+        taken = [variable for variables in self.named.values() for variable in variables]
+        found = [one for one in named if one.is_numeric]
+        if named and not found:
+            raise InputError(f"Cannot read {named[0]} as channel.{link}: {named[0].kind}. Save it as a numeric array.")
+        found = found or [one for one in self._arrays(path) if one not in taken]
+        found.sort(key=lambda variable: not variable.has_usual_name(link))
         if len(found) > MAX_CANDIDATES:
-            example = next((variable.name for variable in found if is_usual_name(variable.name, link)), "NAME")
+            example = found[0].name if found[0].has_usual_name(link) else "NAME"
             raise InputError(
                 f"{path} holds many arrays. Name one for each link, as in channel.{link}.variable={example}.\n"
                 f"{self.listing(path)}"
             )
-        return sorted(found, key=lambda variable: not is_usual_name(variable.name, link))
-
-    def is_meant(self, link: str) -> bool:
-        """Whether more than its size points to the link's variable: a name, or a file that holds nothing else."""
-        path = self.keys.source(link).path
-        return bool(self.named[link]) or (path is not None and len(self._arrays(path)) == 1)
-
-    def is_named_as_imaginary(self, variable: Variable) -> bool:
-        """Whether it is to another variable what ``Hd_imag`` is to ``Hd_real``."""
-        others = (other for variables in self.files.values() for other in variables.values())
-        alike = (other for other in others if (other.kind, other.shape) == ("real", variable.shape))
-        return variable.kind == "real" and any(are_named_as_parts(other.name, variable.name) for other in alike)
+        is_identified = bool(named) or (source.path is not None and len(self._arrays(path)) == 1)
+        return [LinkArray(link, one, source, self.imaginary[link], bool(named), is_identified) for one in found]
 
     def listing(self, *paths: str) -> str:
         """The variables of these files, or of all, with their shapes, for a message."""
@@ -90,17 +82,16 @@ class Candidates:
         return "\n".join(lines)
 
     def _holds_only_a_cascade(self) -> bool:
+        """Whether the files hold one array, which is named or shaped as a cascade, and no direct link is named."""
         if self.keys.direct.given or self.named["direct"]:
             return False
         arrays = [variable for path in self.files for variable in self._arrays(path) if variable.long_axes > 1]
         meant = self.keys.cascade.given or self.named["cascade"]
         return len(arrays) == 1 and bool(meant or len(arrays[0].shape) == len(AXES["cascade"]))
 
-    def _path(self, link: str) -> str | None:
-        return self.keys.source(link).path or self.keys.path
-
     def _required_path(self, link: str) -> str:
-        if path := self._path(link):
+        """The file or pattern that holds the link. Raises InputError if the keys give none."""
+        if path := self.keys.source(link).path or self.keys.path:
             return path
         blocked = " If the direct link is blocked, say channel.no_direct=true." if link == "direct" else ""
         raise InputError(
@@ -109,20 +100,22 @@ class Candidates:
         )
 
     def _arrays(self, path: str) -> list[Variable]:
-        """What may be a link. Scalars are passed over unless the file has nothing else."""
+        """The file's numeric variables, without scalars unless the file has nothing else."""
         numeric = [one for one in self.files[path].values() if one.is_numeric and one not in self.imaginary.values()]
         return [variable for variable in numeric if variable.long_axes] or numeric
 
-    def _named(self, link: str) -> list[Variable]:
-        path, name = self._path(link), self.keys.source(link).variable
+    def _find_named(self, link: str) -> list[Variable]:
+        path, name = self.keys.source(link).path or self.keys.path, self.keys.source(link).variable
         if path is None:
             return []
         if name is not None:
             return [self._find(f"channel.{link}.variable", name, path)]
         return [one for one in self.files[path].values() if one.last_name == link and one != self.imaginary.get(link)]
 
-    def _imaginary(self, link: str) -> Variable:
+    def _find_imaginary(self, link: str) -> Variable | None:
         source = self.keys.source(link)
+        if not source.names_imaginary_part:
+            return None
         path = source.imag_path or self._required_path(link)
         if source.imag is not None:
             return self._find(f"channel.{link}.imag", source.imag, path)
@@ -131,14 +124,8 @@ class Candidates:
         raise InputError(f"Name the imaginary part with channel.{link}.imag=NAME.\n{self.listing(path)}")
 
     def _find(self, key: str, name: str, path: str) -> Variable:
+        """The variable that a key names. Raises InputError, with the file's variables, if there is none."""
         variable = self.files[path].get(name) or self.files[path].get(plain_name(name))
         if variable is None:
             raise InputError(f"{key}={name} is not in {path}.\n{self.listing(path)}")
         return variable
-
-
-def _variables(path: str, trial_files: tuple[str, ...] | None, wanted: set[str]) -> dict[str, Variable]:
-    if trial_files is None:
-        return list_variables(path, wanted)
-    variables = list_variables(trial_files[0], wanted)
-    return {name: replace(variable, trial_files=trial_files) for name, variable in variables.items()}

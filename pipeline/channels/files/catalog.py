@@ -1,7 +1,8 @@
-"""The variables that a channel file offers, whatever its format, and their numbers as a stream."""
+"""Lists the variables of a channel file of any format, and streams their numbers."""
 
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -9,13 +10,20 @@ from pipeline.channels.files.entry import Address, Cell, Pieces
 from pipeline.channels.files.formats import format_of, reporting_damage, walk
 from pipeline.errors import InputError
 
-# The cells of a larger cell array are offered only to whoever names them, as are cells that form one array.
-MAX_LISTED_CELLS = 16
+MAX_LISTED_CELLS = 16  # of a larger cell array, only the cells that the user names are listed
+
+# Matched against the last part of a name, in lower case. These names order the suggestions, and never decide a link.
+_USUAL_NAMES = {
+    "direct": r"direct|^[hg]_?(d|bu|au)(?!r)",
+    "bs_irs": r"bs_?2?(irs|ris)|^g(?!_?(d|r(?!e)))|^h_?(dr|br|bi|ai|t)",
+    "irs_user": r"(irs|ris)_?2?u|^[hg]_?(r(?!e(al)?$)|iu)",
+    "cascade": r"casc",
+}
 
 
 @dataclass(frozen=True)
 class Variable:
-    """An array as its owner sees it. ``s.H`` is a struct's field and ``c.2`` is MATLAB's ``c{2}``.
+    """An array in a file. ``s.H`` is a struct's field and ``c.2`` is MATLAB's ``c{2}``.
 
     Cells of one shape also form one array, under the name without the number, with the cells' axes last.
 
@@ -23,8 +31,7 @@ class Variable:
         path: The file. For a pattern, the first file that it matches.
         name: With dots for the steps into structs, cells and groups.
         shape: As MATLAB's ``size`` or NumPy's ``shape`` shows it.
-        kind: "real" or "complex", or else what keeps it from being a link.
-        is_numeric: It holds at least one number.
+        kind: "real" or "complex", or else the reason why it cannot be a link.
         column_major: Its first axis runs fastest in the file.
         file_format: What ``format_of`` gives for the file.
         trial_files: For a pattern, every file that it matches. Each holds one trial.
@@ -34,14 +41,18 @@ class Variable:
     name: str
     shape: tuple[int, ...]
     kind: str
-    is_numeric: bool
     column_major: bool
     file_format: str
     trial_files: tuple[str, ...] = field(default=(), hash=False, repr=False)
 
     @property
+    def is_numeric(self) -> bool:
+        """Whether it holds at least one number."""
+        return self.kind in ("real", "complex")
+
+    @property
     def from_matlab(self) -> bool:
-        """MATLAB drops trailing axes of length 1, so such a variable may have more axes than it shows."""
+        """Whether the file is a MAT file, which drops trailing axes of length 1."""
         return self.file_format.startswith("mat")
 
     @property
@@ -59,46 +70,53 @@ class Variable:
         """How many axes are longer than 1."""
         return sum(size > 1 for size in self.shape)
 
+    def has_usual_name(self, link: str) -> bool:
+        """Whether people often give its name to this link, as with ``Hd``, ``sim.G`` and ``real_Hr``."""
+        steps = [step for step in self.name.lower().split(".") if step not in ("real", "imag", "re", "im", "value")]
+        return bool(steps and re.search(_USUAL_NAMES[link], re.sub(r"^(real|imag|re|im)_?", "", steps[-1])))
+
     def __str__(self) -> str:
         others = f" and {len(self.trial_files) - 1} more files" if len(self.trial_files) > 1 else ""
         return f"variable {self.name} ({self.dimensions}) in {self.path}{others}"
 
 
 def plain_name(name: str) -> str:
-    """MATLAB's ``c{2}`` and ``s(2).H``, and HDF5's ``/s/H``, as ``c.2``, ``s.2.H`` and ``s.H``."""
+    """Rewrite MATLAB's ``c{2}`` and ``s(2).H``, and HDF5's ``/s/H``, as ``c.2``, ``s.2.H`` and ``s.H``."""
     return re.sub(r"[({](\d+)[)}]", r".\1", name).strip("/").replace("/", ".")
 
 
 def list_variables(path: str, wanted: Collection[str] = ()) -> dict[str, Variable]:
-    """Every variable, by name. Only headers are kept, so this takes little memory."""
-    variables: dict[str, Variable] = {}
-    whole_of: dict[str, str] = {}
-    stacks: dict[str, _Stack] = {}
+    """Every variable, by name, from the headers alone. Cells that form one array are listed singly only if wanted."""
+    listed: dict[str, tuple[Variable, str]] = {}  # with the name of all its cells together
+    first_cells: dict[str, tuple[Variable, tuple[int, ...]]] = {}  # with the shape of the cell array
+    like_first: Counter[str] = Counter()
     with reporting_damage(path):
         file_format = format_of(path)
         for entry in walk(path):
-            name, whole = _names(entry.address)
-            numeric = entry.pieces is not None and 0 not in entry.shape
-            kind = entry.kind if numeric or entry.pieces is None else "empty"
-            variable = Variable(path, name, entry.shape, kind, numeric, entry.column_major, file_format)
-            cells = _cell_axes(entry.address)
+            (name, whole), cells = _names(entry.address), _cell_axes(entry.address)
+            kind = "empty" if entry.pieces and 0 in entry.shape else entry.kind
+            variable = Variable(path, name, entry.shape, kind, entry.column_major, file_format)
             if math.prod(cells) <= MAX_LISTED_CELLS or name in wanted:
-                variables[name], whole_of[name] = variable, whole
+                listed[name] = variable, whole
             if cells:
-                stacks.setdefault(whole, _Stack(variable, cells)).add(variable, cells)
-    wholes = {name: stack.variable(name) for name, stack in stacks.items() if name not in variables}
-    # If one of two cells is named, the other may be its imaginary part.
-    pairs = {
-        whole for name, whole in whole_of.items() if name in wanted and whole in stacks and stacks[whole].alike == 2
-    }
-    for name, whole in whole_of.items():
-        if whole in wholes and wholes[whole].is_numeric and name not in wanted and whole not in pairs:
-            del variables[name]
-    return variables | wholes
+                first, shape = first_cells.setdefault(whole, (variable, cells))
+                like_first[whole] += variable.is_numeric and (variable.shape, cells) == (first.shape, shape)
+    wholes, hidden = {}, set()
+    for whole in [whole for whole in first_cells if whole not in listed]:
+        first, cells = first_cells[whole]
+        if like_first[whole] != math.prod(cells):
+            kind = f"cells that are not arrays of one shape; name one, such as {first.name}"
+            wholes[whole] = replace(first, name=whole, shape=cells, kind=kind)
+            continue
+        wholes[whole] = replace(first, name=whole, shape=first.shape + cells)
+        # If one of two cells is wanted, the other stays listed: it may be the imaginary part.
+        if like_first[whole] != 2 or not any(listed[name][1] == whole for name in wanted if name in listed):
+            hidden.add(whole)
+    return {name: one for name, (one, whole) in listed.items() if name in wanted or whole not in hidden} | wholes
 
 
 def in_each_file(variable: Variable) -> Iterator[Variable]:
-    """The variable itself or, for a pattern, its namesake in each trial's file, which must have the same shape."""
+    """The variable itself or, for a pattern, the variable of the same name and shape in each trial's file."""
     if not variable.trial_files:
         yield variable
     first = replace(variable, trial_files=())
@@ -128,26 +146,8 @@ def read_variable(variable: Variable) -> Pieces:
             raise ValueError(f"{variable.name} does not hold {variable.dimensions} numbers")
 
 
-@dataclass
-class _Stack:
-    """The cells of one cell array, or one field of an array of structs, counted as they come."""
-
-    first: Variable
-    cells: tuple[int, ...]
-    alike: int = 0
-
-    def add(self, member: Variable, cells: tuple[int, ...]) -> None:
-        self.alike += member.is_numeric and (member.shape, cells) == (self.first.shape, self.cells)
-
-    def variable(self, name: str) -> Variable:
-        if self.alike == math.prod(self.cells):
-            return replace(self.first, name=name, shape=self.first.shape + self.cells)
-        kind = f"cells that are not arrays of one shape; name one, such as {self.first.name}"
-        return replace(self.first, name=name, shape=self.cells, kind=kind, is_numeric=False)
-
-
 def _names(address: Address) -> tuple[str, str]:
-    """The entry's own name, and the name that it shares with the other cells."""
+    """An entry's own name, such as ``s.2.H``, and the name of all the cells together, such as ``s.H``."""
     own = (
         step if isinstance(step, str) else str(step.position + 1)
         for step in address
@@ -157,4 +157,5 @@ def _names(address: Address) -> tuple[str, str]:
 
 
 def _cell_axes(address: Address) -> tuple[int, ...]:
+    """The lengths above 1 of the cell arrays that lead to an entry, innermost first."""
     return tuple(size for step in reversed(address) if isinstance(step, Cell) for size in step.shape if size > 1)

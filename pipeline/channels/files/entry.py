@@ -1,28 +1,21 @@
-"""What the reader of each format yields as it walks a file."""
+"""The ``Entry`` that each format's reader yields for an array, and the helpers that the readers share."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-# How many numbers are held at a time, which is what bounds memory for a file of any size.
-BLOCK = 2**20
-# The longest address that is followed. A MATLAB struct takes two steps of it.
-MAX_DEPTH = 64
+if TYPE_CHECKING:
+    from _typeshed import SupportsRead
+
+BLOCK = 2**20  # the numbers held at a time, which bounds the memory for a file of any size
+MAX_DEPTH = 64  # the deepest nesting that is followed; a MATLAB struct counts as two levels
 TOO_DEEP = "nested too deeply"
-# The fields of a record that is a complex number.
-COMPLEX_FIELDS = [("real", "imag"), ("re", "im"), ("r", "i")]
+COMPLEX_FIELDS = [("real", "imag"), ("re", "im"), ("r", "i")]  # of a record that is a complex number
 
 # Pieces of the flattened array, each with its offset. Pieces that overlap are to be added: real and imaginary parts.
 Pieces = Iterator[tuple[int, np.ndarray]]
-
-
-class Stream(Protocol):
-    """Bytes that can only be read forwards."""
-
-    def read(self, size: int, /) -> bytes:
-        """The next ``size`` bytes, or fewer at the end."""
 
 
 class Cell(NamedTuple):
@@ -38,7 +31,7 @@ Address = tuple[str | Cell, ...]
 
 @dataclass(frozen=True)
 class Entry:
-    """One array. ``pieces`` may be called only before the walk goes on; it is None if ``kind`` is not numbers."""
+    """One array of a file. ``pieces`` streams its numbers, if it has any, until the reader yields the next entry."""
 
     address: Address
     shape: tuple[int, ...]
@@ -47,7 +40,7 @@ class Entry:
     column_major: bool = True
 
 
-def read_exactly(stream: Stream, size: int) -> bytes:
+def read_exactly(stream: "SupportsRead[bytes]", size: int) -> bytes:
     """The next ``size`` bytes, or EOFError if there are fewer."""
     data = stream.read(size)
     if len(data) != size:
@@ -55,7 +48,7 @@ def read_exactly(stream: Stream, size: int) -> bytes:
     return data
 
 
-def read_pieces(stream: Stream, dtype: np.dtype, count: int) -> Pieces:
+def read_pieces(stream: "SupportsRead[bytes]", dtype: np.dtype, count: int) -> Pieces:
     """The next ``count`` numbers of the stream, at most BLOCK at a time."""
     for offset in range(0, count, BLOCK):
         data = read_exactly(stream, min(BLOCK, count - offset) * dtype.itemsize)

@@ -1,33 +1,28 @@
-"""Tells a file's format by its content and calls that format's reader, or says what the file is instead."""
+"""Detects a file's format from its content and calls that format's reader, or says what the file is instead."""
 
 import contextlib
 import os
 import re
 import stat
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from pipeline.channels.files.entry import Entry
 from pipeline.channels.files.mat5_format import HEADER_BYTES, walk_mat5
-from pipeline.channels.files.numpy_format import walk_npy, walk_npz
+from pipeline.channels.files.numpy_format import PYTORCH_REFUSAL, walk_npy, walk_npz
 from pipeline.errors import InputError
 
 MAX_FILE_BYTES = 32 * 2**30
 HDF5_SIGNATURE = b"\x89HDF"
 MAT73_HEADER_BYTES = 512
 
-_PYTORCH = (
-    "is a PyTorch file, which is a pickle. Pickles are never loaded, since they can run code. If you trust it, load it "
-    "with torch.load, and save its tensors with numpy.savez(FILE, NAME=tensor.detach().cpu().numpy(), ...)."
-)
 _SAVE_AGAIN = "Save it with save('-v7', ...) in MATLAB or Octave, or with numpy.savez."
 # What often arrives under a channel file's name, by its first bytes.
 _OTHER_FILES = {
     rb"version https://git-lfs": "is a Git LFS pointer, not the data. Run `git lfs pull` in a clone of its repository, "
     "or download the file itself from the repository's page.",
     rb"[./]*(git/)?annex/objects/": "is a git-annex pointer, not the data. Run `git annex get` on it.",
-    rb"\x80[\x02-\x05].{0,9}\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19": _PYTORCH,
+    rb"\x80[\x02-\x05].{0,9}\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19": PYTORCH_REFUSAL,
     rb"\x80[\x02-\x05]": "is a pickle. Pickles are never loaded, since they can run code. If you trust it, load it "
     "yourself and save its arrays with numpy.savez.",
     rb"\s*<(?i:!doctype html|html)": "is a web page, not the data. Download the raw file instead of its page.",
@@ -36,8 +31,8 @@ _OTHER_FILES = {
 }
 
 
-def fingerprint(path: str) -> tuple[int, ...]:
-    """Numbers that change when the file does. Refuses what is not a file of a size that we take."""
+def file_stamp(path: str) -> tuple[int, ...]:
+    """The file's inode, size and times, which change with it. Raises InputError if it is missing or too large."""
     try:
         status = os.stat(path)  # noqa: PTH116
     except (OSError, ValueError) as error:
@@ -59,7 +54,7 @@ def fingerprint(path: str) -> tuple[int, ...]:
 
 
 def format_of(path: str) -> str:
-    """One of npy, npz, mat5, mat73 and hdf5. The suffix cannot tell, since MATLAB gives its two formats the same."""
+    """The format that the file's first bytes show: npy, npz, mat5, mat73 or hdf5. Raises InputError for any other."""
     with Path(path).open("rb") as file:
         header = file.read(MAT73_HEADER_BYTES + len(HDF5_SIGNATURE))
     if header.startswith(b"\x93NUMPY"):
@@ -82,11 +77,7 @@ def walk(path: str) -> Iterator[Entry]:
             case "npy":
                 yield from walk_npy(file, Path(path).stem)
             case "npz":
-                entry = None
-                for entry in walk_npz(file):
-                    yield entry
-                if entry is None:
-                    raise _other_archive(path)
+                yield from walk_npz(file, path)
             case "mat5":
                 yield from walk_mat5(file)
             case _:
@@ -108,13 +99,3 @@ def reporting_damage(path: str) -> Iterator[None]:
         raise InputError(
             f"The channel file {path} is damaged or incomplete ({error}). Save or copy it again."
         ) from None
-
-
-def _other_archive(path: str) -> InputError:
-    with zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-    if any(name.rpartition("/")[2] == "data.pkl" for name in names):
-        return InputError(f"The channel file {path} {_PYTORCH}")
-    return InputError(
-        f"The channel file {path} is a zip archive with no NumPy array in it. Unpack it, or save it again."
-    )

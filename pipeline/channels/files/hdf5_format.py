@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO
 
 import h5py
@@ -23,6 +23,7 @@ def _matlab_class(node: h5py.HLObject) -> str:
 
 
 def _walk(node: h5py.HLObject, address: Address, column_major: bool, parents: tuple[object, ...]) -> Iterator[Entry]:
+    """Each array in or below an HDF5 node. ``parents`` holds the nodes above it, so that a loop ends."""
     if len(address) > MAX_DEPTH or node.id in parents:
         yield Entry(address, (), TOO_DEEP)
         return
@@ -48,33 +49,23 @@ def _walk(node: h5py.HLObject, address: Address, column_major: bool, parents: tu
             if reference:
                 yield from _walk(node.file[reference], member, column_major, parents)
     else:
-        yield _entry(node, address, column_major)
-
-
-def _entry(dataset: h5py.Dataset, address: Address, column_major: bool) -> Entry:
-    shape = dataset.shape[::-1] if column_major else dataset.shape
-    if _matlab_class(dataset) == "char":
-        return Entry(address, shape, "text")
-    kind = kind_of(dataset.dtype)
-    if kind is None or _matlab_class(dataset) == "logical" or "MATLAB_object_decode" in dataset.attrs:
-        return Entry(address, shape, "not numbers")
-    return Entry(address, shape, kind, lambda: _pieces(dataset), column_major)
+        shape, kind = node.shape[::-1] if column_major else node.shape, kind_of(node.dtype)
+        if kind is None or _matlab_class(node) in ("char", "logical") or "MATLAB_object_decode" in node.attrs:
+            yield Entry(address, shape, "text" if _matlab_class(node) == "char" else "not numbers")
+        else:
+            yield Entry(address, shape, kind, lambda: _pieces(node), column_major)
 
 
 def _pieces(dataset: h5py.Dataset) -> Pieces:
-    offset = 0
-    for slab in _slabs(dataset.shape):
+    """The dataset's numbers in row-major order, at most BLOCK at a time."""
+    shape, offset = dataset.shape, 0
+    slabs: Iterable[tuple[int | slice, ...]] = [()]
+    if dataset.size > BLOCK:
+        axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= BLOCK)
+        step = BLOCK // math.prod(shape[axis + 1 :])
+        slices = [slice(start, start + step) for start in range(0, shape[axis], step)]
+        slabs = itertools.product(*map(range, shape[:axis]), slices)
+    for slab in slabs:
         values = as_numbers(np.ravel(dataset[slab]))
         yield offset, values
         offset += values.size
-
-
-def _slabs(shape: tuple[int, ...]) -> Iterator[tuple[int | slice, ...]]:
-    """Indices that cover the array in row-major order, with at most BLOCK numbers in each."""
-    if math.prod(shape) <= BLOCK:
-        yield ()
-        return
-    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= BLOCK)
-    step = BLOCK // math.prod(shape[axis + 1 :])
-    for *leading, start in itertools.product(*map(range, shape[:axis]), range(0, shape[axis], step)):
-        yield (*leading, slice(start, start + step))

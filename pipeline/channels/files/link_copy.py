@@ -11,18 +11,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeline.channels.files.catalog import Variable
 from pipeline.channels.files.entry import BLOCK
 from pipeline.channels.files.formats import MAX_FILE_BYTES
-from pipeline.channels.files.keys import AXES, LinkSource
-from pipeline.channels.files.layout import Layout
+from pipeline.channels.files.interpretation import LinkArray
+from pipeline.channels.files.keys import AXES
 from pipeline.channels.files.trial_blocks import NUMBER, trial_blocks
 from pipeline.errors import InputError, RunError
 from solvers.model.limits import MAX_ARRAY_ENTRIES
 
 
 class LinkCopy:
-    """One link's numbers, checked as they are copied. The file goes when this object does.
+    """One link's numbers, checked and copied to a temporary file, which is deleted with this object.
 
     Attributes:
         link: Such as "direct".
@@ -32,16 +31,16 @@ class LinkCopy:
         mean_power: The mean of |h|² over all entries.
     """
 
-    def __init__(self, layout: Layout, imaginary: Variable | None, source: LinkSource) -> None:
-        _check_size(layout, source)
-        self.link, self.origin, self.trials = layout.link, str(layout.variable), layout.sizes["T"]
-        self.shape = tuple(layout.sizes[axis] for axis in AXES[layout.link][1:])
+    def __init__(self, array: LinkArray) -> None:
+        _check_size(array)
+        self.link, self.origin, self.trials = array.link, str(array.variable), array.sizes["T"]
+        self.shape = tuple(array.sizes[axis] for axis in AXES[array.link][1:])
         self._lock = threading.Lock()
         try:
             self._file = tempfile.TemporaryFile()  # noqa: SIM115 (closed by the finalizer)
             weakref.finalize(self, self._file.close)
             with np.errstate(all="ignore"):
-                energy = self._write(layout, imaginary, source)
+                energy = self._write(array)
         except OSError as error:
             raise RunError(
                 f"Cannot make a temporary copy of the channels: {error}. Set TMPDIR to a folder with room for it."
@@ -61,18 +60,18 @@ class LinkCopy:
         step = max(1, BLOCK // math.prod(self.shape))
         return (self.read(start, min(step, trials - start)) for start in range(0, trials, step))
 
-    def _write(self, layout: Layout, imaginary: Variable | None, source: LinkSource) -> float:
+    def _write(self, array: LinkArray) -> float:
         """Fill the file, and return the sum of |h|²."""
-        written, energy = 0, 0.0
-        for block in trial_blocks(layout, imaginary, source.index):
+        source, imaginary, written, energy = array.source, array.imaginary, 0, 0.0
+        for block in trial_blocks(array):
             values = block.conj() if source.conjugate else block
             if source.gain_db:
                 values = values * 10 ** (source.gain_db / 20)
             values = values + 0j  # turns -0.0 into 0.0, for the hash
             finite = np.isfinite(values).reshape(len(values), -1).all(axis=1)
             if not finite.all():
-                trial, files = written + int(finite.argmin()), layout.variable.trial_files
-                where = f"{layout.variable}{f' or {imaginary}' if imaginary else ''}"
+                trial, files = written + int(finite.argmin()), array.variable.trial_files
+                where = f"{array.variable}{f' or {imaginary}' if imaginary else ''}"
                 raise InputError(
                     f"There is a NaN or an infinity in trial {trial} (counted from 0) of {where}. "
                     f"Repair or remove {files[trial] if files else 'that trial'}."
@@ -84,20 +83,20 @@ class LinkCopy:
         return energy
 
 
-def _check_size(layout: Layout, source: LinkSource) -> None:
-    """Judged from the header, since a small compressed file can declare any size."""
-    key, numbers = f"channel.{layout.link}", math.prod(layout.sizes.values())
-    if source.index is not None and source.index >= (length := layout.lengths["X"]):
+def _check_size(array: LinkArray) -> None:
+    """Raise InputError if the index is out of range, or the shape in the header is over a limit."""
+    key, index, numbers = f"channel.{array.link}", array.source.index, math.prod(array.sizes.values())
+    if index is not None and index >= (length := array.lengths["X"]):
         raise InputError(
-            f"{key}.index={source.index} is past the end of the axis X of {layout.variable}, "
+            f"{key}.index={index} is past the end of the axis X of {array.variable}, "
             f"whose places are 0 to {length - 1}."
         )
     if numbers * NUMBER.itemsize > MAX_FILE_BYTES:
         raise InputError(
-            f"As complex numbers, {layout.variable} is over the limit of {MAX_FILE_BYTES >> 30} GiB. Save fewer trials."
+            f"As complex numbers, {array.variable} is over the limit of {MAX_FILE_BYTES >> 30} GiB. Save fewer trials."
         )
-    if numbers // layout.sizes["T"] > MAX_ARRAY_ENTRIES:
+    if numbers // array.sizes["T"] > MAX_ARRAY_ENTRIES:
         raise InputError(
-            f"With the axes {layout.axes}, one trial of {layout.variable} is over the limit of {MAX_ARRAY_ENTRIES:,} "
+            f"With the axes {array.axes}, one trial of {array.variable} is over the limit of {MAX_ARRAY_ENTRIES:,} "
             f"numbers. Check {key}.axes, or save a smaller array."
         )

@@ -61,7 +61,7 @@ class _Element:
         while self.position < position:
             read_exactly(self, min(BLOCK, position - self.position))
 
-    def verify(self) -> None:
+    def verify_checksum(self) -> None:
         """Read to the end, where zlib keeps its checksum."""
         while self._inflater is not None and self.read(BLOCK):
             pass
@@ -74,7 +74,7 @@ class _Element:
         (size,) = struct.unpack(self.byte_order + "I", read_exactly(self, 4))
         return word, size, self.position + size + -size % 8
 
-    def field(self) -> bytes:
+    def field_bytes(self) -> bytes:
         _, size, end = self.tag()
         if size > BLOCK:
             raise ValueError("a variable's header is damaged")
@@ -82,8 +82,8 @@ class _Element:
         self.skip_to(end)
         return data
 
-    def integers(self) -> list[int]:
-        return np.frombuffer(self.field(), self.byte_order + "u4").tolist()
+    def field_integers(self) -> list[int]:
+        return np.frombuffer(self.field_bytes(), self.byte_order + "u4").tolist()
 
 
 def walk_mat5(file: IO[bytes]) -> Iterator[Entry]:
@@ -94,10 +94,11 @@ def walk_mat5(file: IO[bytes]) -> Iterator[Entry]:
         if name and last[name] == place:  # MATLAB's own data about objects has no name
             yield from _walk_matrix(element, (name,), flags, shape)
         if element.values_were_read:
-            element.verify()
+            element.verify_checksum()
 
 
 def _elements(file: IO[bytes]) -> Iterator[_Element]:
+    """A stream for each top-level variable of the file."""
     file.seek(0)
     byte_order = "<" if read_exactly(file, HEADER_BYTES).endswith(b"IM") else ">"
     file_size = file.seek(0, 2)
@@ -118,12 +119,13 @@ def _elements(file: IO[bytes]) -> Iterator[_Element]:
 
 def _header(element: _Element) -> tuple[int, tuple[int, ...], str]:
     """The flags, shape and name with which every array starts."""
-    flags = element.integers()[0]
-    shape = () if flags & 0xFF == OPAQUE_CLASS else tuple(element.integers())
-    return flags, shape, element.field().decode(errors="replace")
+    flags = element.field_integers()[0]
+    shape = () if flags & 0xFF == OPAQUE_CLASS else tuple(element.field_integers())
+    return flags, shape, element.field_bytes().decode(errors="replace")
 
 
 def _walk_matrix(element: _Element, address: Address, flags: int, shape: tuple[int, ...]) -> Iterator[Entry]:
+    """The array whose header was just read or, for a cell array or a struct, each array inside it."""
     array_class = flags & 0xFF
     if len(address) > MAX_DEPTH:
         yield Entry(address, shape, TOO_DEEP)
@@ -131,7 +133,7 @@ def _walk_matrix(element: _Element, address: Address, flags: int, shape: tuple[i
         for position in range(math.prod(shape)):
             yield from _walk_member(element, (*address, Cell(position, shape)))
     elif array_class == STRUCT_CLASS:
-        width, names = element.integers()[0], element.field()
+        width, names = element.field_integers()[0], element.field_bytes()
         fields = [names[at : at + width].split(b"\0")[0] for at in range(0, len(names), width or 1)]
         for position in range(math.prod(shape) if fields else 0):
             for field in fields:
@@ -145,6 +147,7 @@ def _walk_matrix(element: _Element, address: Address, flags: int, shape: tuple[i
 
 
 def _walk_member(element: _Element, address: Address) -> Iterator[Entry]:
+    """Each array in the next cell or field."""
     _, size, end = element.tag()
     if size:
         flags, shape, _ = _header(element)
@@ -153,7 +156,7 @@ def _walk_member(element: _Element, address: Address) -> Iterator[Entry]:
 
 
 def _pieces(element: _Element, count: int, is_complex: bool) -> Pieces:
-    """All real parts come first, then all imaginary ones. Each may be stored in a narrower type than the array's."""
+    """The array's numbers: all real parts, then all imaginary ones. Each may be stored in a narrower type."""
     element.values_were_read = True
     for unit in (1, 1j) if is_complex else (1,):
         number_type, size, end = element.tag()

@@ -8,10 +8,17 @@ from typing import IO
 from numpy.lib import format as npy
 
 from pipeline.channels.files.entry import Entry, kind_of, read_pieces
+from pipeline.errors import InputError
+
+PYTORCH_REFUSAL = (
+    "is a PyTorch file, which is a pickle. Pickles are never loaded, since they can run code. If you trust it, load it "
+    "with torch.load, and save its tensors with numpy.savez(FILE, NAME=tensor.detach().cpu().numpy(), ...)."
+)
+_OTHER_ARCHIVE = "is a zip archive with no NumPy array in it. Unpack it, or save it again."
 
 
 def walk_npy(file: IO[bytes], name: str) -> Iterator[Entry]:
-    """The one array of an npy file, which has no name but the one given here."""
+    """The one array of an npy file, under the given name."""
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, column_major, dtype = read_header(file)
     if kind := kind_of(dtype):
@@ -20,10 +27,12 @@ def walk_npy(file: IO[bytes], name: str) -> Iterator[Entry]:
         yield Entry((name,), shape, "pickled objects, which are never loaded" if dtype.hasobject else "not numbers")
 
 
-def walk_npz(file: IO[bytes]) -> Iterator[Entry]:
+def walk_npz(file: IO[bytes], path: str) -> Iterator[Entry]:
     """Each array of an npz file. Of two with one name the last counts, as for ``numpy.load``."""
     with zipfile.ZipFile(file) as archive:
-        for name in dict.fromkeys(archive.namelist()):
-            if name.endswith(".npy"):
-                with archive.open(name) as member:
-                    yield from walk_npy(member, name.removesuffix(".npy"))
+        if not (arrays := [name for name in dict.fromkeys(archive.namelist()) if name.endswith(".npy")]):
+            is_pytorch = any(name.rpartition("/")[2] == "data.pkl" for name in archive.namelist())
+            raise InputError(f"The channel file {path} {PYTORCH_REFUSAL if is_pytorch else _OTHER_ARCHIVE}")
+        for name in arrays:
+            with archive.open(name) as member:
+                yield from walk_npy(member, name.removesuffix(".npy"))

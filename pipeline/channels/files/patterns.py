@@ -23,15 +23,11 @@ def matches(path: str) -> tuple[str, ...] | None:
     if folder is None or not _WILDCARD.search(rest := str(Path(path).relative_to(folder))):
         return None
     names = glob.glob(rest, root_dir=folder)  # noqa: PTH207 (Path.glob takes hidden files, such as macOS's ._ ones)
-    return tuple(str(folder / name) for name in sorted(names, key=_natural_order))
+    return tuple(str(folder / name) for name in sorted(names, key=_natural_sort_key))
 
 
 def check_pairing(files: Mapping[str, Sequence[str]]) -> None:
-    """Refuse patterns whose files are numbered alike but not the same, since trials would mix different draws.
-
-    Args:
-        files: For each pattern, what it matches.
-    """
+    """Given each pattern's files, raise InputError if two patterns share some of their file numbers but not all."""
     numbers = {pattern: _numbers(paths) for pattern, paths in files.items() if len(paths) > 1}
     for (one, ours), (other, theirs) in itertools.combinations(numbers.items(), 2):
         if not ours.keys() & theirs.keys():
@@ -44,12 +40,12 @@ def check_pairing(files: Mapping[str, Sequence[str]]) -> None:
                 )
 
 
-def _natural_order(name: str) -> tuple[list[str | int], str]:
+def _natural_sort_key(name: str) -> tuple[list[str | int], str]:
     return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", name))], name
 
 
 def _numbers(paths: Sequence[str]) -> dict[tuple[int, ...], str]:
-    """Each path under those of its numbers that differ from file to file."""
+    """The paths, keyed by the numbers in their names that differ from file to file."""
     numbers = [[int(digits) for digits in re.findall(r"\d+", path)] for path in paths]
     varying = [column for column in zip(*numbers, strict=False) if len(set(column)) > 1]
     return dict(zip(zip(*varying, strict=True), paths, strict=False))

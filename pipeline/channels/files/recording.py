@@ -1,4 +1,4 @@
-"""A file's channels once they are read: copied, hashed, and ready to hand out trial by trial."""
+"""Reads the channel files into private copies, hashes the copies, and reads single trials from them."""
 
 import hashlib
 import math
@@ -8,13 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from pipeline.channels.files import cautions
+from pipeline.channels.files import warnings
 from pipeline.channels.files.candidates import Candidates
-from pipeline.channels.files.formats import fingerprint
+from pipeline.channels.files.formats import file_stamp
 from pipeline.channels.files.imaginary_parts import check_unjoinable_twin
-from pipeline.channels.files.inference import choose_reading
+from pipeline.channels.files.inference import infer
+from pipeline.channels.files.interpretation import sizes_of
 from pipeline.channels.files.keys import AXES, FileKeys
-from pipeline.channels.files.layout import Layout, sizes_of
 from pipeline.channels.files.link_copy import LinkCopy
 from pipeline.channels.files.patterns import matches
 from pipeline.channels.files.trial_blocks import NUMBER
@@ -22,8 +22,6 @@ from pipeline.channels.model import Links, Scene
 from pipeline.errors import InputError
 
 SIZE_KEYS = {"N": "n_elements", "M": "n_antennas", "K": "n_users", "T": "trials"}
-
-Fingerprints = dict[str, tuple[int, ...]]
 
 
 @dataclass(frozen=True)
@@ -67,8 +65,8 @@ class Recording:
         """What a reader must know about the first ``trials`` trials of this scene."""
         sizes, trials = _axis_sizes(scene), min(trials, self.held["T"])
         if (used := (*sizes.values(), trials)) not in self._repeats:
-            self._repeats[used] = list(cautions.about_repeats(self._copies(), sizes, trials))
-        scale = cautions.about_scale(self._copies(), self.held["N"], max(scene.noise_dbm))
+            self._repeats[used] = list(warnings.about_repeats(self._copies(), sizes, trials))
+        scale = warnings.about_scale(self._copies(), self.held["N"], max(scene.noise_dbm))
         return [*self.notes, *self._repeats[used], *scale]
 
     def read(self, scene: Scene, trial: int) -> Links:
@@ -97,46 +95,34 @@ _link_copies: weakref.WeakValueDictionary[object, LinkCopy] = weakref.WeakValueD
 
 
 def record(keys: FileKeys) -> Recording:
-    """Read the files that the keys name, unless an unchanged reading of them is still in use."""
-    fingerprints = _fingerprints(keys)
-    identity = (keys.model_dump_json(), *fingerprints.items())
-    if (recording := _recordings.get(identity)) is None:
-        recording = _record(keys, fingerprints)
-        if _fingerprints(keys) != fingerprints:
-            raise InputError(f"{' or '.join(keys.paths())} changed while it was being read. Run the command again.")
-        _recordings[identity] = recording
-    return recording
-
-
-def _fingerprints(keys: FileKeys) -> Fingerprints:
-    for path in keys.paths():
-        if matches(path) == ():
-            raise InputError(f"No file matches the pattern {path}. Paths start from the working directory.")
-    return {path: fingerprint(path) for path in keys.files()}
-
-
-def _record(keys: FileKeys, fingerprints: Fingerprints) -> Recording:
+    """Read the files that the keys name, or return the recording of them that is still in use."""
+    stamps = _file_stamps(keys)
+    if (recording := _recordings.get((keys.model_dump_json(), stamps))) is not None:
+        return recording
     candidates = Candidates(keys)
-    choice = choose_reading(candidates)
-    copies = tuple(_copy(candidates, layout, fingerprints) for layout in choice.reading)
-    for layout, copy in zip(choice.reading, copies, strict=True):
-        check_unjoinable_twin(candidates, layout, copy.blocks(copy.trials))
-    # This recipe is part of every stored point_id, so it must never change.
-    digest = hashlib.sha256()
-    for copy in copies:
+    arrays, ruled_out = infer(candidates)
+    copies, digest = [], hashlib.sha256()
+    for array in arrays:
+        copy = _link_copies[array, stamps] = _link_copies.get((array, stamps)) or LinkCopy(array)
+        check_unjoinable_twin(candidates, array, copy.blocks(copy.trials))
+        copies.append(copy)
+        # This recipe is part of every stored point_id, so it must never change.
         for block in copy.blocks(copy.trials):
             digest.update(block.data)
         digest.update(repr((copy.link, copy.trials, copy.shape)).encode())
-    notes = tuple(cautions.about_reading(candidates, choice))
-    return Recording(digest.hexdigest()[:16], sizes_of(choice.reading), copies, notes)
+    if _file_stamps(keys) != stamps:
+        raise InputError(f"{' or '.join(keys.paths())} changed while it was being read. Run the command again.")
+    notes = tuple(warnings.about_assumptions(keys, arrays, ruled_out))
+    recording = Recording(digest.hexdigest()[:16], sizes_of(arrays), tuple(copies), notes)
+    return _recordings.setdefault((keys.model_dump_json(), stamps), recording)
 
 
-def _copy(candidates: Candidates, layout: Layout, fingerprints: Fingerprints) -> LinkCopy:
-    source, imaginary = candidates.keys.source(layout.link), candidates.imaginary.get(layout.link)
-    identity = (layout, imaginary, source, *fingerprints.items())
-    if (copy := _link_copies.get(identity)) is None:
-        copy = _link_copies[identity] = LinkCopy(layout, imaginary, source)
-    return copy
+def _file_stamps(keys: FileKeys) -> tuple[object, ...]:
+    """Each file's path with its ``file_stamp``. Raises InputError for a pattern that matches no file."""
+    for path in keys.paths():
+        if matches(path) == ():
+            raise InputError(f"No file matches the pattern {path}. Paths start from the working directory.")
+    return tuple((path, file_stamp(path)) for path in keys.files())
 
 
 def _axis_sizes(scene: Scene) -> dict[str, int]:

@@ -3,61 +3,54 @@
 import math
 import tempfile
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import IO
 
 import numpy as np
 
 from pipeline.channels.files.catalog import Variable, in_each_file, read_variable
 from pipeline.channels.files.entry import BLOCK, Pieces
+from pipeline.channels.files.interpretation import LinkArray
 from pipeline.channels.files.keys import AXES
-from pipeline.channels.files.layout import Layout
 
 NUMBER = np.dtype("<c16")
 
 
-def trial_blocks(layout: Layout, imaginary: Variable | None, index: int | None) -> Iterator[np.ndarray]:
-    """Complex arrays with the link's axes, T first, which hold all its trials in order.
-
-    Args:
-        layout: The variable and its axes.
-        imaginary: The variable that holds the imaginary part, with the same axes, if there is one.
-        index: The place on the axis X, if there is one.
-    """
-    places = {} if index is None else {"X": index}
-    if "C" in layout.axes:
-        parts = _blocks(layout, places | {"C": 0}), _blocks(layout, places | {"C": 1})
-    elif imaginary is not None:
-        parts = _blocks(layout, places), _blocks(replace(layout, variable=imaginary), places)
+def trial_blocks(array: LinkArray) -> Iterator[np.ndarray]:
+    """All the link's trials in order, as complex arrays in our axis order."""
+    places = {} if array.source.index is None else {"X": array.source.index}
+    if "C" in array.axes:
+        parts = [_blocks(array, array.variable, places | {"C": part}) for part in (0, 1)]
+    elif array.imaginary is not None:
+        parts = [_blocks(array, part, places) for part in (array.variable, array.imaginary)]
     else:
-        return _blocks(layout, places)
+        return _blocks(array, array.variable, places)
     return (real + 1j * imag for real, imag in zip(*parts, strict=True))
 
 
-def _blocks(layout: Layout, places: Mapping[str, int]) -> Iterator[np.ndarray]:
-    """The numbers at these places on C and X, from each of the variable's files in turn.
+def _blocks(array: LinkArray, whole: Variable, places: Mapping[str, int]) -> Iterator[np.ndarray]:
+    """Blocks of trials from the variable ``whole``, which has the array's axes, at these places on C and X.
 
     A compressed file can only be read forwards, and its trials may be interleaved. So its numbers first go to a
     temporary file as they come, and the trials are picked from there.
     """
-    ours, lengths = AXES[layout.link], layout.lengths
-    for variable in in_each_file(layout.variable):
-        stored, pieces = layout.axes[:: -1 if variable.column_major else 1], read_variable(variable)
+    ours, lengths = AXES[array.link], array.lengths
+    for variable in in_each_file(whole):
+        stored, pieces = array.axes[:: -1 if variable.column_major else 1], read_variable(variable)
         for axis, place in places.items():
             stride = math.prod(lengths[later] for later in stored.partition(axis)[2])
-            stored, pieces = stored.replace(axis, ""), _at_place(pieces, stride, lengths[axis], place)
+            stored, pieces = stored.replace(axis, ""), _select_index(pieces, stride, lengths[axis], place)
         stored = "".join(axis for axis in ours if axis not in stored) + stored
         before, after = (math.prod(lengths[axis] for axis in part) for part in stored.split("T"))
         step = max(1, BLOCK // (before * after))
         with tempfile.TemporaryFile() as staged:
             _stage(pieces, staged)
             for start in range(0, lengths["T"], step):
-                block = _pick(staged, (before, lengths["T"], after), start, min(start + step, lengths["T"]))
+                block = _read_trials(staged, (before, lengths["T"], after), start, min(start + step, lengths["T"]))
                 block = block.reshape([-1 if axis == "T" else lengths[axis] for axis in stored])
                 yield np.ascontiguousarray(block.transpose([stored.index(axis) for axis in ours]))
 
 
-def _at_place(pieces: Pieces, stride: int, length: int, place: int) -> Pieces:
+def _select_index(pieces: Pieces, stride: int, length: int, place: int) -> Pieces:
     """The pieces of ``array.reshape(-1, length, stride)[:, place]``."""
     for offset, values in pieces:
         (kept,) = np.nonzero(np.arange(offset, offset + values.size) // stride % length == place)
@@ -67,6 +60,7 @@ def _at_place(pieces: Pieces, stride: int, length: int, place: int) -> Pieces:
 
 
 def _stage(pieces: Pieces, staged: IO[bytes]) -> None:
+    """Write the pieces to a file as complex numbers, adding those that overlap."""
     written = 0
     for offset, piece in pieces:
         values = piece.astype(NUMBER)
@@ -79,8 +73,8 @@ def _stage(pieces: Pieces, staged: IO[bytes]) -> None:
     staged.flush()
 
 
-def _pick(staged: IO[bytes], shape: tuple[int, int, int], start: int, stop: int) -> np.ndarray:
-    """``array[:, start:stop]``. Mapped pages count as the process's memory, so only a window is mapped at a time."""
+def _read_trials(staged: IO[bytes], shape: tuple[int, int, int], start: int, stop: int) -> np.ndarray:
+    """Read ``array[:, start:stop]`` from the staged file, mapping only a window at a time to bound the memory."""
     rows, trials, columns = shape
     block = np.empty((rows, stop - start, columns), NUMBER)
     step = max(1, 4 * BLOCK // (trials * columns))

@@ -1,4 +1,4 @@
-"""What a reader of the results must know about channels that came from files."""
+"""Warnings about channel files that can be read, but whose results could be misjudged."""
 
 import hashlib
 import math
@@ -7,45 +7,41 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from pipeline.channels.files import advice
-from pipeline.channels.files.candidates import Candidates
-from pipeline.channels.files.imaginary_parts import is_unconfirmed_real
-from pipeline.channels.files.inference import Choice
-from pipeline.channels.files.keys import AXES
-from pipeline.channels.files.layout import fixed_links
+from pipeline.channels.files.interpretation import Interpretation, fixed_links
+from pipeline.channels.files.keys import AXES, FileKeys
 from pipeline.channels.files.link_copy import LinkCopy
 
 # The transmit power that gives an SNR of 0 dB on the mean channel is expected in this range.
 PLAUSIBLE_POWER_DBM = (-55, 90)
 
 
-def about_reading(candidates: Candidates, choice: Choice) -> Iterator[str]:
-    """Warnings of what was taken for granted: a blocked, fixed or real link, and inferred variables or axes."""
-    keys, reading = candidates.keys, choice.reading
-    if not keys.no_direct and reading[0].link != "direct":
+def about_assumptions(keys: FileKeys, arrays: Interpretation, ruled_out: list[Interpretation]) -> Iterator[str]:
+    """Warn of what was assumed: a blocked, fixed or real link, and inferred variables or axes."""
+    if not keys.no_direct and arrays[0].link != "direct":
         yield (
-            f"The only link is {reading[0].variable}, so the direct link is taken as blocked. "
+            f"The only link is {arrays[0].variable}, so the direct link is taken as blocked. "
             "Give channel.direct.path if there is one, or channel.no_direct=true to confirm."
         )
-    for layout in fixed_links(reading):
+    for array in fixed_links(arrays):
         yield (
-            f"The link {layout.link}, {layout.variable}, has one draw (T=1) beside longer links, so it is fixed: the "
+            f"The link {array.link}, {array.variable}, has one draw (T=1) beside longer links, so it is fixed: the "
             "same in every trial. Means and intervals hold for that one draw of it."
         )
-    for layout in reading:
-        if is_unconfirmed_real(keys, layout):
+    for array in arrays:
+        if array.is_unconfirmed_real:
             yield (
-                f"The link {layout.link}, {layout.variable}, has no imaginary part. If that is saved elsewhere, give "
-                f"channel.{layout.link}.imag; if not, say channel.{layout.link}.real=true to confirm."
+                f"The link {array.link}, {array.variable}, has no imaginary part. If that is saved elsewhere, give "
+                f"channel.{array.link}.imag; if not, say channel.{array.link}.real=true to confirm."
             )
-    reordered = [one for one in reading if keys.source(one.link).axes is None and not AXES[one.link].endswith(one.axes)]
-    is_inferred = bool(reordered) or not all(candidates.is_meant(layout.link) for layout in reading)
-    if is_inferred or choice.set_aside:
-        lines = [f"The channels are read as {advice.describe_sizes(reading)}. To confirm that, add:"]
-        lines += [f"    {advice.overrides(keys, reading)}"]
-        if choice.set_aside:
-            other = advice.likeliest(choice.set_aside)[0]
-            lines += [f"The sizes also fit {advice.describe_sizes(other)}:", f"    {advice.overrides(keys, other)}"]
-        if is_inferred and not any(keys.source(link).conjugate for link in AXES):
+    is_reordered = any(array.source.axes is None and not AXES[array.link].endswith(array.axes) for array in arrays)
+    is_inferred = is_reordered or not all(array.is_identified for array in arrays)
+    if is_inferred or ruled_out:
+        lines = [f"The channels are read as {advice.describe_sizes(arrays)}. To confirm that, add:"]
+        lines += [f"    {advice.overrides(arrays)}"]
+        if ruled_out:
+            other = advice.likeliest_first(ruled_out)[0]
+            lines += [f"The sizes also fit {advice.describe_sizes(other)}:", f"    {advice.overrides(other)}"]
+        if is_inferred and not any(array.source.conjugate for array in arrays):
             lines += [advice.CONVENTIONS]
         yield "\n".join(lines)
 
@@ -96,7 +92,7 @@ def about_repeats(copies: Sequence[LinkCopy], sizes: Mapping[str, int], trials: 
 
 
 def _digests(copy: LinkCopy, sizes: Mapping[str, int], trials: int) -> Iterator[int]:
-    """For each trial, 64 bits that stand for the part of the link in use, or 0 if that is all zeros."""
+    """For each trial, a 64-bit hash of the part of the link in use, or 0 if that is all zeros."""
     corner = tuple(slice(sizes[axis]) for axis in AXES[copy.link][1:])
     for block in copy.blocks(trials):
         used = np.ascontiguousarray(block[:, *corner]).reshape(len(block), -1)
