@@ -7,19 +7,10 @@ from solvers import Channel
 
 
 def estimate(truth: Channel, nmse_db: float, seed: int, trial: int) -> Channel:
-    """The truth plus independent CN errors on each user's direct channel and on each user's cascaded channel.
+    """The true channel plus independent CN errors on each user's direct channel and cascaded channel.
 
-    Each error's expected energy is ``nmse_db`` above the energy of the channel that it is added to, in this trial.
-    The errors depend on (seed, trial) alone and only their scale on the level, so levels are compared in pairs.
-
-    Args:
-        truth: The trial's true channel.
-        nmse_db: The normalised mean squared error; -20 is an error of 1% of the energy.
-        seed: The sweep's seed.
-        trial: The trial's number.
-
-    Returns:
-        A channel with ``direct`` (K, M) and ``cascade`` (N, K, M) alone, and the true noise powers.
+    An error's expected energy is ``nmse_db`` relative to the channel that it is added to, so -20 is 1%. The errors
+    depend on (seed, trial) alone and only their scale on ``nmse_db``, so levels are compared in pairs.
     """
     key = fading.trial_key(seed, trial)
     ratio = 10 ** (nmse_db / 10)
@@ -29,6 +20,6 @@ def estimate(truth: Channel, nmse_db: float, seed: int, trial: int) -> Channel:
 
 
 def _with_error(link: np.ndarray, ratio: float, key: np.int64, stream: int) -> np.ndarray:
-    """``link`` has the axes (element, user, antenna)."""
+    """``link`` (element, user, antenna) plus CN errors of ``ratio`` times each user's mean power."""
     user_power = np.mean(link.real**2 + link.imag**2, axis=(0, 2), keepdims=True)
     return link + np.sqrt(ratio * user_power) * fading.complex_normal(key, stream, *link.shape)

@@ -20,8 +20,8 @@ LineOfSight = tuple[float, float, float]
 
 
 @kernel
-def _branch(key: np.uint64, index: int) -> np.uint64:
-    """Output number ``index`` of the SplitMix64 generator seeded with ``key``; it serves as a key in turn."""
+def _splitmix(key: np.uint64, index: int) -> np.uint64:
+    """Output number ``index`` of the SplitMix64 generator seeded with ``key``; it can seed another generator."""
     bits = np.uint64(key) + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -30,13 +30,14 @@ def _branch(key: np.uint64, index: int) -> np.uint64:
 
 @kernel
 def trial_key(seed: int, trial: int) -> np.int64:
-    """The key to all of a trial's random numbers. It is signed, so that Python hands it back as one type."""
-    return np.int64(_branch(_branch(_branch(np.uint64(seed), 0), 0), trial))
+    """The seed of all of a trial's random numbers. It is signed, so that Numba sees one type when Python passes it."""
+    return np.int64(_splitmix(_splitmix(_splitmix(np.uint64(seed), 0), 0), trial))
 
 
 @kernel
 def _row_key(key: np.int64, stream: int, row: int) -> np.uint64:
-    return _branch(_branch(np.uint64(key), stream), row)
+    """The seed of one row of one of a trial's streams."""
+    return _splitmix(_splitmix(np.uint64(key), stream), row)
 
 
 @kernel
@@ -50,7 +51,7 @@ def _complex_normal(key: np.uint64) -> complex:
         if square < 1:
             scale = math.sqrt(-math.log(square) / square)
             return complex(x * scale, y * scale)
-        bits = _branch(bits, 0)
+        bits = _splitmix(bits, 0)
 
 
 @kernel
@@ -60,7 +61,7 @@ def uniform(key: np.int64, stream: int, rows: int, columns: int) -> np.ndarray:
     for row in range(rows):
         row_key = _row_key(key, stream, row)
         for column in range(columns):
-            out[row, column] = (_branch(row_key, column) >> np.uint64(11)) * 2.0**-53
+            out[row, column] = (_splitmix(row_key, column) >> np.uint64(11)) * 2.0**-53
     return out
 
 
@@ -70,15 +71,15 @@ def complex_normal(key: np.int64, stream: int, layers: int, rows: int, columns: 
     out = np.empty((layers, rows, columns), np.complex128)
     for layer in range(layers):
         for row in range(rows):
-            row_key = _branch(_row_key(key, stream, layer), row)
+            row_key = _splitmix(_row_key(key, stream, layer), row)
             for column in range(columns):
-                out[layer, row, column] = _complex_normal(_branch(row_key, column))
+                out[layer, row, column] = _complex_normal(_splitmix(row_key, column))
     return out
 
 
 @kernel
-def _turn(sine: float) -> complex:
-    """exp(jπ sin ψ): the step from one element of a half-wavelength array to the next."""
+def _phase_step(sine: float) -> complex:
+    """exp(jπ sin ψ): the phase factor from one element of a half-wavelength array to the next."""
     return complex(math.cos(math.pi * sine), math.sin(math.pi * sine))
 
 
@@ -88,7 +89,7 @@ def _fill_row(out: np.ndarray, key: np.uint64, gain: float, scattered: float, fi
     line_of_sight = math.sqrt(gain * (1 - scattered)) * first
     spread = math.sqrt(gain * scattered)
     for column in range(out.size):
-        out[column] = line_of_sight + spread * _complex_normal(_branch(key, column))
+        out[column] = line_of_sight + spread * _complex_normal(_splitmix(key, column))
         line_of_sight *= step
 
 
@@ -97,7 +98,7 @@ def _user_link(key: np.int64, stream: int, scattered: float, paths: np.ndarray, 
     """One row for each (gain, sin ψ′, sin ψ) of ``paths``, with the line of sight exp(jπ sin ψ′) · a(ψ)ᴴ."""
     out = np.empty((len(paths), columns), np.complex128)
     for row in range(len(paths)):
-        first, step = _turn(paths[row, 1]), _turn(-paths[row, 2])
+        first, step = _phase_step(paths[row, 1]), _phase_step(-paths[row, 2])
         _fill_row(out[row], _row_key(key, stream, row), paths[row, 0], scattered, first, step)
     return out
 
@@ -106,7 +107,7 @@ def _user_link(key: np.int64, stream: int, scattered: float, paths: np.ndarray, 
 def _array_link(key: np.int64, stream: int, scattered: float, path: LineOfSight, rows: int, columns: int) -> np.ndarray:
     """For the path (gain, sin ψ, sin ψ′), a link with the line of sight a(ψ) · a(ψ′)ᴴ."""
     out = np.empty((rows, columns), np.complex128)
-    first, down, across = 1 + 0j, _turn(path[1]), _turn(-path[2])
+    first, down, across = 1 + 0j, _phase_step(path[1]), _phase_step(-path[2])
     for row in range(rows):
         _fill_row(out[row], _row_key(key, stream, row), path[0], scattered, first, across)
         first *= down

@@ -1,4 +1,4 @@
-"""The layouts of a sweep that its launch records, so that the report can draw them from the folder alone."""
+"""Collects a sweep's layouts (where everything stands) for the launch's record, from which the report draws them."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -20,13 +20,13 @@ def distinct_layouts(scenes: Iterable[Scene]) -> dict[str, Any] | None:
         ``complete``, which is false if the sweep may have others.
     """
     candidates = list({(id(scene.model), scene.n_users): scene for scene in scenes}.values())
-    layouts = (scene.model.layout(scene) for scene in _spread(candidates, MAX_EXAMINED))
+    layouts = (scene.model.layout(scene) for scene in _evenly_spaced(candidates, MAX_EXAMINED))
     distinct = list({json.dumps(layout): layout for layout in layouts if layout}.values())
     complete = len(candidates) <= MAX_EXAMINED and len(distinct) <= MAX_KEPT
-    return {"kept": _spread(distinct, MAX_KEPT), "complete": complete} if distinct else None
+    return {"kept": _evenly_spaced(distinct, MAX_KEPT), "complete": complete} if distinct else None
 
 
-def _spread(items: Sequence[T], most: int) -> list[T]:
+def _evenly_spaced(items: Sequence[T], most: int) -> list[T]:
     """At most this many items, evenly spaced, with the first and the last."""
     if len(items) <= most:
         return list(items)

@@ -1,6 +1,7 @@
 """The errors for channel files that have no interpretation or several, with the overrides that the user can try."""
 
 import itertools
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from pipeline.channels.files.keys import AXES, EXTRA_AXES
 from pipeline.errors import InputError
 
 MAX_SUGGESTED = 4
+_IMAGINARY_NAME = re.compile(r"^(?i:im)|[._]im|Im")
 AMBIGUOUS = "The names and sizes do not settle how to read the channels."
 LETTERS = "T counts trials, K users, M antennas and N elements."
 EXTRA_LETTERS = "The letter C is for an axis of (real, imaginary), and X for one to pick from with .index."
@@ -53,6 +55,7 @@ def describe_sizes(arrays: Interpretation) -> str:
 
 def likeliest_first(found: list[Interpretation]) -> list[Interpretation]:
     """The interpretations in which the most variables have a usual name for their link, the likeliest first."""
+    found = [one for one in found if not any(_IMAGINARY_NAME.search(a.variable.name) for a in one)] or found
     unusual = [sum(not array.variable.has_usual_name(array.link) for array in arrays) for arrays in found]
     fewest = min(unusual)
     return sorted((one for one, count in zip(found, unusual, strict=True) if count == fewest), key=_unlikeliness)

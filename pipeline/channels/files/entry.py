@@ -2,12 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from _typeshed import SupportsRead
 
 BLOCK = 2**20  # the numbers held at a time, which bounds the memory for a file of any size
 MAX_DEPTH = 64  # the deepest nesting that is followed; a MATLAB struct counts as two levels
@@ -16,6 +13,12 @@ COMPLEX_FIELDS = [("real", "imag"), ("re", "im"), ("r", "i")]  # of a record tha
 
 # Pieces of the flattened array, each with its offset. Pieces that overlap are to be added: real and imaginary parts.
 Pieces = Iterator[tuple[int, np.ndarray]]
+
+
+class Stream(Protocol):
+    """Bytes that can only be read forwards."""
+
+    def read(self, size: int, /) -> bytes: ...
 
 
 class Cell(NamedTuple):
@@ -40,7 +43,7 @@ class Entry:
     column_major: bool = True
 
 
-def read_exactly(stream: "SupportsRead[bytes]", size: int) -> bytes:
+def read_exactly(stream: Stream, size: int) -> bytes:
     """The next ``size`` bytes, or EOFError if there are fewer."""
     data = stream.read(size)
     if len(data) != size:
@@ -48,7 +51,7 @@ def read_exactly(stream: "SupportsRead[bytes]", size: int) -> bytes:
     return data
 
 
-def read_pieces(stream: "SupportsRead[bytes]", dtype: np.dtype, count: int) -> Pieces:
+def read_pieces(stream: Stream, dtype: np.dtype, count: int) -> Pieces:
     """The next ``count`` numbers of the stream, at most BLOCK at a time."""
     for offset in range(0, count, BLOCK):
         data = read_exactly(stream, min(BLOCK, count - offset) * dtype.itemsize)

@@ -28,7 +28,7 @@ def infer(candidates: Candidates) -> tuple[Interpretation, list[Interpretation]]
     if not (by_convention := any(map(_follows_our_convention, found))):
         found = _search(candidates, _in_any_order)
     if not found:
-        raise advice.nothing_fits(candidates, _with_stacked_parts(candidates) or _search(candidates, _with_axis_x))
+        raise advice.nothing_fits(candidates, _with_stacked_parts(candidates) or _search(candidates, _with_axis_c_or_x))
     kept = _plausible(found)
     chosen = kept[0]
     if by_convention and len(kept) == 1 and len(chosen) > 1:
@@ -96,9 +96,9 @@ def _with_added_axis(array: LinkArray, letter: str) -> list[LinkArray]:
     return [one for one in found if letter in one.long_axes]
 
 
-def _with_axis_x(array: LinkArray) -> list[LinkArray]:
-    """The axis orders that fit as they are or, if none does, with an axis X to pick from."""
-    return _in_any_order(array) or _with_added_axis(array, "X")
+def _with_axis_c_or_x(array: LinkArray) -> list[LinkArray]:
+    """The axis orders that fit as they are or, if none does, with an axis C or X."""
+    return _in_any_order(array) or _with_added_axis(array, "C") + _with_added_axis(array, "X")
 
 
 def _with_stacked_parts(candidates: Candidates) -> list[Interpretation]:

@@ -1,4 +1,4 @@
-"""From positions in metres to the three links of one trial."""
+"""Computes the three links of one trial from the positions of the arrays and the users."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ class Array(NamedTuple):
     position: np.ndarray
     offsets: np.ndarray
 
-    def toward(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def steering(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For ``ends`` (count, 3): the distance to each, and one row a(e) = exp(j2π e·p) for each."""
         paths = ends - self.position
         distances = np.sqrt((paths * paths).sum(axis=1))
@@ -39,9 +39,9 @@ def planar_array(position: Sequence[float], count: int, axes: str, rows: int, sp
 
 def lines_of_sight(bs: Array, irs: Array, users: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Each link's distances, one for each row or one for all, and its line of sight, for ``users`` (K, 3)."""
-    between, departure = bs.toward(irs.position[np.newaxis])
-    _, arrival = irs.toward(bs.position[np.newaxis])
-    return {"direct": bs.toward(users), "bs_irs": (between, arrival.T * departure), "irs_user": irs.toward(users)}
+    between, departure = bs.steering(irs.position[np.newaxis])
+    _, arrival = irs.steering(bs.position[np.newaxis])
+    return {"direct": bs.steering(users), "bs_irs": (between, arrival.T * departure), "irs_user": irs.steering(users)}
 
 
 def correlated(scatter: Links, rows: int, spacing: float) -> Links:
@@ -57,19 +57,19 @@ def rician_link(
     constants: tuple[float, float, float],
     distances_m: np.ndarray,
     line_of_sight: np.ndarray,
-    turns: np.ndarray,
+    path_phases: np.ndarray,
     scatter: np.ndarray,
 ) -> np.ndarray:
-    """√g(d) · (√(κ/(κ+1)) e^{j2π turns} LoS + √(1/(κ+1)) scatter).
+    """√g(d) · (√(κ/(κ+1)) e^{j2π phase} LoS + √(1/(κ+1)) scatter).
 
     Args:
         constants: C₀ in dB, α, and κ in dB.
         distances_m: d, one for each row or one for all.
         line_of_sight: Entries of modulus 1, in the link's shape.
-        turns: The phase that stands for the path's length, in cycles, one for each row or one for all.
+        path_phases: The random phase of the line of sight, in cycles, one for each row or one for all.
         scatter: CN(0, 1) entries, in the link's shape.
     """
     reference_gain_db, exponent, factor_db = constants
     gains, share = path_gain(reference_gain_db, exponent, distances_m), scattered_share(factor_db)
-    steady = np.sqrt(gains * (1 - share)) * np.exp(math.tau * 1j * turns)
-    return steady[:, np.newaxis] * line_of_sight + np.sqrt(gains * share)[:, np.newaxis] * scatter
+    line_of_sight_gain = np.sqrt(gains * (1 - share)) * np.exp(math.tau * 1j * path_phases)
+    return line_of_sight_gain[:, np.newaxis] * line_of_sight + np.sqrt(gains * share)[:, np.newaxis] * scatter

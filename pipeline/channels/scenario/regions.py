@@ -1,4 +1,4 @@
-"""The regions in which users are drawn. Each lies in a horizontal plane, and is described about its own centre."""
+"""The regions in which users are drawn. Each is horizontal, with coordinates relative to its centre."""
 
 import math
 from collections.abc import Callable
@@ -24,12 +24,12 @@ class Region:
     outline: Callable[..., list[Offset]]
 
 
-def _on_circle(turns: float, _: float, radius: float) -> Offset:
-    return radius * math.cos(math.tau * turns), radius * math.sin(math.tau * turns)
+def _on_circle(cycles: float, _: float, radius: float) -> Offset:
+    return radius * math.cos(math.tau * cycles), radius * math.sin(math.tau * cycles)
 
 
-def _in_disc(turns: float, area_share: float, radius: float) -> Offset:
-    return _on_circle(turns, 0, radius * math.sqrt(area_share))
+def _in_disc(cycles: float, area_share: float, radius: float) -> Offset:
+    return _on_circle(cycles, 0, radius * math.sqrt(area_share))
 
 
 def _in_rectangle(along_x: float, along_y: float, size_x: float, size_y: float) -> Offset:

@@ -26,18 +26,10 @@ def correlation_factor(n_elements: int, rows: int, spacing: float) -> np.ndarray
     other channels on another machine. With ε the Cholesky factor exists and is unique. It is also triangular, so
     element n depends on elements 0 to n alone, and a smaller surface sees a part of a larger one's channel.
 
-    Each process computes a factor once. Past ``MAX_KEPT_BYTES`` in all, the oldest are dropped.
-
-    Args:
-        n_elements: N.
-        rows: The elements in each column.
-        spacing: Between neighbours, in wavelengths.
-
-    Returns:
-        L: real, lower triangular, (N, N) and read-only.
+    L is real, (N, N) and read-only. Each process keeps the newest factors, up to ``MAX_KEPT_BYTES`` in all.
 
     Example:
-        >>> factor = correlation_factor(2, 1, 0.25)
+        >>> factor = correlation_factor(n_elements=2, rows=1, spacing=0.25)  # in wavelengths
         >>> (factor @ factor.T).round(3).tolist()
         [[1.0, 0.637], [0.637, 1.0]]
     """
@@ -52,6 +44,7 @@ def correlation_factor(n_elements: int, rows: int, spacing: float) -> np.ndarray
 
 
 def _factorise(n_elements: int, rows: int, spacing: float) -> np.ndarray:
+    """Compute what ``correlation_factor`` returns."""
     columns_of, rows_of = grid(n_elements, rows)
     covariance = np.empty((n_elements, n_elements))
     for element in range(n_elements):  # one line at a time needs no second array of this size

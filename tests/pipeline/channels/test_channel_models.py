@@ -134,7 +134,7 @@ def test_smaller_sizes_see_a_corner_of_the_same_draw_bit_for_bit(name):
 
 def test_the_generator_is_splitmix64_so_stored_results_stay_reproducible():
     # The published first outputs for the seed 1234567.
-    assert [fading._branch(np.uint64(1234567), index) for index in range(2)] == [
+    assert [fading._splitmix(np.uint64(1234567), index) for index in range(2)] == [
         6457827717110365317,
         3203168211198807973,
     ]
