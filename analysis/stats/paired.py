@@ -13,7 +13,7 @@ from analysis.stats.matching import matches
 from analysis.stored.format import OK
 from analysis.stored.reading import Source, read_results
 from analysis.stored.results import Point, Pool
-from analysis.stored.settings import Settings, all_keys, attach_labels, distinct
+from analysis.stored.settings import Settings, all_keys, distinct
 from solvers.metrics import Metric, gain_column, metric_of
 from solvers.registry import SCHEMES
 
@@ -80,7 +80,7 @@ def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.Da
     ]
     columns = [*keys, "reference", "reference_hash", "reference_version", "pairs", "unpaired"]
     columns += [column for metric in metrics_of(pools) for column in estimate_columns(gain_column(metric))]
-    return attach_labels(pd.DataFrame(records, columns=columns), results.labels, results.hash_order)
+    return results.metadata.attach(pd.DataFrame(records, columns=columns))
 
 
 def automatic_reference(schemes: Sequence[str]) -> str:

@@ -1,6 +1,6 @@
 """One row of counts, means and intervals for each pool of trials."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,9 +8,10 @@ import pandas as pd
 from analysis.stats.estimates import COSTS, estimate_columns, estimated_columns, pool_estimate
 from analysis.stored.columns import is_extra_metric
 from analysis.stored.format import STATUSES
+from analysis.stored.metadata import Metadata
 from analysis.stored.reading import Source, read_results
 from analysis.stored.results import Pool
-from analysis.stored.settings import Labels, all_keys, attach_labels
+from analysis.stored.settings import all_keys
 from solvers.metrics import USER_PREFIX
 
 
@@ -38,17 +39,17 @@ def summarize(rows: Source) -> pd.DataFrame:
     """
     results = read_results(rows)
     results.warn()
-    return summary_frame(results.pools(), results.labels, results.hash_order)
+    return summary_frame(results.pools(), results.metadata)
 
 
-def summary_frame(pools: Sequence[Pool], labels: Labels, hash_order: Mapping[str, int] | None = None) -> pd.DataFrame:
+def summary_frame(pools: Sequence[Pool], metadata: Any) -> pd.DataFrame:
     """Return the frame that `summarize` describes, for these pools."""
     keys, estimated = all_keys(pool.settings for pool in pools), [*estimated_columns(pools), *COSTS]
     records = [pool.settings | _statistics(pool, estimated) for pool in pools]
     frame = pd.DataFrame(records, columns=[*keys, *statistic_columns(estimated)])
     seeds = [pool.points[0].settings["seed"] if len(pool.points) == 1 else None for pool in pools]
     frame["seed"] = pd.array(seeds, dtype="Int64")
-    return attach_labels(frame, labels, hash_order)
+    return (metadata if isinstance(metadata, Metadata) else Metadata()).attach(frame)
 
 
 def statistic_columns(estimated: Sequence[str]) -> list[str]:

@@ -1,8 +1,9 @@
-"""The table is open-ended, so parts may differ in their columns. Here they are brought to the union of them."""
+"""The columns of the Parquet parts: what each one is, and how parts with different columns get one schema."""
 
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache, reduce
+from importlib import resources
 from typing import Any
 
 import pyarrow as pa
@@ -10,7 +11,6 @@ import pyarrow.compute as pc
 
 from analysis.stored.format import LAST_PARAMETERS, PARAM_PREFIX, REQUIRED_COLUMNS
 from solvers.metrics import CORE_METRICS, metric_of
-from solvers.problems import PROBLEMS
 
 KnownSettings = Callable[[], Mapping[str, Mapping[str, Any]]]
 """Returns the settings of points by their ids, as launches recorded them. It is called only if a cell is missing."""
@@ -26,6 +26,15 @@ _WRITTEN = {
     "design_hash",
 }
 _INDEX_NAMES = ("index", "level_0", "Unnamed: 0")
+
+
+@cache
+def declared_columns() -> dict[str, dict[str, str]]:
+    """Return the metadata that this release gives each parameter column. `make docs` copies it to declared.json.
+
+    It stands in wherever a table has none: in formats 1 and 2, and in a frame from `pd.read_parquet` or a CSV file.
+    """
+    return json.loads(resources.files(__package__).joinpath("declared.json").read_bytes())
 
 
 def role_of(field: pa.Field) -> str:
@@ -48,12 +57,11 @@ def legacy_of(field: pa.Field) -> Any:
     return json.loads((field.metadata or {}).get(b"default", b"null"))
 
 
-def labels_of(schema: pa.Schema) -> dict[str, tuple[str, str]]:
-    """Return the label and the unit of each setting that has them."""
+def field_metadata(schema: pa.Schema) -> dict[str, dict[str, str]]:
+    """Return the metadata of each parameter column, as text."""
     return {
-        field.name: (field.metadata[b"label"].decode(), field.metadata.get(b"unit", b"").decode())
+        field.name: {key.decode(): value.decode() for key, value in (field.metadata or {}).items()}
         for field in parameter_fields(schema)
-        if (field.metadata or {}).get(b"label")
     }
 
 
@@ -69,23 +77,22 @@ def parse_scored(text: str | None) -> Mapping[str, str]:
 
 
 def spell_scored(hashes: Mapping[str, str]) -> str | None:
-    """The inverse of `parse_scored`."""
+    """Return the cell of `scored_metrics` for the hashes of a row's extra metrics."""
     return json.dumps(dict(hashes), sort_keys=True) if hashes else None
 
 
-def guess_settings(names: Sequence[str], first_result: str, labelled: Collection[str] = ()) -> list[str]:
-    """Return the names of a table without metadata, less those that a user added, as far as they can be told.
+def guess_settings(names: Sequence[str], first_result: str, described: Collection[str] = ()) -> list[str]:
+    """Return those of a table's column names that may be settings, when the table has no roles in its metadata.
 
-    Our parameters end with the hashes, before `first_result`. Pandas appends a new column after that, and puts an old
-    index in front. Joining an older table to a newer one appends the newer settings too, which their names give away.
-    If the columns are in another order, any of them may be a parameter.
+    The settings are the columns before `first_result`, and any declared ones after it, where pandas puts them when an
+    older table is joined to a newer one. If the columns have been reordered, any of them may be a setting.
     """
     names = [name for name in names if isinstance(name, str) and name not in _INDEX_NAMES]
     before = names[: names.index(first_result)] if first_result in names else []
     if not before or before[-1] not in LAST_PARAMETERS:
         return names
-    known = {*before, *labelled, "scheme_version", *(key for problem in PROBLEMS.values() for key in problem.keys)}
-    return [name for name in names if name in known or name.startswith((PARAM_PREFIX, "channel_", "solver_"))]
+    known = {*before, *described, *declared_columns()}
+    return [name for name in names if name in known or name.startswith(PARAM_PREFIX)]
 
 
 def with_roles(schema: pa.Schema) -> pa.Schema:
@@ -107,15 +114,17 @@ def union(schemas: Iterable[pa.Schema]) -> pa.Schema:
             versions.setdefault(field.name, []).append(field)
     fields = []
     for name, found in versions.items():
-        declared = next((field for field in found if b"label" in (field.metadata or {})), None)
+        labelled = [field for field in found if b"label" in (field.metadata or {})]
+        declared = max(labelled, key=lambda field: b"used_by" in field.metadata, default=None)
         field = declared or next((field for field in found if field.metadata), found[0])
         if declared is None or name.startswith(PARAM_PREFIX):
             field = field.with_type(reduce(common_type, (each.type for each in found)))
         fields.append(field.with_nullable(True))
-    return pa.schema(sorted(fields, key=_place))
+    return pa.schema(sorted(fields, key=_column_order))
 
 
-def _place(field: pa.Field) -> tuple[int, Any]:
+def _column_order(field: pa.Field) -> tuple[int, Any]:
+    """Return a sort key: keys, settings, `param_NAME`, hashes, results, extra metrics, and a user's own columns."""
     name, role = field.name, role_of(field)
     if role == "parameter":
         if name in LAST_PARAMETERS:
@@ -148,7 +157,7 @@ def type_of(values: Iterable[Any]) -> pa.DataType:
 def array_of(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
     """Return Python values as a column of this type. In a column of text, the others are spelled as in JSON."""
     if _is_text(kind):
-        return pa.array([_spell(value) for value in values], kind)
+        return pa.array([_as_text(value) for value in values], kind)
     if pa.types.is_floating(kind):
         return pa.array([None if value is None else float(value) for value in values], kind)
     return pa.array(values, kind)
@@ -166,10 +175,10 @@ def convert(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | pa.
 
 
 def widen(table: pa.Table, schema: pa.Schema, known: KnownSettings = dict) -> pa.Table:
-    """Return rows under `schema`.
+    """Return the rows of `table` with the columns and types of `schema`.
 
-    A setting that they lack gets the value that was recorded for their point, or else its legacy value. So does a null
-    `param_NAME`: the rows of a user's function were once stored without its arguments.
+    A setting that the rows lack gets the value that was recorded for their point, or else its legacy value. So does
+    a null `param_NAME`, since format 1 did not store the arguments of a user's function.
     """
     present = set(table.column_names)
     points = None
@@ -197,7 +206,8 @@ def _is_text(kind: pa.DataType) -> bool:
     return pa.types.is_string(kind) or pa.types.is_large_string(kind)
 
 
-def _spell(value: Any) -> str | None:
+def _as_text(value: Any) -> str | None:
+    """Write a value for a column of text, with one spelling for 1 and 1.0."""
     if value is None or isinstance(value, str):
         return value
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:

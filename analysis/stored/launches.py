@@ -44,9 +44,9 @@ class History:
         return order
 
     @cached_property
-    def channel_labels(self) -> dict[str, tuple[str, str]]:
-        """The files behind each `channel_hash`, in the form of the settings' labels, with which they travel."""
-        return {content: (name, "") for each in self._sweeps for content, name in each.get("channel_names", {}).items()}
+    def file_names(self) -> dict[str, str]:
+        """The channel files behind each `channel_hash`."""
+        return {content: name for each in self._sweeps for content, name in each.get("channel_names", {}).items()}
 
     @cached_property
     def _sweeps(self) -> list[dict[str, Any]]:

@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.errors import ResultsError, ResultsWarning
-from analysis.stored.columns import labels_of, own_columns, union, widen
+from analysis.stored.columns import own_columns, union, widen
 from analysis.stored.duplicates import describe_disagreement, settle
 from analysis.stored.format import DUPLICATES
 from analysis.stored.launches import History
+from analysis.stored.metadata import Metadata
 from analysis.stored.parts import Part, output_folder, visit_parts
-from analysis.stored.settings import attach_labels
 
-Choice = Callable[[pa.Table], pa.ChunkedArray]
+RowFilter = Callable[[pa.Table], pa.ChunkedArray]
 """Marks the wanted rows in a table that has `point_id` and `trial`."""
 
 
@@ -90,7 +90,7 @@ def stored_row(folder: str | Path, point_id: str, trial: int | None = None) -> d
 
 
 def set_aside_notes(folder: Path) -> list[str]:
-    """Return a warning for as long as the folder keeps rows that a launch took out because they disagreed."""
+    """Return a warning if the folder holds rows that a launch set aside because they disagreed with others."""
     if not any(folder.glob(f"{DUPLICATES}/disagreeing-*")):
         return []
     return [
@@ -99,7 +99,8 @@ def set_aside_notes(folder: Path) -> list[str]:
     ]
 
 
-def _read(folder: Path, history: History, choose: Choice | None) -> tuple[pa.Table | None, list[str]]:
+def _read(folder: Path, history: History, choose: RowFilter | None) -> tuple[pa.Table | None, list[str]]:
+    """Return the chosen rows, sorted and with each trial once, and any warnings. The table is None without parts."""
     tables, schemas = [], []
 
     def gather(part: Part) -> None:
@@ -126,7 +127,7 @@ def _read(folder: Path, history: History, choose: Choice | None) -> tuple[pa.Tab
 
 
 def _frame(table: pa.Table, history: History) -> pd.DataFrame:
+    """Convert rows to a DataFrame that carries their metadata."""
     hashed = [name for name in ("scheme_hash", "channel_hash", "scored_metrics") if name in table.column_names]
     has_hashes = any(table[name].null_count < len(table) for name in hashed)
-    labels = labels_of(table.schema) | (history.channel_labels if has_hashes else {})
-    return attach_labels(table.to_pandas(), labels, history.hash_order if has_hashes else {})
+    return Metadata.of_folder(table.schema, history, has_hashes).attach(table.to_pandas())

@@ -1,4 +1,4 @@
-"""Fill `Results` from a folder, one part's narrow columns at a time, or from a user's frame."""
+"""Read `Results` from a folder, one part's narrow columns at a time, or from a user's frame."""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import combinations
@@ -11,22 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.stored.collector import Collector, narrow_columns
-from analysis.stored.columns import labels_of, legacy_of, parameter_fields, union, widen
+from analysis.stored.columns import legacy_of, parameter_fields, union, widen
 from analysis.stored.duplicates import describe_disagreement, settle
 from analysis.stored.format import OK, PARAM_PREFIX
 from analysis.stored.launches import History
 from analysis.stored.loading import set_aside_notes
+from analysis.stored.metadata import Metadata
 from analysis.stored.parts import DamagedPartError, Part, output_folder, visit_parts
 from analysis.stored.results import Point, Results
-from analysis.stored.settings import (
-    Settings,
-    attached_hash_order,
-    attached_labels,
-    is_users_function,
-    key_of,
-    plain,
-    possible_settings,
-)
+from analysis.stored.settings import Settings, is_users_function, key_of, plain
 from solvers.metrics import CORE_METRICS
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -40,7 +33,7 @@ def read_results(source: Source, on_damage: Callable[[DamagedPartError], None] |
 
     Args:
         source: The folder, or a frame with its columns.
-        on_damage: Is told of each damaged part, which is then left out. Without it, damage is raised.
+        on_damage: Is called with each damaged part, which is then left out. Without it, damage is raised.
 
     Raises:
         ResultsError: The folder cannot be read.
@@ -88,12 +81,13 @@ def _from_folder(folder: Path, on_damage: Callable[[DamagedPartError], None] | N
         typed = {name: recorded[name] for name in params if recorded.get(name) is not None}
         complete = legacy | {key: recorded[key] for key in legacy.keys() & recorded.keys()} | settings | typed
         points[point_id] = collector.point(point_id, _with_versions(complete))
-        points[point_id].null_params = frozenset(name for name in params if recorded.get(name, ...) is None)
     hashed = any(
         each.scores or each.settings.get("scheme_hash") or each.settings.get("channel_hash") for each in points.values()
     )
-    labels = labels_of(schema) | (history.channel_labels if hashed else {})
-    return Results(points, labels, folder, notes, history.hash_order if hashed else {}, legacy)
+    metadata = Metadata.of_folder(schema, history, hashed)
+    for point_id, point in points.items() if params else ():
+        metadata.note_arguments(point.settings, history.points.get(point_id, ()))
+    return Results(points, metadata, folder, notes)
 
 
 def _rows_of(folder: Path, point_ids: list[str]) -> pa.Table:
@@ -110,7 +104,7 @@ def _rows_of(folder: Path, point_ids: list[str]) -> pa.Table:
 
 
 def _count_once(collector: Collector, point_ids: list[str], rows: pa.Table, order: Mapping[str, int]) -> list[str]:
-    """Collect these points anew from their `rows`, with one for each trial, and return any warning."""
+    """Replace these points in the collector by their `rows`, with one row for each trial. Return any warning."""
     settled = settle(rows, order)
     collector.forget(point_ids)
     collector.add(settled.rows)
@@ -121,31 +115,35 @@ def _from_frame(frame: pd.DataFrame) -> Results:
     missing = [name for name in _REQUIRED if name not in frame]
     if missing:
         raise ValueError(f"These rows lack the columns {', '.join(missing)}. Filter rows, and keep the columns.")
-    collector, order, notes = Collector(), attached_hash_order(frame), []
+    collector, metadata, notes = Collector(), Metadata.of_frame(frame), []
     narrow = narrow_columns(frame.columns)
     if len(frame):
         table = pa.Table.from_pandas(frame[narrow], preserve_index=False)
         collector.add(table)
         if repeated := collector.repeated():
-            notes = _count_once(collector, repeated, table.filter(frame["point_id"].isin(repeated).to_numpy()), order)
+            rows = table.filter(frame["point_id"].isin(repeated).to_numpy())
+            notes = _count_once(collector, repeated, rows, metadata.hash_order)
     codes, point_ids = pd.factorize(frame["point_id"])
     first = np.unique(codes, return_index=True)[1]
     columns = {
         name: values
-        for name in possible_settings(frame, "sampled")
+        for name in metadata.settings_in(frame, "sampled")
         if name not in (*narrow, "trace") and (values := _setting_of_points(frame[name], codes, first)) is not None
     }
     points = {
         point_id: collector.point(point_id, _with_versions({name: values[index] for name, values in columns.items()}))
         for index, point_id in enumerate(point_ids)
     }
-    return Results(points, attached_labels(frame), frame, notes, order)
+    for point in points.values():
+        metadata.note_arguments(point.settings)
+    return Results(points, metadata, frame, notes)
 
 
 def _setting_of_points(column: pd.Series, codes: np.ndarray, first: np.ndarray) -> list[Any] | None:
-    """Return each point's value, or None if the column changes within a point, as what a user computed may.
+    """Return each point's value of a column, or None if the column varies within a point and so is no setting.
 
-    Nulls beside a value are no change: they are rows from before the column existed, joined to later ones.
+    `codes` numbers each row's point, and `first` is each point's first row. Nulls beside a value are ignored: they are
+    rows from before the column existed.
     """
     known = column.notna().to_numpy()
     if not known.any():
@@ -164,11 +162,12 @@ def _setting_of_points(column: pd.Series, codes: np.ndarray, first: np.ndarray) 
 
 
 def _with_versions(settings: Settings) -> Settings:
-    """Rows without a version are of the first."""
+    """Return the settings with whole-number versions. A null version is version 1."""
     return settings | {key: int(settings[key] or 1) for key in ("scheme_version", "channel_version") if key in settings}
 
 
 def _mixed_metrics(points: Mapping[str, Point]) -> Iterator[str]:
+    """Yield a warning for each metric whose stored values come from several versions of its code."""
     hashes: dict[str, set[str]] = {}
     for point in points.values():
         for column, versions in point.scores.items():
@@ -182,7 +181,7 @@ def _mixed_metrics(points: Mapping[str, Point]) -> Iterator[str]:
 
 
 def _repeated_draws(points: Mapping[str, Point]) -> Iterator[str]:
-    """A user's channel that ignores its `rng` gives every seed the same draws, which then count several times."""
+    """Yield a warning for each user's channel that gives the same results under different seeds."""
     groups: dict[frozenset, list[Point]] = {}
     for point in points.values():
         if is_users_function(point.settings.get("channel")):
@@ -201,6 +200,7 @@ def _repeated_draws(points: Mapping[str, Point]) -> Iterator[str]:
 
 
 def _same_results(first: np.ndarray, second: np.ndarray) -> bool:
+    """Say whether two points' rows have equal core metrics in every trial that is ok in both."""
     count = min(len(first), len(second))
     both = (first["status"][:count] == OK) & (second["status"][:count] == OK)
     return bool(both.any()) and all((first[name][:count] == second[name][:count])[both].all() for name in CORE_METRICS)

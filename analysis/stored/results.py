@@ -11,7 +11,8 @@ import pandas as pd
 
 from analysis.errors import ResultsWarning
 from analysis.stored.format import OK, STATUSES
-from analysis.stored.settings import Labels, Settings, all_keys, key_of, pooled, value_order
+from analysis.stored.metadata import Metadata
+from analysis.stored.settings import Settings, all_keys, key_of, labels_from, pooled, value_order
 from solvers.metrics import CORE_METRICS
 
 ROW = np.dtype(
@@ -34,7 +35,7 @@ class Scores:
     values: np.ndarray
 
     def below(self, cap: int) -> "Scores":
-        """Return those of the trials before `cap`."""
+        """Return the scores of the trials before `cap`."""
         count = self.trials.searchsorted(cap)
         return Scores(self.trials[:count], self.values[:count])
 
@@ -49,7 +50,6 @@ class Point:
         rows: A `ROW` for each trial, ascending.
         errors: The first trial at which each of a few error messages occurred.
         scores: For the column of each extra metric, the values under each of its hashes.
-        null_params: Each `param_NAME` that its functions are known to take, and whose value is null.
     """
 
     point_id: str
@@ -57,7 +57,6 @@ class Point:
     rows: np.ndarray
     errors: dict[str, int] = field(default_factory=dict)
     scores: dict[str, dict[str, Scores]] = field(default_factory=dict)
-    null_params: frozenset[str] = frozenset()
 
     def below(self, cap: int) -> "Point":
         """Return the point with only its trials before `cap`."""
@@ -68,7 +67,7 @@ class Point:
             for column, versions in self.scores.items()
             if (kept := {key: each.below(cap) for key, each in versions.items() if each.trials[0] < cap})
         }
-        return Point(self.point_id, self.settings, rows, errors, scores, self.null_params)
+        return Point(self.point_id, self.settings, rows, errors, scores)
 
     def column(self, name: str, metric_hash: str | None = None) -> np.ndarray:
         """Return a value for each row. An extra metric is NaN unless the version `metric_hash` scored the row."""
@@ -87,17 +86,19 @@ class Pool:
     Attributes:
         settings: What the points have in common.
         points: The points.
-        memo: What has been computed from them.
+        metadata: The description of their columns.
+        memo: A cache of the estimates that have been computed from the points.
         hashes: For each extra metric, the one version that counts here: the newest that scored any of these rows.
     """
 
     settings: Settings
     points: list[Point]
+    metadata: Metadata
     memo: dict[str, Any]
     hashes: dict[str, str] = field(default_factory=dict)
 
     def metric_hash(self, column: str) -> str | None:
-        """Return the hash of the user's code behind `values(column)`. Pools that differ in it measure other things."""
+        """Return the hash of the user's function that computed `values(column)`, or None for a built-in metric."""
         return self.hashes.get(column) or None
 
     def column(self, name: str) -> np.ndarray:
@@ -125,19 +126,15 @@ class Results:
 
     Attributes:
         points: By `point_id`.
-        labels: The label and unit of each setting.
-        source: Where the traces stay until a convergence figure asks for them.
+        metadata: The description of their columns.
+        source: The folder or frame, from which a convergence figure reads the traces.
         warnings: What a reader of these results must know, such as that some rows disagree.
-        hash_order: A number for each hash that a launch recorded, higher for a later launch.
-        legacy: The value of each setting at a point that was recorded before the setting existed.
     """
 
     points: dict[str, Point]
-    labels: Labels
+    metadata: Any
     source: Path | pd.DataFrame
     warnings: list[str] = field(default_factory=list)
-    hash_order: Mapping[str, int] = field(default_factory=dict)
-    legacy: Settings = field(default_factory=dict)
     _memos: dict[tuple, dict[str, Any]] = field(default_factory=dict)
 
     def pools(self) -> list[Pool]:
@@ -150,17 +147,18 @@ class Results:
             [
                 self.points[point_id].below(caps[point_id])
                 if point_id in self.points
-                else Point(point_id, self.legacy | settings, np.empty(0, ROW))
+                else Point(point_id, self.metadata.legacy | settings, np.empty(0, ROW))
                 for point_id, settings in grid.items()
             ]
         )
 
-    def newness(self, key: str, value: Any) -> int:
-        """Return a number that is higher for a newer value of a version or hash column, or a newer hash of a metric.
+    # Until the figures and `status` use `metadata`:
+    hash_order: Mapping[str, int] = field(default_factory=dict)
 
-        Hashes are ordered by the launches that used them. One that no launch recorded gives 0.
-        """
-        return int(value or 0) if key.endswith("_version") else self.hash_order.get(value, -1) + 1
+    def __post_init__(self) -> None:
+        self.metadata = self.metadata or Metadata(hash_order=self.hash_order)
+        self.legacy, self.newness = self.metadata.legacy, self.metadata.newness
+        self.labels = labels_from(self.metadata.fields, self.metadata.file_names)
 
     def warn(self) -> None:
         """Issue `warnings` to whoever called the public function that calls this."""
@@ -168,6 +166,7 @@ class Results:
             warnings.warn(text, ResultsWarning, stacklevel=3)
 
     def _pool(self, points: list[Point]) -> list[Pool]:
+        """Group the points that differ only in their seed."""
         groups: dict[frozenset, list[Point]] = {}
         for point in points:
             groups.setdefault(key_of(pooled(point.settings)), []).append(point)
@@ -180,20 +179,24 @@ class Results:
                     "lack, and must not be averaged. Keep every parameter column when filtering."
                 )
             memo = self._memos.setdefault(tuple((point.point_id, len(point.rows)) for point in members), {})
-            pools.append(Pool(pooled(members[0].settings), members, memo, self._newest_hashes(members)))
-        return _sorted(pools)
+            pools.append(Pool(pooled(members[0].settings), members, self.metadata, memo, self._newest_hashes(members)))
+        return _in_table_order(pools)
 
     def _newest_hashes(self, points: Sequence[Point]) -> dict[str, str]:
-        """Where no launch tells, the version of the lowest trial is the newest: every launch begins at trial 0."""
+        """Return the newest hash of each extra metric at these points.
+
+        Without launch records, that is the hash which scored the lowest trial, since every launch begins at trial 0.
+        """
         found: dict[str, list[tuple]] = {}
+        newness = self.metadata.newness
         for place, point in enumerate(points):
             for column, versions in point.scores.items():
-                ranked = [(-self.newness(column, key), place, each.trials[0], key) for key, each in versions.items()]
+                ranked = [(-newness(column, key), place, each.trials[0], key) for key, each in versions.items()]
                 found.setdefault(column, []).extend(ranked)
         return {column: min(ranked)[-1] for column, ranked in found.items()}
 
 
-def _sorted(pools: list[Pool]) -> list[Pool]:
+def _in_table_order(pools: list[Pool]) -> list[Pool]:
     keys = dict.fromkeys(["problem", "scheme", "scheme_version", "bits", *all_keys(pool.settings for pool in pools)])
     varying = [key for key in keys if len({pool.settings.get(key) for pool in pools}) > 1]
     return sorted(pools, key=lambda pool: [value_order(pool.settings.get(key)) for key in varying])

@@ -1,9 +1,8 @@
-"""A point's settings: which of them vary, how they sort, and how they read in a label."""
+"""A point's settings as a dictionary: how they are compared, sorted and written as text."""
 
 import json
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,33 +10,82 @@ import pandas as pd
 
 from analysis.stored.columns import guess_settings
 from analysis.stored.format import PARAM_PREFIX
-from solvers.model.settings import SolverSettings
 from solvers.registry import SCHEMES
 
 Settings = dict[str, Any]
 """Parameter column -> plain Python value, with None for null."""
 
-Labels = Mapping[str, Sequence[str]]
-"""Column -> (label, unit), as the table describes itself."""
-
 SCHEME_KEYS = ("scheme", "scheme_hash", "scheme_version")
-CHANNEL_KEYS = ("channel", "channel_hash", "channel_version")
-VERSION_KEYS = (*SCHEME_KEYS[1:], *CHANNEL_KEYS[1:], "numerics_version")
+VERSION_KEYS = ("scheme_hash", "scheme_version", "channel_hash", "channel_version", "numerics_version")
 """The settings that say which code or file gave the results. Rows that differ in one never pool."""
-
-_UNITS = {"db": "dB", "dbm": "dBm", "m": "m"}
-_LABELS_ATTRIBUTE = "irs_slp_labels"
-_ORDER_ATTRIBUTE = "irs_slp_hash_order"
-_AUTOMATIC = {
-    (f"solver_{setting.name}", value): setting.metadata["legacy"]
-    for setting in fields(SolverSettings)
-    for value in setting.metadata["words"].values()
-}
 
 
 def is_users_function(name: Any) -> bool:
     """Say whether a scheme or channel is named as FILE.py:FUNCTION."""
     return isinstance(name, str) and ":" in name
+
+
+def plain(value: Any) -> Any:
+    """Return a table cell as a plain Python value, with None for NaN and other nulls."""
+    if pd.isna(value):
+        return None
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def key_of(settings: Settings, without: Collection[str] = ()) -> frozenset:
+    """Return a dictionary key that is equal for settings that differ in nothing but `without`."""
+    items = (item for item in settings.items() if item[1] is not None and item[0] not in without)
+    return frozenset((*item, bool) if isinstance(item[1], bool) else item for item in items)  # True is not 1
+
+
+def pooled(settings: Settings) -> Settings:
+    """Return the settings with a null seed, so that seeds pool. Channels from a file keep it, as they ignore it."""
+    from_file = settings.get("channel_hash") and not is_users_function(settings.get("channel"))
+    return settings if from_file else {**settings, "seed": None}
+
+
+def value_order(value: Any) -> tuple:
+    """Return a sort key: null, then numbers, built-in schemes in their usual order, and text (qpsk, 8psk, 16psk)."""
+    if value is None:
+        return (0,)
+    if not isinstance(value, str):
+        return (1, value)
+    if value in SCHEMES:
+        return (2, list(SCHEMES).index(value))
+    return (3, len(value) - len(value.lstrip("0123456789")), value)
+
+
+def distinct(all_settings: Iterable[Settings], key: str) -> list[Any]:
+    """Return the values that a key takes, in order."""
+    return sorted({settings.get(key) for settings in all_settings}, key=value_order)
+
+
+def all_keys(all_settings: Iterable[Settings]) -> list[str]:
+    """Return every key of these settings, in the order of first appearance."""
+    return list(dict.fromkeys(key for keys in dict.fromkeys(map(tuple, all_settings)) for key in keys))
+
+
+def format_value(key: str, value: Any) -> str:
+    """Return a setting's value as a table shows it. A hash is cut to eight characters."""
+    if value is None:
+        return "none"
+    if key.endswith("_hash") and not key.startswith(PARAM_PREFIX):
+        return str(value)[:8]
+    if isinstance(value, float):
+        return "∞" if value == math.inf else f"{value:.10g}"
+    return str(value)
+
+
+def describe(settings: Settings, keys: Iterable[str]) -> str:
+    """Return `key=value, key=value`, in the names that the config uses."""
+    return ", ".join(f"{key}={format_value(key, settings.get(key))}" for key in keys)
+
+
+# What follows is replaced by `Metadata`, and goes when the figures use that.
+Labels = Mapping[str, Sequence[str]]
+CHANNEL_KEYS = ("channel", "channel_hash", "channel_version")
+_UNITS = {"db": "dB", "dbm": "dBm", "m": "m"}
+_AUTOMATIC = {("solver_direct_starts", 0): 1}
 
 
 def is_channel_constant(key: str) -> bool:
@@ -56,46 +104,6 @@ def comparable(key: str, value: Any) -> Any:
     That is the value itself, except for a word such as `auto`, which only the schemes that obey it store.
     """
     return _AUTOMATIC.get((key, value), value)
-
-
-def plain(value: Any) -> Any:
-    """Return a table cell as a Python value that equals itself, which NaN does not."""
-    if pd.isna(value):
-        return None
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def key_of(settings: Settings, without: Collection[str] = ()) -> frozenset:
-    """Return a dictionary key that is equal for settings that differ in nothing but `without`."""
-    items = (item for item in settings.items() if item[1] is not None and item[0] not in without)
-    return frozenset((*item, bool) if isinstance(item[1], bool) else item for item in items)  # True is not 1
-
-
-def pooled(settings: Settings) -> Settings:
-    """Blank the seed, unless the channels come from a file: those repeat under another seed."""
-    from_file = settings.get("channel_hash") and not is_users_function(settings.get("channel"))
-    return settings if from_file else {**settings, "seed": None}
-
-
-def value_order(value: Any) -> tuple:
-    """Sort null first, then numbers, then built-in schemes in their usual order, then text (qpsk, 8psk, 16psk)."""
-    if value is None:
-        return (0,)
-    if not isinstance(value, str):
-        return (1, value)
-    if value in SCHEMES:
-        return (2, list(SCHEMES).index(value))
-    return (3, len(value) - len(value.lstrip("0123456789")), value)
-
-
-def distinct(all_settings: Iterable[Settings], key: str) -> list[Any]:
-    """Return the values that a key takes, in order."""
-    return sorted({settings.get(key) for settings in all_settings}, key=value_order)
-
-
-def all_keys(all_settings: Iterable[Settings]) -> list[str]:
-    """Return every key of these settings, in the order of first appearance."""
-    return list(dict.fromkeys(key for keys in dict.fromkeys(map(tuple, all_settings)) for key in keys))
 
 
 def varying_keys(all_settings: Sequence[Settings]) -> list[str]:
@@ -135,22 +143,6 @@ def _belongs_to_schemes(all_settings: Sequence[Settings], key: str) -> bool:
     return all(len(found) == 1 or None in found for found in values.values())
 
 
-def format_value(key: str, value: Any) -> str:
-    """Return a setting's value as a table shows it. A hash is cut to eight characters."""
-    if value is None:
-        return "none"
-    if key.endswith("_hash") and not key.startswith(PARAM_PREFIX):
-        return str(value)[:8]
-    if isinstance(value, float):
-        return "∞" if value == math.inf else f"{value:.10g}"
-    return str(value)
-
-
-def describe(settings: Settings, keys: Iterable[str]) -> str:
-    """Return `key=value, key=value`, in the names that the config uses."""
-    return ", ".join(f"{key}={format_value(key, settings.get(key))}" for key in keys)
-
-
 def axis_label(key: str, labels: Labels) -> str:
     """Return `label (unit)`. A frame that has lost the table's labels still has the unit, in the column's name."""
     stem, _, ending = key.rpartition("_")
@@ -158,22 +150,21 @@ def axis_label(key: str, labels: Labels) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def attach_labels(frame: pd.DataFrame, labels: Labels, hash_order: Mapping[str, int] | None = None) -> pd.DataFrame:
-    """Keep labels and the order of hashes with a frame, as text, since pandas deep-copies `attrs` in each operation."""
-    frame.attrs[_LABELS_ATTRIBUTE] = json.dumps(labels)
-    if hash_order:
-        frame.attrs[_ORDER_ATTRIBUTE] = json.dumps(hash_order)
-    return frame
-
-
 def attached_labels(frame: pd.DataFrame) -> Labels:
     """Return the labels that a frame has kept from its folder, if any."""
-    return json.loads(frame.attrs.get(_LABELS_ATTRIBUTE, "{}"))
+    kept = json.loads(frame.attrs.get("irs_slp_metadata", "{}"))
+    return labels_from(kept.get("fields", {}), kept.get("file_names", {}))
+
+
+def labels_from(fields: Mapping[str, Any], files: Mapping[str, str]) -> Labels:
+    """Return each column's label and unit."""
+    labels = {key: (each["label"], each.get("unit", "")) for key, each in fields.items() if each.get("label")}
+    return labels | {key: (name, "") for key, name in files.items()}
 
 
 def attached_hash_order(frame: pd.DataFrame) -> dict[str, int]:
-    """Return a number for each hash that the frame's folder recorded, higher for a later launch."""
-    return json.loads(frame.attrs.get(_ORDER_ATTRIBUTE, "{}"))
+    """Return the order of hashes."""
+    return json.loads(frame.attrs.get("irs_slp_metadata", "{}")).get("hash_order", {})
 
 
 def possible_settings(frame: pd.DataFrame, first_result: str) -> list[str]:

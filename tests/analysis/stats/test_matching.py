@@ -1,11 +1,15 @@
 """Which settings are paired: all that saw the same draws, and no others."""
 
+import math
+
+import numpy as np
 import pandas as pd
 import pytest
 
-from analysis import compare, summarize
+from analysis import compare, load, summarize
 from analysis.errors import ResultsWarning
-from analysis.stored.settings import varying_keys
+from analysis.stored.metadata import Metadata
+from pipeline import sweep as run
 from tests.analysis.folders import BASE, frame, point_id, record, rows, sweep
 
 MINE = {"scheme": "mine.py:solve", "scheme_hash": "aa"}
@@ -126,4 +130,46 @@ def test_an_older_frame_joined_to_a_newer_pools_and_splits_as_their_folder_would
     ],
 )
 def test_what_only_follows_from_the_scheme_is_not_swept(changes, varying):
-    assert varying_keys([BASE | change for change in changes]) == varying
+    assert Metadata().varying_keys([BASE | change for change in changes]) == varying
+
+
+@pytest.mark.parametrize(
+    ("key", "values"), [("no_direct", [False, True]), ("users", ["disc", "rectangle"])], ids=["no_direct", "users"]
+)
+def test_a_key_that_switches_others_off_is_the_only_swept_one_and_can_be_compared(tmp_path, key, values):
+    column = f"channel_{key}"
+    config = {"channel": "scenario", f"channel.{key}": values, "figure.formats": ["csv"]}
+    run(scheme="slp_random", n_elements=8, trials=5, runner="serial", output=tmp_path, **config)
+    plain = pd.read_parquet(tmp_path / "trials")
+    watts = (10 ** (plain["power_dbm"] / 10)).groupby(plain[column]).mean()
+    for source in (tmp_path, load(tmp_path), plain):
+        gains = compare(source, reference=values[0], by=column)
+        assert gains[[column, "pairs"]].to_numpy().tolist() == [[values[1], 5]]
+        assert gains["power_gain_db"][0] == pytest.approx(10 * np.log10(watts[values[0]] / watts[values[1]]))
+    summary = pd.read_csv(tmp_path / "summary.csv").astype(object)
+    settings = summary.where(summary.notna(), None)[Metadata().settings_in(summary, "trials")].to_dict("records")
+    assert Metadata().varying_keys(settings) == [column]
+
+
+def test_a_key_that_one_side_does_not_use_excuses_no_other_difference():
+    blocked = {"channel": "scenario", "channel_no_direct": True}
+    free = {"channel": "scenario", "channel_no_direct": False, "channel_exponent_direct": 3.5}
+    by = {"by": "channel_no_direct", "reference": False}
+    assert pairs(table(blocked, free, free | {"channel_exponent_direct": 4.0}), "channel_exponent_direct", **by) == [
+        [3.5],
+        [4.0],
+    ]
+    assert compare(table(blocked | {"channel_user_positions_m": "[[1, 2, 0]]"}, free), **by).empty
+    assert compare(table(blocked | {"scheme": "slp_direct"}, free)).empty
+
+
+def test_a_scheme_without_an_irs_is_paired_at_continuous_phases_if_the_reference_has_them():
+    data = table({"bits": 1.0}, {}, {"scheme": "slp_no_irs"})
+    assert pairs(data, "scheme", "bits") == [["slp_no_irs", math.inf]]
+
+
+def test_the_stored_schema_says_which_points_use_a_key():
+    conditions = '[{"columns": ["scheme"], "in": ["slp_direct"]}]'
+    data = table({}, {"scheme": "slp_direct"}).assign(phase_deg=[None, None, 30.0, 30.0])
+    assert compare(Metadata({"phase_deg": {"used_by": "[]"}}).attach(data)).empty
+    assert pairs(Metadata({"phase_deg": {"used_by": conditions}}).attach(data), "phase_deg") == [[30]]
