@@ -8,9 +8,8 @@ import logging
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from types import FrameType
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from pipeline.errors import InputError
@@ -58,8 +57,12 @@ def sweep(*words: str, **keys: Any) -> pd.DataFrame:
     """
     from pipeline.planning import planner
 
-    options = _read_words(words)
-    with _warnings_from_log(sys._getframe(1)) as warn:
+    options, caller = _parse_words(words), sys._getframe(1)
+
+    def warn(message: str) -> None:  # `warnings.warn` would keep quiet when the same line of a loop warns again
+        warnings.warn_explicit(message, UserWarning, caller.f_code.co_filename, caller.f_lineno)
+
+    with showing_log(lambda record: warn(record.getMessage()) if record.levelno >= logging.WARNING else None):
         with _PLANNING:
             plan = planner.plan_sweep(options.overrides, options.multirun, options.config_dir, values=keys)
         plan = dataclasses.replace(plan, output=plan.output.absolute())  # another thread may change the directory
@@ -81,7 +84,7 @@ def run(plan: Plan, interrupts: Interrupts) -> Launched:
 
 
 def add_config_arguments(parser: argparse.ArgumentParser, multirun: bool) -> None:
-    """Teach a parser the words that say what to sweep."""
+    """Add the arguments that say what to sweep to a parser."""
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="a key below, with a value or a list")
     if multirun:
         parser.add_argument("-m", "--multirun", action="store_true", help="sweep every KEY=A,B, groups included")
@@ -95,7 +98,7 @@ class _WordParser(argparse.ArgumentParser):
         raise InputError(f"sweep(): {message}. It takes KEY=VALUE, -m and --config-dir DIR, one word in each argument.")
 
 
-def _read_words(words: Sequence[object]) -> argparse.Namespace:
+def _parse_words(words: Sequence[object]) -> argparse.Namespace:
     parser = _WordParser(add_help=False)
     add_config_arguments(parser, multirun=True)
     for word in words:
@@ -104,33 +107,20 @@ def _read_words(words: Sequence[object]) -> argparse.Namespace:
     return parser.parse_intermixed_args([str(word) for word in words])
 
 
-class _Warner(logging.Handler):
-    """Turns the warnings that this thread logs into Python's warnings, each once, at the caller's line."""
-
-    def __init__(self, caller: FrameType) -> None:
-        super().__init__(logging.WARNING)
-        self._thread = threading.get_ident()
-        self._place = caller.f_code.co_filename, caller.f_lineno
-        self._shown: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if threading.get_ident() == self._thread:
-            self.warn(record.getMessage())
-
-    def warn(self, message: str) -> None:
-        if message not in self._shown:
-            self._shown.add(message)
-            # `warnings.warn` would keep quiet when the same line of a loop warns again.
-            warnings.warn_explicit(message, UserWarning, *self._place)
-
-
 @contextmanager
-def _warnings_from_log(caller: FrameType) -> Iterator[Any]:
-    handler = _Warner(caller)
-    for name in LOGGERS:
-        logging.getLogger(name).addHandler(handler)
-    try:
-        yield handler.warn
-    finally:
-        for name in LOGGERS:
-            logging.getLogger(name).removeHandler(handler)
+def showing_log(show: Callable[[logging.LogRecord], None]) -> Iterator[None]:
+    """Inside the block, call `show` with each message that this thread logs in our packages. Warnings come once."""
+    thread, warned = threading.get_ident(), set()
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if threading.get_ident() == thread and record.getMessage() not in warned:
+                warned.update([record.getMessage()] if record.levelno >= logging.WARNING else [])
+                show(record)
+
+    handler = Handler()
+    with ExitStack() as undo:
+        for logger in map(logging.getLogger, LOGGERS):
+            logger.addHandler(handler)
+            undo.callback(logger.removeHandler, handler)
+        yield

@@ -31,7 +31,7 @@ def choose_display() -> Display:
 
 
 class Lines(Display):
-    """Writes the rows done, their rate over the last minutes and the time left to standard error, ever more seldom."""
+    """Writes the rows done, their recent rate and the time left to standard error, at growing intervals."""
 
     def __init__(self) -> None:
         self._history: deque[tuple[float, int]] = deque()
@@ -47,7 +47,7 @@ class Lines(Display):
         if now < self._next_draw and done < total:
             return None
         self._next_draw = now + DRAW_SECONDS
-        text = _describe(done, total, self._rate(now, done), workers)
+        text = _progress_text(done, total, self._rate(now, done), workers)
         is_due = now >= self._next_line or done == total
         if is_due:
             self._line_seconds = min(1.25 * self._line_seconds, LONGEST_LINE_SECONDS)
@@ -61,7 +61,7 @@ class Lines(Display):
             tell(text)
 
     def _rate(self, now: float, done: int) -> float:
-        """Counted from the first rows on, which leaves out start-up and compilation."""
+        """Return the recent rows per second, counted from the first rows on, which leaves out start-up."""
         if not done:
             return 0.0
         self._history.append((now, done))
@@ -127,7 +127,7 @@ def _is_terminal(stream: Any) -> bool:
     return stream is not None and bool(stream.isatty())
 
 
-def _describe(done: int, total: int, rate: float, workers: int) -> str:
+def _progress_text(done: int, total: int, rate: float, workers: int) -> str:
     parts = [f"{done:,}/{total:,} rows"]
     if rate:
         parts.append(f"{rate:,.0f} rows/s" if rate >= 10 else f"{rate:.2g} rows/s")

@@ -11,34 +11,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from analysis.stored.agreement import agrees
 from analysis.stored.columns import parse_scored, spell_scored
-from analysis.stored.format import FAILED, STATUSES
+from analysis.stored.format import FAILED, REQUIRED_COLUMNS, STATUSES
 from solvers.metrics import CORE_METRICS
 
-TOLERANCE = 1e-6
-"""Results that differ by less than this, relatively, agree: another processor may round differently."""
-
-DECIDING_COLUMNS = (
-    "point_id",
-    "trial",
-    "status",
-    "error",
-    *CORE_METRICS,
-    "solve_seconds",
-    "scored_metrics",
-    "design_hash",
-)
+DECIDING_COLUMNS = (*REQUIRED_COLUMNS, "error", "solve_seconds", "scored_metrics", "design_hash")
 """With the extra metrics, all that `settle` looks at."""
 
 
 class Settlement(NamedTuple):
-    """What became of some rows. The arrays hold positions among them.
+    """The result of `settle`. The arrays hold positions in the table that it was given.
 
     Attributes:
         rows: One for each trial, sorted by `point_id` and `trial`. Each has the metrics, and the cells of a user's own
-            columns, that only an agreeing twin had.
+            columns, that only an agreeing duplicate had.
         kept: Where each of `rows` came from.
-        enriched: Those of `kept` that took something from a twin.
+        enriched: Those of `kept` that took something from a duplicate.
         disagreeing: The rows that were left out, and whose results are not those of the row that was kept.
         annotated: The rows that were left out and agree, but have another value in a column of the user's own.
     """
@@ -85,13 +74,13 @@ def settle(table: pa.Table, hash_order: Mapping[str, int], own_columns: Sequence
     rows = table.take(kept)
     enriched, disagreeing, annotated = ([kept[:0]] for _ in range(3))
     for number in range(1, place.max(initial=0) + 1):
-        twins, at = order[place == number], trial_of[place == number]
-        merged, agree, grew, differ = _merge(rows.take(at), table.take(twins), own_columns)
+        duplicates, at = order[place == number], trial_of[place == number]
+        merged, agree, grew, differ = _merge(rows.take(at), table.take(duplicates), own_columns)
         if grew.any():
             rows = replace_rows(rows, at, merged)
         enriched.append(kept[at[grew]])
-        disagreeing.append(twins[~agree])
-        annotated.append(twins[agree & differ])
+        disagreeing.append(duplicates[~agree])
+        annotated.append(duplicates[agree & differ])
     return Settlement(rows, kept, *(np.unique(np.concatenate(found)) for found in (enriched, disagreeing, annotated)))
 
 
@@ -99,9 +88,9 @@ def describe_disagreement(table: pa.Table, disagreeing: np.ndarray) -> str:
     """Return the warning for the rows of `table` at these positions, which `settle` left out."""
     pairs = sorted({*zip(*(table[name].take(disagreeing).to_pylist() for name in ("point_id", "trial")), strict=True)})
     return (
-        f"Duplicate rows disagree in {len(pairs):,} trial{'s' * (len(pairs) > 1)}, such as trial {pairs[0][1]} of "
-        f"point {pairs[0][0]}. Each trial counts once, by an ok row if it has one. `irs-slp replay` solves a trial "
-        "again and says whether that row is right."
+        f"Duplicate rows disagree in {len(pairs):,} trial{'' if len(pairs) == 1 else 's'}, such as trial "
+        f"{pairs[0][1]} of point {pairs[0][0]}. Each trial counts once, by an ok row if it has one. "
+        "`irs-slp replay` solves a trial again and says whether that row is right."
     )
 
 
@@ -121,14 +110,14 @@ def choose_cells(table: pa.Table, name: str, where: np.ndarray, other: pa.Array 
 
 def scored_of(table: pa.Table) -> list[Mapping[str, str]]:
     """Return each row's `scored_metrics`."""
-    codes, texts = encode(_column(table, "scored_metrics"))
+    codes, texts = encode(_column_or_nulls(table, "scored_metrics"))
     parsed = [parse_scored(text) for text in texts]
     return [parsed[code] for code in codes.tolist()]
 
 
 def _preferences(table: pa.Table, hash_order: Mapping[str, int], own_columns: Sequence[str]) -> list[np.ndarray]:
-    """Return sort keys, the weightiest first. The row with the lowest is kept."""
-    codes, texts = encode(_column(table, "scored_metrics"))
+    """Return the sort keys that choose among duplicates, the most important first. The lowest row is kept."""
+    codes, texts = encode(_column_or_nulls(table, "scored_metrics"))
     scored = [parse_scored(text) for text in texts]
     newness = [max((hash_order.get(each, -1) for each in hashes.values() if each), default=-1) for hashes in scored]
     extras = sorted({name for hashes in scored for name in hashes})
@@ -136,25 +125,25 @@ def _preferences(table: pa.Table, hash_order: Mapping[str, int], own_columns: Se
         status_codes(table["status"]),
         -np.array(newness).take(codes),
         _digest(table, CORE_METRICS),
-        _ranks(_column(table, "scored_metrics")),
+        _ranks(_column_or_nulls(table, "scored_metrics")),
         _digest(table, [*extras, "solve_seconds"]),
-        *(_ranks(_column(table, name)) for name in ("error", "design_hash", *sorted(own_columns))),
+        *(_ranks(_column_or_nulls(table, name)) for name in ("error", "design_hash", *sorted(own_columns))),
     ]
 
 
 def _merge(
-    rows: pa.Table, twins: pa.Table, own_columns: Sequence[str]
+    rows: pa.Table, duplicates: pa.Table, own_columns: Sequence[str]
 ) -> tuple[pa.Table, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the rows with what their twins add, and which twins agree, added something, or differ in a user's cell."""
-    agree = status_codes(rows["status"]) == status_codes(twins["status"])
+    """Fill the rows' gaps from duplicates that agree. Also return which agree, filled a gap, or differ in own cells."""
+    agree = status_codes(rows["status"]) == status_codes(duplicates["status"])
     for name in CORE_METRICS:
-        agree &= _close(rows, twins, name)
-    ours, theirs = scored_of(rows), scored_of(twins)
+        agree &= _same_values(rows, duplicates, name)
+    ours, theirs = scored_of(rows), scored_of(duplicates)
     additions = {}
     for name in sorted({name for hashes in theirs for name in hashes} & set(rows.column_names)):
         own, other = (np.array([hashes.get(name) for hashes in side], object) for side in (ours, theirs))
         has, offered = np.not_equal(own, None), np.not_equal(other, None)  # type: ignore[call-overload]
-        agree &= ~(has & offered) | ((own == other) & _close(rows, twins, name))
+        agree &= ~(has & offered) | ((own == other) & _same_values(rows, duplicates, name))
         additions[name] = offered & ~has
     if any(where.any() for where in additions.values()):
         both = zip(ours, theirs, agree, strict=True)
@@ -162,33 +151,33 @@ def _merge(
         rows = choose_cells(rows, "scored_metrics", agree, pa.array(texts, rows["scored_metrics"].type))
     differ = np.zeros(len(rows), bool)
     for name in [name for name in ("design_hash", *own_columns) if name in rows.column_names and name not in additions]:
-        has, offered = (pc.is_valid(side[name]).to_numpy() for side in (rows, twins))
+        has, offered = (pc.is_valid(side[name]).to_numpy() for side in (rows, duplicates))
         additions[name] = offered & ~has
         if name in own_columns:
-            ranks = _ranks(pa.concat_tables([rows.select([name]), twins.select([name])])[name])
+            ranks = _ranks(pa.concat_tables([rows.select([name]), duplicates.select([name])])[name])
             differ |= has & offered & (ranks[: len(rows)] != ranks[len(rows) :])
     grew = np.zeros(len(rows), bool)
     for name, where in additions.items():
         if (where := where & agree).any():
-            rows = choose_cells(rows, name, where, twins[name])
+            rows = choose_cells(rows, name, where, duplicates[name])
             grew |= where
     return rows, agree, grew, differ
 
 
-def _column(table: pa.Table, name: str) -> pa.ChunkedArray | pa.Array:
+def _column_or_nulls(table: pa.Table, name: str) -> pa.ChunkedArray | pa.Array:
     return table[name] if name in table.column_names else pa.nulls(len(table))
 
 
 def _numbers(table: pa.Table, name: str) -> np.ndarray:
-    return _column(table, name).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return _column_or_nulls(table, name).cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _close(rows: pa.Table, twins: pa.Table, name: str) -> np.ndarray:
-    ours, theirs = _numbers(rows, name), _numbers(twins, name)
-    return np.isclose(ours, theirs, rtol=TOLERANCE, atol=0, equal_nan=True)
+def _same_values(rows: pa.Table, duplicates: pa.Table, name: str) -> np.ndarray:
+    return agrees(name, _numbers(rows, name), _numbers(duplicates, name))
 
 
 def _digest(table: pa.Table, names: Sequence[str]) -> np.ndarray:
+    """Return a hash of each row's values in these columns."""
     digest = np.zeros(len(table), np.uint64)
     for name in names:
         values = _numbers(table, name)

@@ -40,26 +40,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.update(ONE_THREAD)  # before NumPy is imported, so that this process computes as the workers do
     _drop_missing_backend()
     if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:
-        sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
+        sys.stdout, sys.stderr = _tolerant_stream(sys.stdout), _tolerant_stream(sys.stderr)
     try:
         options = _parse(_without_line_ends(sys.argv[1:] if arguments is None else arguments))
         with _log_shown():
             return int(options.run(options))
     except (InputError, ResultsError) as error:
-        return _stop(f"error: {error}", EXIT_BAD_INPUT)
+        return _fail_with(f"error: {error}", EXIT_BAD_INPUT)
     except (RunError, OSError) as error:
-        return _stop(f"error: {error}", EXIT_FAILED)
+        return _fail_with(f"error: {error}", EXIT_FAILED)
     except KeyboardInterrupt:
-        return _stop("interrupted", EXIT_INTERRUPTED)
+        return _fail_with("interrupted", EXIT_INTERRUPTED)
     except Exception as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         advice = "For the traceback, run again with HYDRA_FULL_ERROR=1."
-        return _stop(f"unexpected error: {type(error).__name__}: {error}\n{advice}", EXIT_FAILED)
+        return _fail_with(f"unexpected error: {type(error).__name__}: {error}\n{advice}", EXIT_FAILED)
 
 
 def _without_line_ends(arguments: Sequence[str]) -> list[str]:
-    """A shell script saved on Windows ends each line's last word, and each variable, with a carriage return.
+    """Remove the carriage returns that a shell script saved on Windows leaves in its arguments.
 
     One that stands alone may be what is left of a continued line, so it stays, to be refused.
     """
@@ -67,14 +67,14 @@ def _without_line_ends(arguments: Sequence[str]) -> list[str]:
 
 
 def _drop_missing_backend() -> None:
-    """Jupyter hands its own MPLBACKEND to ``!irs-slp``. Without that module, a user's scheme could not load pyplot."""
+    """Set MPLBACKEND to agg if it names a module that is missing here, as under ``!irs-slp`` in Jupyter."""
     backend = os.environ.get("MPLBACKEND", "")
     package = backend.removeprefix("module://").partition(".")[0]
     if backend.startswith("module://") and not (package and find_spec(package)):
         os.environ["MPLBACKEND"] = "agg"
 
 
-class _Outlet(io.FileIO):
+class _IgnoringClosedPipe(io.FileIO):
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
@@ -84,18 +84,18 @@ class _Outlet(io.FileIO):
             return len(data)
 
 
-def _forgiving(stream: TextIO | None) -> TextIO:
-    """The stream, such that neither a reader that left (``| head``) nor a Γ on an ASCII terminal stops a sweep."""
+def _tolerant_stream(stream: TextIO | None) -> TextIO:
+    """Wrap a stream, so that neither a closed pipe (``| head``) nor a Γ on an ASCII terminal raises an error."""
     if stream is None:
         return io.StringIO()
     if isinstance(stream, io.TextIOWrapper) and stream.isatty():  # Windows's console takes no plain bytes
         stream.reconfigure(errors="backslashreplace")
         return stream
-    buffer = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
+    buffer = io.BufferedWriter(_IgnoringClosedPipe(stream.fileno(), "w", closefd=False))
     return io.TextIOWrapper(buffer, stream.encoding, errors="backslashreplace", line_buffering=True)
 
 
-def _stop(message: str, status: int) -> int:
+def _fail_with(message: str, status: int) -> int:
     tell(f"irs-slp: {message}")
     return status
 
@@ -155,7 +155,7 @@ def _path(text: str) -> Path:
 
 
 def _describe_config(arguments: list[str]) -> str:
-    """The groups and keys, which take a moment to load, if a subcommand's help is asked for."""
+    """Return the help on groups and keys if a subcommand's help is asked for, else "". It is slow to load."""
     if not any(word == "-h" or word.startswith("--h") for word in arguments[1:]):
         return ""
     from pipeline.config.describe import help_text
@@ -163,35 +163,22 @@ def _describe_config(arguments: list[str]) -> str:
     return help_text()
 
 
-class _Teller(logging.Handler):
-    """Shows each warning once, since every job of a multirun would repeat it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._warnings: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
-        if record.levelno < logging.WARNING:
-            tell(message)
-        elif message not in self._warnings:
-            self._warnings.add(message)
-            tell(f"irs-slp: warning: {message}")
-
-
 @contextlib.contextmanager
 def _log_shown() -> Iterator[None]:
-    handler = _Teller()
-    with contextlib.ExitStack() as undo:
+    """Inside the block, write our packages' notes and warnings to standard error."""
+
+    def show(record: logging.LogRecord) -> None:
+        tell(("irs-slp: warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+    with api.showing_log(show), contextlib.ExitStack() as undo:
         for logger in map(logging.getLogger, api.LOGGERS):
             undo.callback(logger.setLevel, logger.level)
-            undo.callback(logger.removeHandler, handler)
             logger.setLevel(logging.INFO)
-            logger.addHandler(handler)
         yield
 
 
 def _launch(options: argparse.Namespace) -> int:
+    """Run `irs-slp sweep` or `irs-slp paper`, and return the exit status."""
     from pipeline.planning import planner
 
     is_paper, words, folders = options.name == "paper", options.overrides, options.config_dir

@@ -13,7 +13,7 @@ SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 class Signals(Interrupts):
-    """Inside the ``with`` block a signal is only noted, so that it cannot break off storing or cleaning up."""
+    """Inside the ``with`` block, holds a signal back until ``check``, so that it cannot interrupt storing rows."""
 
     def __init__(self) -> None:
         self._received = False

@@ -11,7 +11,7 @@ from pipeline.execution.replay import find_trial
 
 
 def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
-    """Return the exit status, which is 1 if the trial or one of its metrics fails, or if it differs from its row."""
+    """Run the command. Return the exit status: 1 if the trial or a metric fails, or if it differs from its row."""
     trial_file.check_name(output)
     stored = find_trial(folder, point_id, trial)
     trial_file.check_is_no_source(output, stored)
@@ -21,17 +21,17 @@ def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
         print(f"Running the code of {function.name} (hash {function.content_hash}).", flush=True)
 
     outcome = stored.solve(lambda: print("Compiling the solvers, once for this machine.", file=sys.stderr))
-    print(f"Point {stored.point_id}, trial {trial}: {_describe(stored.results(outcome))}")
+    print(f"Point {stored.point_id}, trial {trial}: {_row_text(stored.results(outcome))}")
     differs = stored.differs(outcome)
     if stored.row is None:
         print("No row is stored for this trial.")
     else:
-        print(f"It differs from the stored row: {_describe(stored.row)}" if differs else "It matches the stored row.")
+        print(f"It differs from the stored row: {_row_text(stored.row)}" if differs else "It matches the stored row.")
     print(f"Saved {', '.join(trial_file.save(output, stored, outcome))} in {output}")
     return int(differs or (outcome.error is not None and outcome.status != STATUSES[INFEASIBLE]))
 
 
-def _describe(row: dict[str, Any]) -> str:
+def _row_text(row: dict[str, Any]) -> str:
     scores = dict(row)
     status, error = scores.pop("status"), scores.pop("error")
     if status != STATUSES[OK]:

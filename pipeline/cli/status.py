@@ -8,10 +8,10 @@ import pandas as pd
 
 from analysis.stored.format import OK, STATUSES, TRIALS
 from analysis.stored.launches import Launch, read_launches
+from analysis.stored.metadata import Metadata
 from analysis.stored.parts import DamagedPartError
 from analysis.stored.reading import read_results
 from analysis.stored.results import ROW, Point, Results
-from analysis.stored.settings import varying_keys
 from pipeline.errors import InputError
 from pipeline.execution.tally import Tally
 from pipeline.progress import tell
@@ -25,15 +25,15 @@ def status(folder: Path) -> int:
     if not launches and not has_parts:
         raise InputError(f"{folder} is not a results folder: it has no {TRIALS}/. Name the `output` of a sweep.")
     running = is_locked(folder)
-    results = read_results(folder, _tell_damage) if has_parts else Results({}, {}, folder)
+    results = read_results(folder, _report_damage) if has_parts else Results({}, Metadata(), folder)
     for warning in results.warnings:
         tell(f"Warning: {warning}")
     sweeps = _latest_sweeps(launches)
     points = {
-        point_id: Point(point_id, results.legacy | own[0]["points"][point_id], np.empty(0, ROW))
+        point_id: Point(point_id, results.metadata.legacy | own[0]["points"][point_id], np.empty(0, ROW))
         for point_id, own in sweeps.items()
     } | results.points
-    table = _describe_points(list(points.values()), sweeps)
+    table = _describe_points(list(points.values()), sweeps, results.metadata)
     if points:
         print(table.to_string(index=False), end="\n\n")
     counts = ", ".join(f"{table[name].sum():,} {name}" for name in (*STATUSES, "missing"))
@@ -43,12 +43,12 @@ def status(folder: Path) -> int:
     return 0
 
 
-def _tell_damage(damage: DamagedPartError) -> None:
+def _report_damage(damage: DamagedPartError) -> None:
     tell(f"{damage.path} is damaged ({damage.reason}). The next launch sets it aside and solves its rows again.")
 
 
 def _latest_sweeps(launches: list[Launch]) -> dict[str, list[dict[str, Any]]]:
-    """For each point, the sweeps that have it in the latest launch that named it."""
+    """Return, for each point, the sweeps that have it in the latest launch that named it."""
     latest: dict[str, list[dict[str, Any]]] = {}
     for launch in launches:
         own: dict[str, list[dict[str, Any]]] = {}
@@ -59,16 +59,16 @@ def _latest_sweeps(launches: list[Launch]) -> dict[str, list[dict[str, Any]]]:
     return latest
 
 
-def _describe_points(points: list[Point], sweeps: dict[str, list[dict[str, Any]]]) -> pd.DataFrame:
-    """A line per point, with the settings that tell the points apart."""
-    names = list(dict.fromkeys(["scheme", *varying_keys([point.settings for point in points])]))
+def _describe_points(points: list[Point], sweeps: dict[str, list[dict[str, Any]]], metadata: Metadata) -> pd.DataFrame:
+    """Return a table with a line per point: its counts of rows, and the settings that tell the points apart."""
+    names = list(dict.fromkeys(["scheme", *metadata.varying_keys([point.settings for point in points])]))
     lines = []
     for point in points:
         counts = np.bincount(point.rows["status"], minlength=len(STATUSES))
         missing = _count_missing(point, sweeps.get(point.point_id, []))
         progress = f"{counts.sum()}/{counts.sum() + missing}"
         lines.append(
-            [point.point_id, *(_spell(point.settings.get(name)) for name in names), progress, *counts, missing]
+            [point.point_id, *(_format_setting(point.settings.get(name)) for name in names), progress, *counts, missing]
         )
     return pd.DataFrame(lines, columns=["point_id", *names, "trials", *STATUSES, "missing"])
 
@@ -84,6 +84,7 @@ def _count_missing(point: Point, sweeps: list[dict[str, Any]]) -> int:
 
 
 def _count_unscored(point: Point, sweeps: list[dict[str, Any]]) -> int:
+    """Return how many ok rows of a point lack a metric that its sweeps asked for."""
     ok = point.rows["trial"][point.rows["status"] == OK]
     lacks = np.zeros(len(ok), bool)
     for sweep in sweeps:
@@ -93,5 +94,5 @@ def _count_unscored(point: Point, sweeps: list[dict[str, Any]]) -> int:
     return int(lacks.sum())
 
 
-def _spell(value: Any) -> str:
+def _format_setting(value: Any) -> str:
     return "-" if value is None else f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,14 +1,14 @@
 """Running a plan: which rows are missing, how they are cut into batches, and where those are solved.
 
-``launch.launch`` is the way in. It neither prints nor handles signals: its caller does, through the two classes here.
-Warnings go to ``logging``.
+``launch.launch`` is the entry point. It neither prints nor handles signals: its caller does, through the two classes
+here. Warnings go to ``logging``.
 """
 
 from contextlib import AbstractContextManager, nullcontext
 
 
 class Display:
-    """Where a launch tells how far it is. This one shows nothing."""
+    """Shows a launch's progress. This base class shows nothing."""
 
     def note(self, message: str) -> None:
         """Show a sentence on what the launch is doing."""
@@ -18,15 +18,15 @@ class Display:
         return None
 
     def close(self) -> None:
-        """Solving has ended, for whatever reason."""
+        """End the display, whether solving has finished or failed."""
 
 
 class Interrupts:
-    """When a launch may be broken off. Under this one, Python raises KeyboardInterrupt wherever it happens to be."""
+    """Decides when a launch may be interrupted. With this base class, KeyboardInterrupt is raised at any moment."""
 
     def check(self) -> None:
         """Raise KeyboardInterrupt if a request to stop has been held back."""
 
     def at_once(self) -> AbstractContextManager[None]:
-        """Mark a long step that may be dropped half done."""
+        """Return a context for a long step that may be interrupted at any moment."""
         return nullcontext()

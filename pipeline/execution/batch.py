@@ -24,11 +24,12 @@ class Batch:
 
 
 def make_batch(points: Sequence[Point], trials: Sequence[int]) -> Batch:
+    """Return the batch of these points and trials, with any arrays that must be read from files."""
     scene = points[0].scene
     numbers = trials if isinstance(trials, range) else tuple(map(int, trials))  # a range travels in a few bytes
     return Batch(tuple(points), numbers, scene.model.fetch(scene, numbers))
 
 
 def max_batch_trials(scene: Scene) -> int:
-    """As many trials as keep the arrays that travel with a batch small."""
+    """Return the most trials in one batch, such that the arrays that are sent with it stay small."""
     return min(MAX_BATCH_TRIALS, max(1, MAX_PAYLOAD_BYTES // max(1, scene.model.fetched_bytes(scene))))

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from analysis.stored.agreement import agrees
 from analysis.stored.format import RUNS
 from analysis.stored.loading import stored_row
 from analysis.stored.parts import part_paths
 from pipeline.errors import InputError
-from pipeline.execution.agreement import agrees
 from pipeline.execution.batch import make_batch
 from pipeline.execution.one_trial import Outcome
 from pipeline.execution.trials import outcomes, warm_up
@@ -50,7 +50,7 @@ class StoredTrial:
             unload()
 
     def results(self, outcome: Outcome) -> dict[str, Any]:
-        """An outcome in the form of `row`, with NaN for a core metric that it lacks."""
+        """Return an outcome in the form of `row`, with NaN for a core metric that it lacks."""
         return (
             {"status": outcome.status, "error": outcome.error} | dict.fromkeys(CORE_METRICS, math.nan) | outcome.scores
         )
@@ -66,7 +66,7 @@ class StoredTrial:
 
 
 def find_trial(folder: Path, point_id: str, trial: int) -> StoredTrial:
-    """The trial of the one point whose id starts with `point_id`. Raises InputError if it cannot be solved again."""
+    """Return a trial of the point whose id starts with `point_id`. Raises InputError if it cannot be solved again."""
     if not 0 <= trial < MAX_TRIALS:
         raise InputError(f"--trial {trial}: trials are numbered from 0 to {MAX_TRIALS - 1:,}.")
     part_paths(folder)  # refuses what is no results folder
@@ -79,14 +79,14 @@ def find_trial(folder: Path, point_id: str, trial: int) -> StoredTrial:
 
     row = stored_row(folder, rebuilt.point_id, trial)
     scored = json.loads(row.get("scored_metrics") or "{}") if row else {}
-    metrics = [_metric(folder, *known, notes) for known in (rebuilt.metric_hashes | scored).items()]
+    metrics = [_kept_metric(folder, *known, notes) for known in (rebuilt.metric_hashes | scored).items()]
     point = replace(rebuilt.point, metrics=tuple(dict.fromkeys([*rebuilt.point.metrics, *filter(None, metrics)])))
     row = row and {key: row.get(key) for key in ("status", "error", *CORE_METRICS, *scored)}
     return StoredTrial(rebuilt.point_id, point, trial, row, notes)
 
 
-def _metric(folder: Path, column: str, metric_hash: str, notes: list[str]) -> Component | None:
-    """None, with a note, if no launch has kept it: the rest of the trial is still worth replaying."""
+def _kept_metric(folder: Path, column: str, metric_hash: str, notes: list[str]) -> Component | None:
+    """Return the metric of a column, from the code that launches have kept. If none has it, add a note instead."""
     if column in METRICS:
         return Component("metric", column)
     reason = f"No launch in {folder / RUNS} has kept it."

@@ -36,13 +36,14 @@ def unpack(packed: np.ndarray) -> pa.RecordBatch:
 
 
 def failed_row(point: int, trial: int, error: str) -> pa.RecordBatch:
-    """Return the row for a trial that no worker lived to report."""
+    """Return the row for a trial that timed out or killed its workers."""
     known = {"point": point, "trial": trial, "status": "failed", "error": error, "sampled": False, "trace": []}
     row = {**known, "iterations": 0, "solve_seconds": 0.0}
     return pa.RecordBatch.from_pylist([row], schema=ROWS)
 
 
 def _as_map(metrics: Mapping[str, Any], count: int) -> pa.Array:
+    """Turn a column of values for each metric into one map for each row."""
     if not metrics:
         return pa.nulls(count, ROWS.field("metrics").type)
     names = pa.array(list(metrics)).take(np.tile(np.arange(len(metrics)), count))

@@ -13,9 +13,9 @@ import pyarrow as pa
 from pipeline.channels import Scene
 from pipeline.execution import rows, tally
 from pipeline.execution.batch import make_batch, max_batch_trials
-from pipeline.execution.runners import Catalogue, Job, Lost, Outcome, Solved, TimedOut
-from pipeline.execution.runners.catalogue import write_catalogue
-from pipeline.execution.runners.job import family
+from pipeline.execution.runners import Job, JobResult, Lost, PickledPoints, Solved, TimedOut
+from pipeline.execution.runners.job import solve_key
+from pipeline.execution.runners.pickled_points import pickle_points
 from pipeline.execution.tally import Tally
 from pipeline.planning.point import Point
 
@@ -39,23 +39,23 @@ class Group:
     unrecorded: list[pa.RecordBatch] = field(default_factory=list)
 
     @cached_property
-    def catalogue(self) -> Catalogue:
-        """The points as they travel."""
-        return write_catalogue(self.points)
+    def pickled(self) -> PickledPoints:
+        """The points in the form that workers get."""
+        return pickle_points(self.points)
 
 
 @dataclass
 class Block:
-    """Rows that no worker has: each of the points on each of the trials.
+    """Rows that wait for a worker: each of the points on each of the trials.
 
-    ``suspicion`` adds up the deaths of workers that had this one row and no other.
+    ``blame`` counts the workers that died while they had this one row and no other.
     """
 
     group: Group
     points: tuple[int, ...]
     trials: deque[range]
     seconds_per_row: float | None = None
-    suspicion: float = 0.0
+    blame: float = 0.0
 
     def take(self, count: int) -> Sequence[int]:
         """Remove the first ``count`` trials, or all if there are fewer, and return them: as a range if they are one."""
@@ -70,7 +70,7 @@ class Block:
 
 
 class Ticket(NamedTuple):
-    """What a job was cut from, to be handed back with its outcome."""
+    """The block and the trials of a job, which the runner hands back with the job's result."""
 
     block: Block
     trials: Sequence[int]
@@ -92,7 +92,7 @@ class Scheduler:
         self._seconds_per_row: float | None = None
         for scene, members in _by_scene(points).items():
             has_target = any(tallies[number].has_target for number in members)
-            self._plan(Group(members, max_batch_trials(scene), has_target))
+            self._queue_missing(Group(members, max_batch_trials(scene), has_target))
 
     @property
     def is_finished(self) -> bool:
@@ -110,32 +110,32 @@ class Scheduler:
             self._queue.popleft()
         self._queued_rows -= len(block.points) * len(trials)
         batch = dataclasses.replace(make_batch([block.group.points[block.points[0]]], trials), points=())
-        job = Job(block.group.catalogue, block.points, batch, seconds + OVERTIME_SECONDS, self._trial_timeout_s)
+        job = Job(block.group.pickled, block.points, batch, seconds + OVERTIME_SECONDS, self._trial_timeout_s)
         return Ticket(block, trials), job
 
-    def accept(self, ticket: Ticket, outcome: Outcome) -> pa.RecordBatch | None:
+    def accept(self, ticket: Ticket, result: JobResult) -> pa.RecordBatch | None:
         """Return the rows to store, if the job gave any, and queue the rest of it again."""
         block, trials = ticket
-        if isinstance(outcome, Solved):
-            finished = rows.unpack(outcome.packed_rows)
-            block.seconds_per_row = self._seconds_per_row = max(outcome.seconds / len(finished), 1e-9)
+        if isinstance(result, Solved):
+            finished = rows.unpack(result.packed_rows)
+            block.seconds_per_row = self._seconds_per_row = max(result.seconds / len(finished), 1e-9)
             self._requeue_rest(ticket, len(finished))
-        elif isinstance(outcome, TimedOut):
-            trial, point = divmod(outcome.row, len(block.points))
-            finished = rows.failed_row(block.points[point], trials[trial], outcome.error)
+        elif isinstance(result, TimedOut):
+            trial, point = divmod(result.row, len(block.points))
+            finished = rows.failed_row(block.points[point], trials[trial], result.error)
             self._requeue(block, block.points, [*trials[:trial], *trials[trial + 1 :]])
             self._requeue(block, block.points[:point] + block.points[point + 1 :], [trials[trial]])
-        elif block.suspicion + outcome.suspicion < DEATHS_TO_FAIL:
-            self._requeue_in_pieces(ticket, outcome)
+        elif block.blame + result.blame < DEATHS_TO_FAIL:
+            self._requeue_in_pieces(ticket, result)
             return None
         else:
-            error = f"The worker died each time that it ran this trial alone: {outcome.reason}"
+            error = f"The worker died each time that it ran this trial alone: {result.reason}"
             finished = rows.failed_row(block.points[0], trials[0], error)
-        self._count(block.group, finished)
+        self._count_finished(block.group, finished)
         return finished
 
     def _count_trials(self, block: Block, seconds: float, workers: int) -> int:
-        """A block that has not been timed goes by the last one that was; a job's time limit bounds the error."""
+        """Return how many trials fill a job of this length. An untimed block takes the speed of the last timed one."""
         seconds_per_row = block.seconds_per_row or self._seconds_per_row
         if seconds_per_row is None:
             return 1
@@ -144,7 +144,8 @@ class Scheduler:
         count = round(min(share, seconds / seconds_per_row) / len(block.points))
         return min(max(count, 1), block.group.max_trials)
 
-    def _plan(self, group: Group) -> None:
+    def _queue_missing(self, group: Group) -> None:
+        """Queue the rows that the group's tallies lack."""
         for block in _blocks(group, [self._tallies[number].missing() for number in group.points]):
             size = len(block.points) * sum(map(len, block.trials))
             self._queue.append(block)
@@ -152,8 +153,8 @@ class Scheduler:
             self.total_rows += size
             group.unfinished_rows += size
 
-    def _count(self, group: Group, finished: pa.RecordBatch) -> None:
-        """Points with a target are judged once their whole group has caught up, and go on together."""
+    def _count_finished(self, group: Group, finished: pa.RecordBatch) -> None:
+        """Count finished rows. When a group with a precision target has them all, queue any more that it needs."""
         self.finished_rows += len(finished)
         group.unfinished_rows -= len(finished)
         if not group.has_target:
@@ -162,10 +163,10 @@ class Scheduler:
         if not group.unfinished_rows:
             tally.record(self._tallies, pa.Table.from_batches(group.unrecorded))
             group.unrecorded.clear()
-            self._plan(group)
+            self._queue_missing(group)
 
     def _requeue_rest(self, ticket: Ticket, finished_rows: int) -> None:
-        """A trial that was too slow for one job is halved, so that idle workers can share it."""
+        """Queue the rows that a job did not reach. The rest of a started trial is halved, for idle workers to share."""
         block, trials = ticket
         whole, started = divmod(finished_rows, len(block.points))
         self._requeue(block, block.points, trials[whole + bool(started) :])
@@ -174,7 +175,7 @@ class Scheduler:
                 self._requeue(block, half, [trials[whole]])
 
     def _requeue_in_pieces(self, ticket: Ticket, lost: Lost) -> None:
-        """Close in on the row that kills workers, if there is one. Only a row on its own is blamed for a death."""
+        """Queue a lost job in smaller pieces, to find any row that kills workers. Only a single row gets blame."""
         block, trials = ticket
         if len(trials) > 1:
             for piece in _pieces(trials):
@@ -183,23 +184,24 @@ class Scheduler:
             for piece in _pieces(block.points):
                 self._requeue(block, piece, trials)
         else:
-            self._requeue(block, block.points, trials, block.suspicion + lost.suspicion)
-            if not lost.suspicion:
+            self._requeue(block, block.points, trials, block.blame + lost.blame)
+            if not lost.blame:
                 self._queue.rotate(-1)  # the others first: they may need less memory
 
-    def _requeue(self, origin: Block, points: Sequence[int], trials: Sequence[int], suspicion: float = 0.0) -> None:
+    def _requeue(self, origin: Block, points: Sequence[int], trials: Sequence[int], blame: float = 0.0) -> None:
+        """Put these rows at the front of the queue."""
         if points and trials:
             spans = deque(range(trial, trial + 1) for trial in trials)
-            self._queue.appendleft(Block(origin.group, tuple(points), spans, origin.seconds_per_row, suspicion))
+            self._queue.appendleft(Block(origin.group, tuple(points), spans, origin.seconds_per_row, blame))
             self._queued_rows += len(points) * len(trials)
 
 
 def _by_scene(points: Sequence[Point]) -> dict[Scene, dict[int, Point]]:
-    """Each scene's points by number, ordered so that those that share the most work are neighbours."""
+    """Return each scene's points by number, ordered so that those that share the most work are neighbours."""
 
     def closeness(number: int) -> tuple[str, ...]:
         point = points[number]
-        return str(point.csi_nmse_db), point.task.modulation, str(point.scheme), str(family(point))
+        return str(point.csi_nmse_db), point.task.modulation, str(point.scheme), str(solve_key(point))
 
     scenes: dict[Scene, dict[int, Point]] = defaultdict(dict)
     for number in sorted(range(len(points)), key=closeness):
@@ -208,7 +210,7 @@ def _by_scene(points: Sequence[Point]) -> dict[Scene, dict[int, Point]]:
 
 
 def _blocks(group: Group, gaps: Sequence[np.ndarray]) -> Iterator[Block]:
-    """One block for each set of points that lack the same trials. ``gaps`` has each point's ``Tally.missing``."""
+    """Yield one block for each set of points that lack the same trials. ``gaps`` has each point's ``Tally.missing``."""
     edges = np.unique(np.concatenate(gaps))
     lacks = np.array([np.searchsorted(bounds, edges[:-1], side="right") % 2 == 1 for bounds in gaps])
     spans: dict[bytes, deque[range]] = defaultdict(deque)
@@ -221,13 +223,14 @@ def _blocks(group: Group, gaps: Sequence[np.ndarray]) -> Iterator[Block]:
 
 
 def _halves(group: Group, numbers: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Split near the middle, between two families."""
+    """Split points near the middle, but not between two that share a solve."""
     middle = len(numbers) // 2
-    while middle and family(group.points[numbers[middle]]) == family(group.points[numbers[middle - 1]]):
+    while middle and solve_key(group.points[numbers[middle]]) == solve_key(group.points[numbers[middle - 1]]):
         middle -= 1
     return numbers[middle:], numbers[:middle]
 
 
 def _pieces(numbers: Sequence[int]) -> list[Sequence[int]]:
+    """Split a sequence into at most `PIECES_AFTER_A_DEATH` runs."""
     size = -(-len(numbers) // PIECES_AFTER_A_DEATH)
     return [numbers[start : start + size] for start in range(0, len(numbers), size)]

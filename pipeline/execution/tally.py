@@ -21,7 +21,7 @@ COLUMNS = ["point", "trial", "status", *CORE_METRICS, "metrics"]
 
 
 class Tally:
-    """One point's trials.
+    """The status of each trial of one point, and how many trials the point needs.
 
     Attributes:
         judged: The metric whose interval `target_rel_error` looks at, under this point's problem.
@@ -35,6 +35,13 @@ class Tally:
         self.states = np.zeros(0, np.int8)
         self._values = np.zeros(0)
 
+    @classmethod
+    def lacking(cls, problem: str, trial: int) -> "Tally":
+        """Return a tally that asks for this one trial."""
+        tally = cls(problem)
+        tally.demands, tally.states = {(trial + 1, None)}, np.ones(trial, np.int8)
+        return tally
+
     @property
     def has_target(self) -> bool:
         """Whether the number of trials depends on their results."""
@@ -43,10 +50,10 @@ class Tally:
     def add(self, trials: np.ndarray, statuses: np.ndarray, values: np.ndarray | float) -> None:
         """Enter trials, with their places in `STATUSES` and their values of `judged`, or NaN."""
         size = int(trials.max()) + 1
-        self.states = _grown(self.states, size)
+        self.states = _zero_padded(self.states, size)
         self.states[trials] = statuses + 1
         if self.has_target:
-            self._values = _grown(self._values, size)
+            self._values = _zero_padded(self._values, size)
             self._values[trials] = np.where(statuses == OK, values, np.nan)
 
     def goal(self) -> int:
@@ -67,15 +74,16 @@ class Tally:
         return goal - int(np.count_nonzero(self.states[:goal]))
 
     def _goal(self, cap: int, target: float | None) -> int:
-        """Only the first 100, 200, 400 ... trials are judged, so the order in which rows arrive decides nothing."""
+        """Return the trials that one demand needs. Only the first 100, 200, 400 ... are judged, in any launch."""
         if target is None:
             return cap
         count = FIRST_CHECK
-        while count < cap and np.count_nonzero(self.states[:count]) == count and not self._is_tight(count, target):
+        while count < cap and np.count_nonzero(self.states[:count]) == count and not self._is_precise(count, target):
             count *= 2
         return min(count, cap)
 
-    def _is_tight(self, count: int, target: float) -> bool:
+    def _is_precise(self, count: int, target: float) -> bool:
+        """Return whether the interval of the first `count` trials meets the relative error `target`."""
         scale, values = METRICS[self.judged].scale, self._values[:count]
         values = values[~np.isnan(values)]
         values = from_decibels(values) if scale == "decibel" else values
@@ -91,13 +99,13 @@ def record(tallies: Sequence[Tally], rows: pa.Table) -> None:
     order = np.argsort(points, kind="stable")
     points, trials, statuses = points[order], rows["trial"].to_numpy()[order], status_codes(rows["status"])[order]
     starts = np.flatnonzero(np.diff(points, prepend=-1))
-    values = {name: _metric(rows, name)[order] for name in {tallies[point].judged for point in points[starts]}}
+    values = {name: _metric_values(rows, name)[order] for name in {tallies[point].judged for point in points[starts]}}
     for start, stop in zip(starts, [*starts[1:], len(points)], strict=True):
         tally = tallies[points[start]]
         tally.add(trials[start:stop], statuses[start:stop], values[tally.judged][start:stop])
 
 
-def _metric(rows: pa.Table, name: str) -> np.ndarray:
+def _metric_values(rows: pa.Table, name: str) -> np.ndarray:
     if name in rows.column_names:
         return rows[name].to_numpy()
     if "metrics" in rows.column_names:
@@ -105,5 +113,5 @@ def _metric(rows: pa.Table, name: str) -> np.ndarray:
     return np.full(len(rows), np.nan)
 
 
-def _grown(array: np.ndarray, size: int) -> np.ndarray:
+def _zero_padded(array: np.ndarray, size: int) -> np.ndarray:
     return array if len(array) >= size else np.concatenate([array, np.zeros(size - len(array), array.dtype)])

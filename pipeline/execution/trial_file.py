@@ -40,7 +40,7 @@ def save(output: Path, stored: StoredTrial, outcome: Outcome) -> list[str]:
 
 
 def _variables(stored: StoredTrial, outcome: Outcome) -> dict[str, Any]:
-    """The true channel has our names and a T axis, so that `channel.path` reads it back."""
+    """Return the arrays to save, by name. The true channel has an axis of trials, so `channel.path` reads it back."""
     variables: dict[str, Any] = {}
     if (truth := outcome.truth) is not None:
         links = ("direct", "cascade") if truth.bs_irs is None else ("direct", "bs_irs", "irs_user")

@@ -36,7 +36,7 @@ def warm_up(points: Sequence[Point], announce: Callable[[], None]) -> None:
 
 
 def solve_batch(batch: Batch, stop: Stop | None = None) -> dict[str, Any]:
-    """The rows as the columns that ``rows.pack`` takes, trial by trial.
+    """Solve a batch, and return its rows, trial by trial, as the columns that ``rows.pack`` takes.
 
     Before every row but the first, ``stop`` is given the point's index, and may end the batch there.
     """
@@ -62,7 +62,7 @@ def solve_batch(batch: Batch, stop: Stop | None = None) -> dict[str, Any]:
 
 
 def outcomes(batch: Batch, stop: Stop | None = None) -> Iterator[Outcome]:
-    """The outcome of each point on each trial, trial by trial. See ``solve_batch`` for ``stop``.
+    """Yield the outcome of each point on each trial, trial by trial. See ``solve_batch`` for ``stop``.
 
     Quick trials go in groups, which are drawn, then solved, then scored: repeating one step keeps its code in the
     processor's cache. Every row is still computed by itself, so the grouping changes no result.
@@ -92,7 +92,7 @@ def outcomes(batch: Batch, stop: Stop | None = None) -> Iterator[Outcome]:
 
 
 def _group_size(batch: Batch) -> int:
-    """1 if a draw or a score may be slow, as a user's can: its time must then fall to its own row."""
+    """Return how many trials form a group: 1 if a draw or a score may be slow, so that its time limit is its row's."""
     if any(point.metrics or point.user_functions for point in batch.points):
         return 1
     scene = batch.scene
@@ -105,7 +105,7 @@ _CELLS = ("status", "error", "solve_seconds", "sampled", "scored_metrics", "desi
 
 
 def _row(outcome: Outcome, metric_hashes: dict[str, str], scored_columns: Sequence[str]) -> tuple[Any, ...]:
-    """The values of ``_CELLS``, then the scores and the trace."""
+    """Return one row: the values of ``_CELLS``, then the scores and the trace."""
     design = outcome.design if outcome.status == STATUSES[OK] else None
     scored = {column: known for column, known in metric_hashes.items() if column in outcome.scores}
     return (

@@ -27,7 +27,7 @@ taken_over: set[Path] = set()
 
 @contextmanager
 def writing(folder: Path) -> Iterator[None]:
-    """Turn the system's refusal to write into a message with the remedy."""
+    """Turn an OSError inside the block into a RunError that names the cause and the remedy."""
     try:
         yield
     except OSError as error:
@@ -41,8 +41,8 @@ def writing(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(folder: Path, path: Path) -> Iterator[BinaryIO]:
-    """What is written becomes `path` in one rename, from a scratch file at the top of the locked results folder."""
-    _check_held(folder)
+    """Yield a scratch file in the locked results folder, and rename it to `path` when it has been written in full."""
+    _raise_if_lock_lost(folder)
     incoming = folder / INCOMING
     with writing(folder):
         try:
@@ -56,10 +56,11 @@ def replacing(folder: Path, path: Path) -> Iterator[BinaryIO]:
 
 
 def move(folder: Path, source: Path, target: Path) -> None:
-    """Rename a file within the locked results folder, in a way that outlasts a power cut."""
-    _check_held(folder)
+    """Rename a file within the locked results folder, in a way that outlasts a power cut. Folders are made."""
+    _raise_if_lock_lost(folder)
     deadline = time.monotonic() + RENAME_SECONDS
     with writing(folder):
+        target.parent.mkdir(parents=True, exist_ok=True)
         while True:
             try:
                 source.replace(target)
@@ -76,7 +77,7 @@ def move(folder: Path, source: Path, target: Path) -> None:
             os.close(descriptor)
 
 
-def _check_held(folder: Path) -> None:
+def _raise_if_lock_lost(folder: Path) -> None:
     if taken_over and folder.absolute() in taken_over:
         raise RunError(
             f"This launch has lost its lock on {folder}, so it stops writing there. The rows stored so far are intact. "

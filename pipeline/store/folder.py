@@ -44,8 +44,8 @@ def locked(folder: Path) -> Iterator[None]:
                 raise InputError(f"output={folder}: a file is in the way. Choose another output folder.") from None
             descriptor = held.enter_context((folder / LOCK).open("ab")).fileno()
             try:
-                if not _take(descriptor, _ATTEMPTS):
-                    raise _busy(folder)
+                if not _try_lock(descriptor, _ATTEMPTS):
+                    raise _in_use_error(folder)
                 held.callback(unlock_descriptor, descriptor)
                 needs_lease = (folder / LEASE).exists()  # from a machine that mounts this disk without locks
             except OSError as error:
@@ -65,7 +65,7 @@ def is_locked(folder: Path) -> bool:
     """Say whether a launch is running in the folder. Nothing is written."""
     for mode in ("rb", "r+b"):  # NFS locks only a file that is open for writing
         with suppress(OSError), (folder / LOCK).open(mode) as lock:
-            if not _take(lock.fileno(), 2):
+            if not _try_lock(lock.fileno(), 2):
                 return True
             unlock_descriptor(lock.fileno())
             break
@@ -76,8 +76,8 @@ def is_locked(folder: Path) -> bool:
     return time.time() - beat < LEASE_SECONDS if is_alive is None else is_alive
 
 
-def _take(descriptor: int, attempts: int) -> bool:
-    """Try more than once, because `is_locked` holds the lock for an instant."""
+def _try_lock(descriptor: int, attempts: int) -> bool:
+    """Try to lock a file, and return whether that worked. Repeat, since `is_locked` holds the lock for an instant."""
     for attempt in range(attempts):
         time.sleep(0.05 if attempt else 0)
         if lock_descriptor(descriptor, blocking=False):
@@ -87,7 +87,7 @@ def _take(descriptor: int, attempts: int) -> bool:
 
 @contextmanager
 def _leased(folder: Path) -> Iterator[None]:
-    """A dead owner on this machine is seen at once. One on another is dead when its heartbeat has stopped for long."""
+    """Hold the folder's lease. Take it from a dead owner: at once on this machine, else when its heartbeat stops."""
     lease, first_beat = _lease(folder), _last_heartbeat(folder)
     if lease.owner is not None and _owner_is_alive(lease) is None:
         logger.info(f"{lease.owner.hostname} holds {folder}. Waiting up to {LEASE_SECONDS:g} s for a sign of life.")
@@ -98,7 +98,7 @@ def _leased(folder: Path) -> Iterator[None]:
     try:
         lease.acquire(timeout=2 * LEASE_SECONDS, cancel_check=is_in_use)
     except Timeout:
-        raise _busy(folder) from None
+        raise _in_use_error(folder) from None
     try:
         yield
     finally:
@@ -117,7 +117,7 @@ def _lease(folder: Path) -> SoftFileLease:
 
 
 def _owner_is_alive(lease: SoftFileLease) -> bool | None:
-    """Return None if that cannot be told from here."""
+    """Return whether the process that holds the lease is running, or None if it is on another machine."""
     owner = lease.owner
     if owner is None or owner.hostname != socket.gethostname():
         return None
@@ -134,7 +134,7 @@ def _last_heartbeat(folder: Path) -> float | None:
         return None
 
 
-def _busy(folder: Path) -> InputError:
+def _in_use_error(folder: Path) -> InputError:
     return InputError(
         f"output={folder}: another launch is running in this folder. "
         "Wait for it (`irs-slp status` shows how far it is), or choose another output."

@@ -69,7 +69,7 @@ def write_slices(file: BinaryIO, schema: pa.Schema, slices: Iterable[pa.Table]) 
     """
     encoded = pa.schema(field.with_type(TEXT_CODES) if is_coded(field) else field for field in schema)
     size = 0
-    with pq.ParquetWriter(file, encoded, store_schema=False, **_options(schema)) as writer:
+    with pq.ParquetWriter(file, encoded, store_schema=False, **_writer_options(schema)) as writer:
         for table in filter(len, slices):
             columns = [
                 column if column.type == field.type else column.dictionary_encode()
@@ -86,8 +86,8 @@ def is_coded(field: pa.Field) -> bool:
     return field.type == pa.string() and role_of(field) in ("key", "parameter")
 
 
-def _options(schema: pa.Schema) -> dict[str, Any]:
-    """Writing is most of a driver's work, and settings are most of the columns.
+def _writer_options(schema: pa.Schema) -> dict[str, Any]:
+    """Return the Parquet writer's options, chosen for speed: writing is most of a driver's work.
 
     A setting is a run of one value, which a dictionary stores in a few bytes. Measured numbers do not compress.
     Statistics spare a reader a setting's column, and are of no use on results.

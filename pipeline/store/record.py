@@ -17,7 +17,7 @@ from analysis.stored.format import FORMAT, LAUNCH_FILE, RUNS, WARNINGS_FILE
 from pipeline.channels.layouts import distinct_layouts
 from pipeline.planning.plan import Plan, Sweep
 from pipeline.planning.point import Point
-from pipeline.store.changes import replacing, writing
+from pipeline.store.changes import replacing
 from pipeline.store.channel_names import channel_names
 from solvers.version import NUMERICS_VERSION
 
@@ -44,13 +44,13 @@ class LaunchRecord:
         files = {
             **_user_files([point for sweep in plan.sweeps for point in sweep.points]),
             "config.yaml": yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True).encode(),
-            LAUNCH_FILE: json.dumps(_describe(plan, started)).encode(),
+            LAUNCH_FILE: json.dumps(_launch_json(plan, started)).encode(),
         }
         for name, content in files.items():
-            self._keep(name, content)
+            self._write(name, content)
 
     def log(self, message: str) -> None:
-        """Add a line to `log.txt`. It may go missing in silence: a full disk is reported when rows cannot be stored."""
+        """Add a line to `log.txt`. An error is ignored: a full disk is reported when rows cannot be stored."""
         with suppress(OSError), (self.path / "log.txt").open("a", encoding="utf-8", errors="backslashreplace") as log:
             log.write(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {message}\n")
 
@@ -59,23 +59,20 @@ class LaunchRecord:
         if text not in self._warnings:
             logger.warning(text)
             self._warnings.append(text)
-            self._keep(WARNINGS_FILE, json.dumps(self._warnings).encode())
+            self._write(WARNINGS_FILE, json.dumps(self._warnings).encode())
 
-    def _keep(self, name: str, content: bytes) -> None:
-        path = self.path / name
-        with writing(self._folder):
-            path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(self._folder, path) as file:
+    def _write(self, name: str, content: bytes) -> None:
+        with replacing(self._folder, self.path / name) as file:
             file.write(content)
 
 
 def _user_files(points: Sequence[Point]) -> dict[str, bytes]:
-    """The user's sources and data files, by their names in the launch's folder."""
+    """Return the user's sources and data files, by their names in the launch's folder."""
     functions = {function for point in points for function in point.components}
     return {name: content for function in functions for name, content in function.files_to_keep().items()}
 
 
-def _describe(plan: Plan, started: datetime) -> dict[str, Any]:
+def _launch_json(plan: Plan, started: datetime) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "command": plan.command,
@@ -84,7 +81,7 @@ def _describe(plan: Plan, started: datetime) -> dict[str, Any]:
         "reference": plan.reference,
         "claims": plan.claims,
         "warnings": plan.warnings,
-        "sweeps": [_describe_sweep(sweep) for sweep in plan.sweeps],
+        "sweeps": [_sweep_json(sweep) for sweep in plan.sweeps],
     }
 
 
@@ -96,7 +93,7 @@ def _installed_versions() -> dict[str, str]:
     return versions
 
 
-def _describe_sweep(sweep: Sweep) -> dict[str, Any]:
+def _sweep_json(sweep: Sweep) -> dict[str, Any]:
     metrics: dict[str, set[str]] = defaultdict(set)
     for point in sweep.points:
         for column, content_hash in point.metric_hashes.items():

@@ -2,7 +2,7 @@
 
 import logging
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +20,7 @@ from analysis.stored.columns import (
     role_of,
     union,
 )
-from analysis.stored.duplicates import Settlement, choose_cells, describe_disagreement, encode, settle
+from analysis.stored.duplicates import choose_cells, describe_disagreement, encode, settle
 from analysis.stored.format import DUPLICATES, FORMAT_KEY, PARAM_PREFIX, TRIALS
 from analysis.stored.parts import DamagedPartError, Part, part_paths
 from pipeline.errors import InputError
@@ -45,8 +45,8 @@ def refuse_newer_parts(folder: Path) -> None:
             Part(path)
 
 
-def _outline(schema: pa.Schema) -> tuple:
-    """Equal for parts that need no rewriting to be read together. Parquet renames the items of a list."""
+def _comparable(schema: pa.Schema) -> tuple:
+    """Return what must be equal for parts to be read together. Schemas differ more: Parquet renames list items."""
     return (schema.metadata or {}).get(FORMAT_KEY), [(field.name, field.type, field.metadata or {}) for field in schema]
 
 
@@ -79,7 +79,7 @@ class Recovery:
             try:
                 self._found.append(self._inspect(Part(path)))
             except DamagedPartError as damage:
-                moved = self._set_aside(path)
+                moved = self._move_to_damaged(path)
                 logger.warning(
                     f"{path} is damaged ({damage.reason}). It is now {moved}; its rows will be solved again."
                 )
@@ -89,15 +89,16 @@ class Recovery:
     def tidy(self, hash_order: Callable[[], Mapping[str, int]], warn: Callable[[str], None]) -> list[PartFile]:
         """Bring the parts to `schema`, leave one row for each trial, and return the parts that still have rows."""
         for found in self._found:
-            if found.has_gaps or _outline(found.schema) != _outline(self.schema):
+            if found.has_gaps or _comparable(found.schema) != _comparable(self.schema):
                 found.file.put(self.schema, found.file.slices(self.schema, self._known))
         keys = np.concatenate([np.empty(0, np.int64), *(found.keys for found in self._found)])
         keys.sort()
         if len(repeated := keys[1:][keys[1:] == keys[:-1]]):
-            self._count_once(repeated, hash_order(), warn)
+            self._remove_duplicates(repeated, hash_order(), warn)
         return [found.file for found in self._found if found.file.size]
 
     def _inspect(self, part: Part) -> _Found:
+        """Read and check all of a part, and return the keys of its rows."""
         keys, has_gaps = [np.empty(0, np.int64)], False
         params = [name for name in part.schema.names if name.startswith(PARAM_PREFIX)]
         for table in part.slices():
@@ -111,7 +112,7 @@ class Recovery:
         return _Found(PartFile(self._folder, len(self._found), part), part.schema, np.concatenate(keys), has_gaps)
 
     def _check_columns(self, part: Part, table: pa.Table) -> None:
-        """Refuse what a rewrite would garble: our columns in types of their own, or a user's under a metric's name."""
+        """Raise InputError if a column that the user added has a name that this launch needs."""
         texts = encode(table["scored_metrics"])[1] if "scored_metrics" in table.column_names else []
         scored = {name for text in texts for name in parse_scored(text)}
         self._scored |= scored & set(table.column_names)
@@ -130,84 +131,64 @@ class Recovery:
                     "Rename the column, or choose another output."
                 )
 
-    def _set_aside(self, path: Path) -> Path:
+    def _move_to_damaged(self, path: Path) -> Path:
         target = self._folder / DAMAGED / path.name
         while target.exists():
             target = target.with_name(f"{target.name}.again")
-        with writing(self._folder):
-            target.parent.mkdir(exist_ok=True)
         move(self._folder, path, target)
         return target
 
-    def _count_once(self, repeated: np.ndarray, hash_order: Mapping[str, int], warn: Callable[[str], None]) -> None:
-        """No row is taken out before all that it holds is safe elsewhere, so a kill at any point loses nothing."""
+    def _remove_duplicates(self, keys: np.ndarray, hash_order: Mapping[str, int], warn: Callable[[str], None]) -> None:
+        """Leave one row for each of these `row_keys`. A row is removed last, so a kill at any point loses nothing."""
         own = own_columns(self.schema)
-        narrow = pa.schema(
-            self.schema.field(name) for name in dict.fromkeys([*narrow_columns(self.schema.names), *own])
-        )
-        places = [(found.file, np.flatnonzero(np.isin(found.keys, repeated))) for found in self._found]
-        places = [(file, positions) for file, positions in places if len(positions)]
-        table = pa.concat_tables(
-            pa.concat_tables(file.slices(narrow)).take(positions) for file, positions in places
-        ).combine_chunks()
+        narrow = pa.schema(map(self.schema.field, dict.fromkeys([*narrow_columns(self.schema.names), *own])))
+        numbers = {}  # for each part, each row's position among the duplicates, or -1
+        pieces: list[pa.Table] = []
+        for found in self._found:
+            if (is_duplicate := np.isin(found.keys, keys)).any():
+                before = sum(map(len, pieces))
+                numbers[found.file] = np.where(is_duplicate, before + is_duplicate.cumsum() - 1, -1)
+                pieces.append(pa.concat_tables(found.file.slices(narrow)).filter(is_duplicate))
+        table = pa.concat_tables(pieces).combine_chunks()
         settled = settle(table, hash_order, own)
-        twins = _Twins(places, self.schema)
+
+        def parts_with(chosen: np.ndarray) -> Iterator[tuple[PartFile, Iterator[tuple[pa.Table, np.ndarray]]]]:
+            """Yield each part that has chosen duplicates, and its slices with each row's place in `chosen`, or -1."""
+            places = np.full(len(table) + 1, -1)
+            places[chosen] = np.arange(len(chosen))
+            for file, own_numbers in numbers.items():
+                if (places[own_numbers] >= 0).any():
+                    yield file, _sliced_alike(file.slices(self.schema), places[own_numbers])
+
         for name, chosen in (("disagreeing", settled.disagreeing), ("annotated", settled.annotated)):
             if len(chosen):
-                self._keep(name, twins.rows(chosen))
-        twins.enrich(settled)
-        twins.remove(np.setdiff1d(np.arange(len(table)), settled.kept))
+                rows = (piece.filter(at >= 0) for _, slices in parts_with(chosen) for piece, at in slices)
+                set_rows_aside(self._folder, name, self.schema, rows)
+        merged = settled.rows.filter(is_enriched := np.isin(settled.kept, settled.enriched))
+        for file, slices in parts_with(settled.kept[is_enriched]):
+            file.put(self.schema, (_with_cells(piece, at >= 0, merged.take(at.clip(0))) for piece, at in slices))
+        for file, slices in parts_with(np.setdiff1d(np.arange(len(table)), settled.kept)):
+            file.put(self.schema, (piece.filter(at < 0) for piece, at in slices))
         logger.info(f"Took out {len(table) - len(settled.kept):,} duplicate rows, so that each trial is stored once.")
         if len(settled.disagreeing):
             warn(f"{describe_disagreement(table, settled.disagreeing)} The other rows are now in {DUPLICATES}/.")
 
-    def _keep(self, name: str, slices: Iterator[pa.Table]) -> None:
-        path = self._folder / DUPLICATES / f"{name}-{secrets.token_hex(4)}.parquet"
-        with writing(self._folder):
-            path.parent.mkdir(exist_ok=True)
-        with replacing(self._folder, path) as file:
-            write_slices(file, self.schema, slices)
+
+def set_rows_aside(folder: Path, name: str, schema: pa.Schema, slices: Iterable[pa.Table]) -> None:
+    """Write rows into a new file in `duplicates/`, whose name starts with `name`."""
+    with replacing(folder, folder / DUPLICATES / f"{name}-{secrets.token_hex(4)}.parquet") as file:
+        write_slices(file, schema, slices)
 
 
-class _Twins:
-    """The rows that share their trial with another, numbered through the parts. `places` has where they are."""
+def _sliced_alike(slices: Iterable[pa.Table], values: np.ndarray) -> Iterator[tuple[pa.Table, np.ndarray]]:
+    """Yield each slice of a table with its part of `values`, which has one entry for each row."""
+    for piece in slices:
+        yield piece, values[: len(piece)]
+        values = values[len(piece) :]
 
-    def __init__(self, places: list[tuple[PartFile, np.ndarray]], schema: pa.Schema) -> None:
-        self._places, self._schema = places, schema
 
-    def rows(self, chosen: np.ndarray) -> Iterator[pa.Table]:
-        for file, numbers in self._holding(chosen):
-            yield from (table.filter(at >= 0) for table, at in self._slices(file, numbers))
-
-    def enrich(self, settled: Settlement) -> None:
-        row_of = np.zeros(settled.kept.max() + 1, np.int64)
-        row_of[settled.kept] = np.arange(len(settled.kept))
-
-        def enriched(table: pa.Table, at: np.ndarray) -> pa.Table:
-            merged = settled.rows.take(row_of[at.clip(0)])
-            for name in merged.column_names:
-                table = choose_cells(table, name, at >= 0, merged[name])
-            return table
-
-        for file, numbers in self._holding(settled.enriched):
-            file.put(self._schema, (enriched(table, at) for table, at in self._slices(file, numbers)))
-
-    def remove(self, chosen: np.ndarray) -> None:
-        for file, numbers in self._holding(chosen):
-            file.put(self._schema, (table.filter(at < 0) for table, at in self._slices(file, numbers)))
-
-    def _holding(self, chosen: np.ndarray) -> Iterator[tuple[PartFile, np.ndarray]]:
-        """Yield each part that has any of the chosen, with every row's number among the twins, or -1 if not chosen."""
-        start = 0
-        for file, positions in self._places:
-            own = chosen[(chosen >= start) & (chosen < start + len(positions))]
-            if len(own):
-                numbers = np.full(file.size, -1)
-                numbers[positions[own - start]] = own
-                yield file, numbers
-            start += len(positions)
-
-    def _slices(self, file: PartFile, numbers: np.ndarray) -> Iterator[tuple[pa.Table, np.ndarray]]:
-        for table in file.slices(self._schema):
-            yield table, numbers[: len(table)]
-            numbers = numbers[len(table) :]
+def _with_cells(table: pa.Table, where: np.ndarray, other: pa.Table) -> pa.Table:
+    """Return `table` with the cells of all the columns of `other`, in the rows that `where` marks."""
+    for name in other.column_names:
+        table = choose_cells(table, name, where, other[name])
+    return table

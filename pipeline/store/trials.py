@@ -16,12 +16,10 @@ from analysis.stored.duplicates import replace_rows
 from analysis.stored.launches import History
 from pipeline.planning.point import Point
 from pipeline.store.parts import GROUP_ROWS, PartFile, is_coded
-from pipeline.store.recovery import Recovery, refuse_newer_parts, row_keys
+from pipeline.store.recovery import Recovery, row_keys
 from pipeline.store.schema import ROWS, launch_schema
 from pipeline.store.top_up import needs_solving, topped_up
 from solvers.metrics import CORE_METRICS
-
-__all__ = ["PART_ROWS", "TrialStore", "refuse_newer_parts"]
 
 PART_ROWS = 100_000
 """A part is rewritten with each addition until it has this many rows."""
@@ -69,7 +67,7 @@ class TrialStore:
             yield rows.filter(~outdated)
 
     def write(self, rows: pa.Table) -> None:
-        """Store rows of the layout `ROWS`: each in place of its outdated predecessor, or else in the growing part."""
+        """Store rows of the layout `ROWS`: each over the outdated row of its trial, or else in the newest part."""
         for file, outdated in self._outdated.items():
             again = np.isin(_keys(rows), outdated)
             if again.any():
@@ -83,6 +81,7 @@ class TrialStore:
         growing.put(self._schema, chain(growing.slices(self._schema), self._new_slices(rows)))
 
     def _explain_new_versions(self, stored: set[str]) -> None:
+        """Warn of points that are solved again because their scheme or channel model has a new version."""
         fresh = (point for point in self._points if point.point_id not in stored)
         reasons = {reason: None for point in fresh for old_id, reason in point.earlier.items() if old_id in stored}
         for reason in reasons:
@@ -92,6 +91,7 @@ class TrialStore:
             )
 
     def _with_results(self, file: PartFile, rows: pa.Table) -> Iterator[pa.Table]:
+        """Yield the slices of a part, topped up with these rows of trials that were solved again."""
         keys = pa.array(_keys(rows))
         for table in file.slices(self._schema):
             source = pc.index_in(_keys(self._numbered(table)), keys)
@@ -99,19 +99,20 @@ class TrialStore:
             if len(positions):
                 new = rows.take(source.drop_null())
                 asked = [self._asked[point] for point in new["point"].to_pylist()]
-                merged = topped_up(table.take(positions), self._whole(new).cast(self._schema), asked)
+                merged = topped_up(table.take(positions), self._with_settings(new).cast(self._schema), asked)
                 table = replace_rows(table, positions, merged)
             yield table
 
     def _new_slices(self, rows: pa.Table) -> Iterator[pa.Table]:
+        """Yield a worker's rows as Parquet row groups, each sorted by point."""
         for start in range(0, len(rows), GROUP_ROWS):
             piece = rows.slice(start, GROUP_ROWS)
             keys = _keys(piece)
             if (np.diff(keys >> 40) < 0).any():  # runs of equal settings encode fast and small
                 piece = piece.take(np.argsort(keys, kind="stable"))
-            yield self._whole(piece)
+            yield self._with_settings(piece)
 
-    def _whole(self, rows: pa.Table) -> pa.Table:
+    def _with_settings(self, rows: pa.Table) -> pa.Table:
         """Return up to `GROUP_ROWS` of a worker's rows in all the folder's columns, with settings' text encoded."""
         constant, varying = self._settings
         points = rows["point"].combine_chunks()

@@ -16,7 +16,7 @@ WRITE_SECONDS = 4.0
 
 
 class Writer:
-    """Leaving the ``with`` block stores all that was added, or raises what prevented it."""
+    """Stores rows in the background. Leaving the ``with`` block stores the rest, or raises what prevented it."""
 
     def __init__(self, store: TrialStore) -> None:
         self._store = store
@@ -26,7 +26,7 @@ class Writer:
         self._closed = False
         self._finished = threading.Event()
         self._error: Exception | None = None
-        self._thread = threading.Thread(target=self._run, name="writer")
+        self._thread = threading.Thread(target=self._write_until_closed, name="writer")
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -48,7 +48,7 @@ class Writer:
             raise interrupt
 
     def add(self, rows: pa.RecordBatch) -> None:
-        """Blocks while a whole part is waiting, so that a slow disk holds the sweep back instead of filling memory."""
+        """Queue rows for storing. This blocks while a whole part is waiting, so a slow disk cannot fill the memory."""
         with self._changed:
             self._waiting.append(rows)
             self._waiting_rows += len(rows)
@@ -57,13 +57,14 @@ class Writer:
                 self._changed.wait_for(lambda: not self._is_full() or self._error)
 
     def check(self) -> None:
+        """Raise the error that stopped the writing, if there was one."""
         if self._error:
             raise self._error
 
     def _is_full(self) -> bool:
         return self._waiting_rows >= PART_ROWS
 
-    def _run(self) -> None:
+    def _write_until_closed(self) -> None:
         closed = False
         try:
             while not closed:

@@ -1,27 +1,28 @@
 """Where batches are solved: in this process, on Ray on this machine, or on a Ray cluster.
 
-A ``Runner`` takes a ``Job`` and gives back its ``Outcome``. This file imports nothing heavy.
+A ``Runner`` takes a ``Job`` and gives back its ``JobResult``. This file imports nothing heavy.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     import numpy as np
 
     from pipeline.execution.batch import Batch
 
-# A threaded BLAS sums in another order, and its threads would fight the other workers for the cores.
+# A threaded BLAS sums in another order, and competes with the other workers for the cores.
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
 
-class Catalogue(NamedTuple):
+class PickledPoints(NamedTuple):
     """All the points of one scene, pickled once for all its jobs.
 
-    ``attachments`` are the large contents that they refer to, by name. Each travels to a worker only once.
+    ``attachments`` are the large contents that they refer to, by name. Each is sent to a worker only once.
     """
 
     pickled: bytes
@@ -32,22 +33,22 @@ class Job(NamedTuple):
     """Some points of one scene on some trials. Its rows are numbered trial by trial.
 
     Attributes:
-        catalogue: The scene's points.
-        points: The numbers, in the catalogue, of the points to solve.
+        scene_points: All the points of the scene.
+        points: The numbers of those to solve.
         batch: The trials, and for file channels their arrays, but no points.
         limit_seconds: After this long, the worker starts no further solve and hands back the rows that it has.
         trial_timeout_s: After this long, a single row is given up. None sets no limit.
     """
 
-    catalogue: Catalogue
+    scene_points: PickledPoints
     points: tuple[int, ...]
     batch: Batch
     limit_seconds: float
     trial_timeout_s: float | None = None
 
     def attaching(self, attachments: dict[str, Any]) -> Job:
-        """Return the job with these in place of its catalogue's attachments."""
-        return self._replace(catalogue=Catalogue(self.catalogue.pickled, attachments))
+        """Return the job with these attachments in place of its own."""
+        return self._replace(scene_points=PickledPoints(self.scene_points.pickled, attachments))
 
 
 class Solved(NamedTuple):
@@ -65,33 +66,38 @@ class TimedOut(NamedTuple):
 
 
 class Lost(NamedTuple):
-    """The worker or its machine died. ``suspicion`` is how far that speaks against the job's trials, from 0 to 1."""
+    """The worker or its machine died. ``blame`` is the share of a crash that counts against the job's trials."""
 
     reason: str
-    suspicion: float = 1.0
+    blame: float = 1.0
 
 
-# Not quite above suspicion, or a scheme that sends the signal to itself would be tried for ever.
-TERMINATED = Lost("it was sent SIGTERM.", suspicion=0.1)
-OUT_OF_MEMORY = Lost("its machine ran out of memory.", suspicion=0.0)
+# With no blame at all, a scheme that sends the signal to itself would be tried for ever.
+TERMINATED = Lost("it was sent SIGTERM.", blame=0.1)
+OUT_OF_MEMORY = Lost("its machine ran out of memory.", blame=0.0)
 
-Outcome = Solved | TimedOut | Lost
+JobResult = Solved | TimedOut | Lost
 
 
-class Runner(Protocol):
+class Runner(ABC):
     """Solves jobs, in any order."""
 
     def workers(self) -> int:
         """Return how many jobs can be solved at once, just now."""
+        return 1
 
+    @abstractmethod
     def has_room(self) -> bool:
         """Return whether another job should be submitted."""
 
+    @abstractmethod
     def submit(self, ticket: Any, job: Job) -> None:
-        """Take a job. Its ticket comes back with the outcome."""
+        """Take a job. Its ticket comes back with the result."""
 
-    def collect(self) -> list[tuple[Any, Outcome]]:
+    @abstractmethod
+    def collect(self) -> list[tuple[Any, JobResult]]:
         """Wait a while, and return the jobs that have ended."""
 
     def cpu_seconds(self) -> float:
-        """Return the CPU time that handing out jobs has cost so far, beyond this process's own."""
+        """Return the CPU time that other processes have spent so far on handing out jobs."""
+        return 0.0

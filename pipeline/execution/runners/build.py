@@ -11,7 +11,7 @@ import solvers
 
 @cache
 def describe_build() -> str:
-    """The version and a hash of the code, since two checkouts of one version number can still differ."""
+    """Return the version and a hash of the code, since two checkouts of one version number can still differ."""
     digest = hashlib.sha256()
     for package in (solvers, pipeline):
         for path in sorted(Path(package.__path__[0]).rglob("*.py")):

@@ -26,6 +26,10 @@ POLL_SECONDS = 0.5
 DYING_SECONDS = 5.0
 # Whatever Python's start-up files print comes before this line.
 GREETING = b"irs-slp messages follow\n"
+# Options of `subprocess.Popen` that keep the terminal's Ctrl-C from the new process.
+_OWN_GROUP: dict[str, Any] = {"process_group": 0} if hasattr(os, "killpg") else {}
+if sys.platform == "win32":
+    _OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 
 
 class ChildEndedError(Exception):
@@ -39,13 +43,6 @@ class ChildEndedError(Exception):
 class _Printed(NamedTuple):
     stream: str
     text: str
-
-
-def own_group() -> dict[str, Any]:
-    """Return the options of ``subprocess.Popen`` that keep the terminal's Ctrl-C from the new process."""
-    if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    return {"process_group": 0} if hasattr(os, "killpg") else {}
 
 
 def extend_path(folders: Iterable[str]) -> None:
@@ -68,7 +65,7 @@ class Child:
             env={**os.environ, **variables},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            **own_group(),
+            **_OWN_GROUP,
         )
         self._input: Any = self._process.stdin
         self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -105,28 +102,29 @@ class Child:
 
     def close(self) -> None:
         """End the child and every process that it started, and wait until they are gone."""
-        family: list[psutil.Process] = []
+        descendants: list[psutil.Process] = []
         try:
             _signal_group(self._process.pid, "SIGSTOP")  # so that none of them starts another meanwhile
             if self._process.poll() is None:
-                family = _descendants(self._process.pid)
+                descendants = _descendants(self._process.pid)
         finally:
             _signal_group(self._process.pid, "SIGKILL")
             self._process.terminate()  # for a system without process groups
-            _kill(family)
+            _kill(descendants)
             self._process.wait()
             with suppress(OSError):
                 self._input.close()
         self._reader.join(POLL_SECONDS)
 
     def _read(self, output: IO[bytes]) -> None:
+        """Queue the child's messages, and print what it prints, until it ends."""
         with output, suppress(EOFError, OSError, pickle.UnpicklingError):
             while (line := output.readline()) and not line.endswith(GREETING):
                 pass
             while True:
                 message = pickle.load(output)
                 if isinstance(message, _Printed):
-                    _pass_on(message)
+                    _print_for_child(message)
                 else:
                     self._messages.put(message)
 
@@ -166,6 +164,7 @@ class Parent:
         return self._messages.get()
 
     def _read(self) -> None:
+        """Queue the parent's messages. When the parent is gone, clean up and exit."""
         try:
             with suppress(EOFError, OSError, pickle.UnpicklingError):
                 while True:
@@ -180,7 +179,7 @@ class Parent:
 
 
 class _Relay(io.RawIOBase):
-    """Standard output (1) or standard error (2) of the child."""
+    """Sends the child's standard output (1) or standard error (2) to the parent."""
 
     def __init__(self, parent: Parent, number: int) -> None:
         self._parent = parent
@@ -198,13 +197,13 @@ class _Relay(io.RawIOBase):
 
 
 def _pickled_pieces(message: Any) -> list[bytes]:
-    """The whole pickle, before any of it is sent. Large arrays in the message are pieces of it, and not copied."""
+    """Pickle a message into a list of buffers, without copying its large arrays."""
     pieces: list[bytes] = []
     pickle.dump(message, SimpleNamespace(write=pieces.append), protocol=5)
     return pieces
 
 
-def _pass_on(printed: _Printed) -> None:
+def _print_for_child(printed: _Printed) -> None:
     with suppress(AttributeError, OSError, ValueError):  # there is no such stream, or it is closed
         stream = getattr(sys, printed.stream)
         stream.write(printed.text)
@@ -225,7 +224,7 @@ def _descendants(process_id: int) -> list[psutil.Process]:
 
 
 def _kill(processes: list[psutil.Process]) -> None:
-    """psutil spares a process that merely has the id of one of these, reused."""
+    """Kill these processes, and wait until they are gone. psutil spares a new process that has reused an id."""
     for process in processes:
         with suppress(psutil.Error):
             process.kill()

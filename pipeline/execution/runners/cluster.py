@@ -42,13 +42,13 @@ def cluster_runner(address: str, worker_wait_s: float, interrupts: Interrupts) -
             raise RunError(f"Cannot attach to the Ray cluster at {address}. {cause}\n{REMEDY}") from error
         try:
             yield runner
-            runner.hear_out()
+            runner.wait_for_prints()
         finally:
             runner.detach()
 
 
 def _wait_for_answer(address: str) -> None:
-    """Greet the head as a gRPC client would. Ray itself keeps trying a dead address for many minutes."""
+    """Raise RunError unless a gRPC server answers at the address. Ray itself tries a dead one for many minutes."""
     target = _host_and_port(address)
     deadline = time.monotonic() + ANSWER_SECONDS
     while True:

@@ -11,7 +11,8 @@ import numpy as np
 
 from pipeline.execution import rows
 from pipeline.execution.runners import Job, Solved
-from pipeline.execution.runners.catalogue import read_catalogue
+from pipeline.execution.runners.pickled_points import unpickle_points
+from pipeline.execution.runners.slow_rows import naming_slow_rows
 from pipeline.planning.point import Point
 
 COMPILING = "Compiling the solvers. This happens once on each machine and may take a minute."
@@ -19,52 +20,56 @@ COMPILING = "Compiling the solvers. This happens once on each machine and may ta
 _warm: set[Hashable] = set()
 
 
-def family(point: Point) -> Hashable:
-    """Return a value that is equal for points that one solve serves: our symbol-level designs scale with Γ and P."""
+def solve_key(point: Point) -> Hashable:
+    """Return a key that is equal for points that share one solve: built-in symbol-level designs scale with Γ and P."""
     if point.scheme.content_hash or point.scheme.declaration.block_level:
         return point.point_id
     return tuple(value for name, value in point.settings.items() if name not in ("gamma_db", "budget_dbm"))
 
 
 def prepare(job: Job, note: Callable[[str], None]) -> tuple[Point, ...]:
-    """Return the job's points, with the kernels that they need compiled. ``note`` hears if that takes long."""
+    """Return the job's points, with the kernels that they need compiled. ``note`` is told if compiling starts."""
     from pipeline.execution.trials import warm_up  # not at the top: a driver has no use for Numba
 
-    catalogue = read_catalogue(job.catalogue)
-    points = tuple(catalogue[number] for number in job.points)
-    if cold := [point for point in points if _kernels(point) not in _warm]:
+    points = tuple(map(unpickle_points(job.scene_points).__getitem__, job.points))
+    if cold := [point for point in points if _kernel_key(point) not in _warm]:
         warm_up(cold, lambda: note(COMPILING))
-        _warm.update(map(_kernels, cold))
+        _warm.update(map(_kernel_key, cold))
     return points
 
 
-def solve(job: Job, points: tuple[Point, ...], before_row: Callable[[int], None]) -> Solved:
-    """Solve rows until the job's time is up, but finish a family: the rest of it is nearly free now, and not later.
+def solve(job: Job, points: tuple[Point, ...], before_row: Callable[[int], None] | None = None) -> Solved:
+    """Solve rows until the job's time is up, and then those that share the last solve, which cost almost nothing.
 
     Args:
         job: What to solve.
         points: What ``prepare`` returned for it.
-        before_row: Is called with each row's number as its turn comes.
+        before_row: Is called with each row's number, to start its time limit. None if there is no limit.
     """
     from pipeline.execution.trials import solve_batch
 
     numbers = itertools.count(1)
 
-    def stop(position: int) -> bool:
-        before_row(next(numbers))
-        late = time.perf_counter() - started > job.limit_seconds
-        return late and (position == 0 or family(points[position]) != family(points[position - 1]))
+    def begin(row: int) -> None:
+        watch(row)
+        if before_row:
+            before_row(row)
 
-    with _one_blas_thread():
+    def stop(position: int) -> bool:
+        begin(next(numbers))
+        late = time.perf_counter() - started > job.limit_seconds
+        return late and (position == 0 or solve_key(points[position]) != solve_key(points[position - 1]))
+
+    with _one_blas_thread(), naming_slow_rows(points, job.batch.trials, stack=not before_row) as watch:
         started = time.perf_counter()
-        before_row(0)
+        begin(0)
         columns = solve_batch(dataclasses.replace(job.batch, points=points), stop)
         seconds = time.perf_counter() - started
     return Solved(rows.pack({**columns, "point": np.array(job.points)[columns["point"]]}), seconds)
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:
-    """More would sum in another order. threadpoolctl sets a variable as it is imported, which is taken back."""
+    """Limit BLAS to one thread, and remove the environment variable that threadpoolctl sets when it is imported."""
     was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
     from threadpoolctl import threadpool_limits
 
@@ -74,6 +79,6 @@ def _one_blas_thread() -> AbstractContextManager[object]:
     return limit
 
 
-def _kernels(point: Point) -> Hashable:
-    """Equal for points that need the same kernels."""
+def _kernel_key(point: Point) -> Hashable:
+    """Return a key that is equal for points that need the same kernels."""
     return point.task, *(component.name for component in point.components)

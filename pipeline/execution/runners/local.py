@@ -38,7 +38,7 @@ def local_runner(workers: int | None, interrupts: Interrupts) -> Iterator[Runner
         except (OSError, RunError) as error:
             raise RunError(f"Ray did not start on this machine. {error}\nrunner=serial needs no Ray.") from error
         yield runner
-        runner.hear_out()
+        runner.wait_for_prints()
 
 
 def loopback_settings(home: Path) -> dict[str, str]:
@@ -63,7 +63,7 @@ def loopback_settings(home: Path) -> dict[str, str]:
 
 
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """For Ray's sockets and logs. On Windows its sockets are ports, so the path may be long."""
+    """Make a folder for Ray's sockets and logs, with a path short enough for a socket. Windows has no such limit."""
     parent = tempfile.gettempdir()
     too_long = len(os.fsencode(parent)) + len(f"/{FOLDER_PREFIX}12345678") > LONGEST_FOLDER
     if too_long and sys.platform != "win32" and SHORT_PARENT.is_dir():

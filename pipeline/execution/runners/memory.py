@@ -28,17 +28,17 @@ class MemoryBackoff:
         return self._limit if time.monotonic() >= self._resume_at else 0
 
     def solved(self) -> None:
-        """Note that a job came back."""
+        """Note that a job came back, and raise the limit if the last change is old enough."""
         self._kills_alone = 0
         if self._limit < math.inf and time.monotonic() - self._changed_at > RECOVERY_SECONDS:
             self._limit += math.ceil(self._limit / 4)
             self._changed_at = time.monotonic()
 
     def killed(self, submitted_at: float, workers: int) -> None:
-        """Note that Ray ended a job for lack of memory.
+        """Halve the limit, because Ray ended a job for lack of memory.
 
         Args:
-            submitted_at: When the job was submitted, by ``time.monotonic``. One from before the last cut asks no other.
+            submitted_at: By ``time.monotonic``. A job from before the limit was last halved is ignored.
             workers: How many workers there are.
 
         Raises:

@@ -1,7 +1,7 @@
 """The program that talks to Ray: a child of the launch, and the only process of it that imports Ray.
 
-Ray wants signal handlers, environment variables and a process to itself. Here it has them, so the user's process
-keeps its own, and any Ray that it has started. Jobs pass through as bytes.
+Ray replaces signal handlers and reads environment variables. In a child it cannot disturb those of the user's process,
+or a Ray that the user has started. Jobs pass through as bytes.
 """
 
 import math
@@ -18,12 +18,12 @@ import ray
 from ray import exceptions
 
 from pipeline.errors import RunError
-from pipeline.execution.runners import ONE_THREAD, OUT_OF_MEMORY, Lost, Outcome, ray_private
+from pipeline.execution.runners import ONE_THREAD, OUT_OF_MEMORY, JobResult, Lost, ray_private
 from pipeline.execution.runners.child import Parent
-from pipeline.execution.runners.ray_messages import Answer, Order, Setup
+from pipeline.execution.runners.ray_messages import Reply, Request, Setup
 
 WAIT_SECONDS = 0.5
-CENSUS_SECONDS = 2.0
+COUNT_WORKERS_SECONDS = 2.0
 DEATHS = (exceptions.WorkerCrashedError, exceptions.NodeDiedError, exceptions.ObjectLostError)
 
 
@@ -35,11 +35,11 @@ def usable_cores() -> int:
     return max(1, min(allowed, ray_private.cores_in_quota()))
 
 
-def make_task(setup: Setup) -> Callable[..., Outcome]:
-    """Return what a worker runs: a nested function, which travels as code and so runs where our release differs."""
+def make_task(setup: Setup) -> Callable[..., JobResult]:
+    """Return the function that a worker runs. It is nested, so Ray sends its code, and any release can run it."""
     variables, path, build = setup.variables, setup.path, setup.build
 
-    def worker(job: bytes, **attachments: Any) -> Any:  # `Outcome` here would travel too, and need our packages
+    def worker(job: bytes, **attachments: Any) -> Any:  # naming `JobResult` here would need our packages
         for name, value in variables.items():
             os.environ.pop(name, None)
             if value is not None:
@@ -66,7 +66,9 @@ def make_task(setup: Setup) -> Callable[..., Outcome]:
 
 
 class _Tasks:
-    def __init__(self, task: Callable[..., Outcome]) -> None:
+    """The jobs that are in flight, as Ray's tasks."""
+
+    def __init__(self, task: Callable[..., JobResult]) -> None:
         # No retries by Ray: the scheduler splits a job whose worker died, to find out whether a trial is to blame.
         options: dict[str, Any] = {"max_retries": 0, "enable_task_events": False}
         self._task = ray.remote(**options)(task)
@@ -75,42 +77,45 @@ class _Tasks:
         self._workers = 0
         self._counted_at = -math.inf
 
-    def exchange(self, order: Order) -> Answer:
-        for name, content in order.attachments.items():
+    def exchange(self, request: Request) -> Reply:
+        """Submit the request's jobs, and return the results of those that have ended."""
+        for name, content in request.attachments.items():
             self._attached[name] = ray.put(np.frombuffer(content, np.uint8))  # an array reaches each task uncopied
-        for number, (job, names) in order.jobs.items():
+        for number, (job, names) in request.jobs.items():
             self._in_flight[self._task.remote(job, **{name: self._attached[name] for name in names})] = number
-        outcomes = self._collect() if self._in_flight else {}
-        if time.monotonic() - self._counted_at > CENSUS_SECONDS:
+        results = self._collect() if self._in_flight else {}
+        if time.monotonic() - self._counted_at > COUNT_WORKERS_SECONDS:
             self._workers = int(ray.cluster_resources().get("CPU", 0))
             self._counted_at = time.monotonic()
-        return Answer(outcomes, self._workers, time.process_time())
+        return Reply(results, self._workers, time.process_time())
 
-    def _collect(self) -> dict[int, Outcome]:
-        """A wait costs time for every job in flight, so wait for many: a quarter of them leaves no worker idle."""
+    def _collect(self) -> dict[int, JobResult]:
+        """Wait until a quarter of the jobs have ended, and return their results. Ray's cost for a wait is per job."""
         references = list(self._in_flight)
         ray.wait(references, num_returns=math.ceil(len(references) / 4), timeout=WAIT_SECONDS)
         ready, _ = ray.wait(references, num_returns=len(references), timeout=0)
         try:
-            outcomes = ray.get(ready)
+            results = ray.get(ready)
         except exceptions.RayError:
-            outcomes = [_outcome(reference) for reference in ready]
-        return {self._in_flight.pop(reference): outcome for reference, outcome in zip(ready, outcomes, strict=True)}
+            results = [_result(reference) for reference in ready]
+        return {self._in_flight.pop(reference): result for reference, result in zip(ready, results, strict=True)}
 
 
-def _outcome(reference: ray.ObjectRef) -> Outcome:
+def _result(reference: ray.ObjectRef) -> JobResult:
+    """Return a finished task's result, or how its worker was lost."""
     try:
-        outcome: Outcome = ray.get(reference)
+        result: JobResult = ray.get(reference)
     except exceptions.RayTaskError as error:
         raise RunError(f"A worker could not run its batch. {error.cause}") from error
     except exceptions.OutOfMemoryError:
         return OUT_OF_MEMORY
     except DEATHS as error:
         return Lost(f"{type(error).__name__}.")
-    return outcome
+    return result
 
 
 def _connect(setup: Setup) -> None:
+    """Attach to the cluster, or start Ray on this machine."""
     options: dict[str, Any] = {"logging_level": "ERROR", **ray_private.without_working_directory()}
     if setup.scratch is None:
         ray.init(address=setup.address, runtime_env={"env_vars": ONE_THREAD}, **options)
@@ -125,16 +130,16 @@ def _connect(setup: Setup) -> None:
     )
 
 
-def serve(task_maker: Callable[[Setup], Callable[..., Outcome]] = make_task) -> None:
-    """Take a ``Setup``, and then answer each ``Order`` until None comes."""
+def serve(task_maker: Callable[[Setup], Callable[..., JobResult]] = make_task) -> None:
+    """Take a ``Setup``, and then answer each ``Request`` until None comes."""
     parent = Parent()
     setup: Setup = parent.receive()
     parent.scratch = None if setup.scratch is None else Path(setup.scratch)
     try:
         _connect(setup)
         tasks = _Tasks(task_maker(setup))
-        while (order := parent.receive()) is not None:
-            parent.send(tasks.exchange(order))
+        while (request := parent.receive()) is not None:
+            parent.send(tasks.exchange(request))
         ray.shutdown()
         parent.send(None)
     except RunError as error:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pipeline.execution.runners import Outcome
+from pipeline.execution.runners import JobResult
 
 
 class Setup(NamedTuple):
@@ -25,16 +25,16 @@ class Setup(NamedTuple):
     build: str | None
 
 
-class Order(NamedTuple):
+class Request(NamedTuple):
     """New jobs by number, each pickled and with the names of its attachments; and the attachments not sent before."""
 
     jobs: dict[int, tuple[bytes, list[str]]]
     attachments: dict[str, bytes]
 
 
-class Answer(NamedTuple):
-    """The outcomes of the jobs that have ended, by number; the workers just now; the driver's CPU time."""
+class Reply(NamedTuple):
+    """The results of the jobs that have ended, by number; the workers just now; the driver's CPU time."""
 
-    outcomes: dict[int, Outcome]
+    results: dict[int, JobResult]
     workers: int
     cpu_seconds: float

@@ -11,10 +11,10 @@ from typing import Any
 
 from pipeline.errors import RunError
 from pipeline.execution import Interrupts
-from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Job, Lost, Outcome
+from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Job, JobResult, Lost, Runner
 from pipeline.execution.runners.child import Child, ChildEndedError
 from pipeline.execution.runners.memory import MemoryBackoff
-from pipeline.execution.runners.ray_messages import Answer, Order, Setup
+from pipeline.execution.runners.ray_messages import Reply, Request, Setup
 
 DRIVER = "pipeline.execution.runners.ray_driver"
 PLAIN_RAY = {
@@ -37,12 +37,12 @@ def has_ray() -> bool:
         return False
 
 
-class RayRunner:
-    """A ``Runner`` that keeps two jobs for each worker in flight, so that none waits for the driver.
+class RayRunner(Runner):
+    """Keeps two jobs for each worker in flight, so that none waits for the driver.
 
     Args:
         variables: The environment of Ray's driver, on top of ours.
-        interrupts: Asked while waiting for the driver.
+        interrupts: May interrupt a wait for the driver.
         worker_wait_s: How long to go on without a single worker.
     """
 
@@ -52,10 +52,10 @@ class RayRunner:
         self._worker_wait_s = worker_wait_s
         self._memory = MemoryBackoff()
         self._numbers = itertools.count()
-        self._unsent = Order({}, {})
+        self._unsent = Request({}, {})
         self._attached: set[str] = set()
         self._in_flight: dict[int, tuple[Any, float]] = {}
-        self._answer = Answer({}, 0, 0.0)
+        self._reply = Reply({}, 0, 0.0)
         self._had_workers_at = math.inf
         self._expected_deaths = 0
 
@@ -66,28 +66,28 @@ class RayRunner:
         self._had_workers_at = time.monotonic()
 
     def workers(self) -> int:
-        return self._answer.workers
+        return self._reply.workers
 
     def has_room(self) -> bool:
         return len(self._in_flight) < min(2 * max(self.workers(), 1), self._memory.limit())
 
     def submit(self, ticket: Any, job: Job) -> None:
         number = next(self._numbers)
-        attachments = job.catalogue.attachments
+        attachments = job.scene_points.attachments
         self._unsent.jobs[number] = pickle.dumps(job.attaching({})), list(attachments)
         for name in attachments.keys() - self._attached:
             self._unsent.attachments[name] = attachments[name]
             self._attached.add(name)
         self._in_flight[number] = ticket, time.monotonic()
 
-    def collect(self) -> list[tuple[Any, Outcome]]:
+    def collect(self) -> list[tuple[Any, JobResult]]:
         if not self._in_flight:
             time.sleep(IDLE_SECONDS)
         self._exchange()
         ended = []
-        for number, outcome in self._answer.outcomes.items():
+        for number, result in self._reply.results.items():
             ticket, submitted_at = self._in_flight.pop(number)
-            ended.append((ticket, self._judge(outcome, submitted_at)))
+            ended.append((ticket, self._classify(result, submitted_at)))
         if self.workers() or ended:
             self._had_workers_at = time.monotonic()
         elif time.monotonic() - self._had_workers_at > self._worker_wait_s:
@@ -99,9 +99,9 @@ class RayRunner:
         return ended
 
     def cpu_seconds(self) -> float:
-        return self._answer.cpu_seconds
+        return self._reply.cpu_seconds
 
-    def hear_out(self) -> None:
+    def wait_for_prints(self) -> None:
         """Wait for the last lines that workers printed."""
         time.sleep(LAST_PRINTS_SECONDS)
 
@@ -117,25 +117,26 @@ class RayRunner:
         self._driver.close()
 
     def _exchange(self, seconds: float = math.inf) -> None:
+        """Send the new jobs to the driver, and wait for its reply."""
         self._driver.send(self._unsent)
-        self._unsent = Order({}, {})
+        self._unsent = Request({}, {})
         try:
             with self._interrupts.at_once():
-                self._answer = self._driver.receive(seconds)
+                self._reply = self._driver.receive(seconds)
         except ChildEndedError as ended:
             raise RunError(
                 f"Ray's driver has ended ({ended}). The same command goes on from the stored rows."
             ) from None
 
-    def _judge(self, outcome: Outcome, submitted_at: float) -> Outcome:
-        """A worker that has answered SIGTERM exits a moment later, which may cost one more job."""
-        if not isinstance(outcome, Lost):
+    def _classify(self, result: JobResult, submitted_at: float) -> JobResult:
+        """Update the memory limit, and return the result. A crash after a worker's SIGTERM counts as that SIGTERM."""
+        if not isinstance(result, Lost):
             self._memory.solved()
-        elif outcome == OUT_OF_MEMORY:
+        elif result == OUT_OF_MEMORY:
             self._memory.killed(submitted_at, self.workers())
-        elif outcome == TERMINATED:
+        elif result == TERMINATED:
             self._expected_deaths += 1
         elif self._expected_deaths:
             self._expected_deaths -= 1
             return TERMINATED
-        return outcome
+        return result

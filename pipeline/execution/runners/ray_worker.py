@@ -8,19 +8,19 @@ import sys
 import threading
 from typing import Any
 
-from pipeline.execution.runners import TERMINATED, Outcome
+from pipeline.execution.runners import TERMINATED, JobResult
 from pipeline.execution.runners.child import extend_path
 from pipeline.execution.runners.worker import Worker
 
-# The time that a worker takes, after SIGTERM, to tell the launch so.
-FAREWELL_SECONDS = 1.0
+# After SIGTERM, a worker lives this long, so that its result reaches the launch.
+EXIT_DELAY_SECONDS = 1.0
 
 _worker = Worker(logging.getLogger(__name__).warning)
 _terminated = threading.Event()
 
 
-def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> Outcome:
-    """Solve a pickled job, and return its outcome.
+def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> JobResult:
+    """Solve a pickled job, and return its result.
 
     Ray turns SIGTERM into a SystemExit inside the running solve, where it looks like the scheme's own ``sys.exit``.
     So while it solves, the worker handles that signal itself: it drops the job, says why, and exits.
@@ -30,7 +30,7 @@ def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> Outcome:
     extend_path(path)
     rays_own = signal.signal(signal.SIGTERM, _drop_job)
     try:
-        outcome: Outcome = _worker.solve(pickle.loads(job).attaching(attachments))
+        result: JobResult = _worker.solve(pickle.loads(job).attaching(attachments))
     except BaseException:
         if not _terminated.is_set():
             raise
@@ -38,13 +38,14 @@ def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> Outcome:
         signal.signal(signal.SIGTERM, rays_own)
         sys.stdout.flush()
     if _terminated.is_set():  # also if the user's code caught the interruption and went on
-        outcome = TERMINATED
+        result = TERMINATED
         _worker.close()
-        threading.Timer(FAREWELL_SECONDS, os._exit, [1]).start()
-    return outcome
+        threading.Timer(EXIT_DELAY_SECONDS, os._exit, [1]).start()
+    return result
 
 
 def _drop_job(number: int, frame: object) -> None:
+    """Handle the first SIGTERM by interrupting the solve."""
     if not _terminated.is_set():
         _terminated.set()
         raise KeyboardInterrupt

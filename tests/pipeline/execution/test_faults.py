@@ -12,7 +12,7 @@ import pytest
 
 from pipeline.cli import main
 from pipeline.execution import schedule
-from pipeline.execution.runners import memory, watchman
+from pipeline.execution.runners import memory, slow_rows
 from tests.conftest import COMMAND
 from tests.pipeline.launching import ROWS, TRIALS, UNLUCKY, assert_same_rows, finish, read_rows, survivors, wait_until
 
@@ -172,12 +172,18 @@ def test_importing_packages_inside_a_solve_is_not_on_the_clock(bench, monkeypatc
     bench.call(*SERIAL, "scheme=lazy.py:solve", "n_elements=8", "trials=1", "trial_timeout_s=0.5")
 
 
-def test_a_long_silence_names_the_point_and_trial(bench, monkeypatch, capfd):
-    monkeypatch.setattr(watchman, "SILENCE_SECONDS", 0.3)
-    # PyDLL keeps the interpreter's lock, as compiled code that hangs may.
-    bench.fault("import ctypes\nif (control / 'calls').exists(): ctypes.PyDLL(None).sleep(2)")
-    bench.call(*SERIAL, "scheme=mine.py:solve", "trials=2")
-    assert f"waiting for point {bench.rows()['point_id'][0]} (mine.py:solve), trial 1," in capfd.readouterr().err
+def test_a_long_silence_names_the_point_and_trial(bench, monkeypatch):
+    monkeypatch.setattr(slow_rows, "SILENCE_SECONDS", 0.2)
+    bench.fault("if (control / 'calls').exists(): time.sleep(0.8)")
+    text = bench.call(*SERIAL, "scheme=mine.py:solve", "trials=2")
+    assert f"waiting for point {bench.rows()['point_id'][0]} (mine.py:solve), trial 1," in text
+
+
+def test_compiled_code_that_hangs_with_the_interpreter_lock_is_located(bench, monkeypatch, capfd):
+    monkeypatch.setattr(slow_rows, "SILENCE_SECONDS", 0.2)
+    bench.fault("import ctypes\nctypes.PyDLL(None).usleep(800_000)")
+    bench.call(*SERIAL, "scheme=mine.py:solve", "trials=1")
+    assert 'mine.py", line 9 in solve' in capfd.readouterr().err
 
 
 def test_trials_that_raise_or_go_non_finite_fail_alone_and_are_tried_again(bench, undisturbed):

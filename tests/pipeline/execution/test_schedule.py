@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from analysis.stored.format import INFEASIBLE
 from pipeline.execution import rows, tally
 from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Lost, Solved, TimedOut
-from pipeline.execution.runners.job import family, prepare, solve
+from pipeline.execution.runners.job import prepare, solve, solve_key
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.tally import Tally
 from pipeline.planning.grid import points_of
@@ -131,14 +131,14 @@ def test_jobs_keep_a_scene_together_and_last_a_second_or_two(workers, seconds):
     assert job.limit_seconds + WRITE_SECONDS < 10
 
 
-def test_a_job_out_of_time_stops_between_families_and_its_rest_is_shared_out():
+def test_a_job_out_of_time_stops_between_shared_solves_and_its_rest_is_shared_out():
     points = points_of({"scheme": "slp_direct", "gamma_db": [0, 5], "bits": [1, 2, 3], "n_elements": 4})
     scheduler = make_scheduler({(1, None)}, points=points)
     ticket, job = scheduler.next_job(2)
-    finished = scheduler.accept(ticket, solve(job._replace(limit_seconds=0.0), prepare(job, print), lambda row: None))
+    finished = scheduler.accept(ticket, solve(job._replace(limit_seconds=0.0), prepare(job, print)))
     pieces = [finished["point"].to_pylist(), scheduler.next_job(2)[1].points, scheduler.next_job(2)[1].points]
     assert sorted(number for piece in pieces for number in piece) == list(range(6))
-    assert [len({family(points[number]) for number in piece}) for piece in pieces] == [1, 1, 1]
+    assert [len({solve_key(points[number]) for number in piece}) for piece in pieces] == [1, 1, 1]
 
 
 def count_with_target(demands, workers=1, order=None, stored=()):

@@ -11,8 +11,8 @@ from analysis.errors import ResultsError
 from analysis.stored import parts
 from pipeline.errors import RunError
 from pipeline.store import changes, writer
+from pipeline.store.recovery import refuse_newer_parts
 from pipeline.store.schema import SCHEMA
-from pipeline.store.trials import refuse_newer_parts
 from pipeline.store.writer import Writer
 from tests.pipeline.store.stores import POINTS, fill, made_up, part_sizes, reopen
 

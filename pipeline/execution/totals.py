@@ -1,4 +1,4 @@
-"""What a launch has solved, what of it failed, and where the time went."""
+"""Counts of the rows that a launch has solved and of those that failed, and where the time went."""
 
 import shlex
 import time
@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.stored.format import FAILED, INFEASIBLE, STATUSES
-from pipeline.execution.runners import Outcome, Runner, Solved
+from pipeline.execution.runners import JobResult, Runner, Solved
 from pipeline.planning.point import Point
 
 
-class Account:
-    """Counts what comes in. Start-up lasts from this object's making until the first batch began to be solved."""
+class Totals:
+    """Counts finished rows. Start-up is the time from this object's creation to the start of the first batch."""
 
     def __init__(self) -> None:
         self._failed_rows = self._unscored_rows = 0
@@ -24,10 +24,10 @@ class Account:
         self._launched = self._began = time.perf_counter()
         self._cpu_before = 0.0
 
-    def add(self, rows: pa.RecordBatch, outcome: Outcome, runner: Runner) -> None:
-        """Count the rows that a job's outcome gave. An ok row with an error is one whose metric raised."""
+    def add(self, rows: pa.RecordBatch, result: JobResult, runner: Runner) -> None:
+        """Count a job's rows. An ok row with an error is one whose metric raised."""
         if not self._batches:
-            self._began = time.perf_counter() - (outcome.seconds if isinstance(outcome, Solved) else 0.0)
+            self._began = time.perf_counter() - (result.seconds if isinstance(result, Solved) else 0.0)
             self._cpu_before = time.process_time() + runner.cpu_seconds()
         self._batches += 1
         self._rows += len(rows)
