@@ -28,6 +28,6 @@ def score(metric: Component, truth: Channel, design: Design, task: Task, seed: i
 
 
 def design_hash(design: Design) -> str:
-    """Tells whether a trial that is solved again gave the design that its stored metrics were scored on."""
+    """Hash a design's arrays, to tell later whether solving the trial again gave the same design."""
     arrays = (design.theta, design.precoders, design.beamformers, design.receiver_scale)
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays if array is not None)).hexdigest()[:16]

@@ -22,7 +22,7 @@ MAX_ERROR_LENGTH = 500
 
 @dataclass(slots=True)
 class Outcome:
-    """One point on one trial: the row's results, and for ``replay`` whichever objects they came from exist.
+    """The result of one point on one trial: its row, and the channels and design that ``replay`` saves.
 
     ``scores`` has a value for each metric that was scored, which is NaN where the metric is undefined. An ``ok``
     outcome has an ``error`` if one of its extra metrics went wrong.
@@ -44,7 +44,9 @@ class Trial:
         self._scene, self._number = batch.scene, batch.trials[position]
         self._links = None if batch.links is None else batch.links[position]
         self._truth: Channel | None = None
-        self._views: dict[float | None, tuple[Workspace, list[Outcome]]] = {}  # by csi_nmse_db, with what each timed
+        self._workspaces: dict[
+            float | None, tuple[Workspace, list[Outcome]]
+        ] = {}  # by csi_nmse_db, with their outcomes
 
     def draw(self) -> Channel:
         """The true channel, which is drawn on first use."""
@@ -54,14 +56,14 @@ class Trial:
         return self._truth
 
     def solve(self, point: Point) -> Outcome:
-        """An outcome that has the point's design, or says why there is none."""
+        """Run the point's scheme. The outcome has the design, or the reason why there is none."""
         outcome = Outcome()
         try:
             outcome.truth = truth = self.draw()
-            if (level := point.csi_nmse_db) not in self._views:
+            if (level := point.csi_nmse_db) not in self._workspaces:
                 seen = truth if level is None else estimate(truth, level, self._scene.seed, self._number)
-                self._views[level] = (Workspace(seen, (self._scene.seed, self._number)), [])
-            workspace, timed = self._views[level]
+                self._workspaces[level] = (Workspace(seen, (self._scene.seed, self._number)), [])
+            workspace, timed = self._workspaces[level]
             outcome.seen = workspace.channel
             with point.scheme.running(self._seeds[0]) as scheme:
                 timed.append(outcome)
@@ -69,7 +71,7 @@ class Trial:
         except InfeasibleError as error:
             outcome.status, outcome.error = STATUSES[INFEASIBLE], _storable(str(error))
         except BaseException as error:  # a user's sys.exit() fails its own row, not the worker
-            outcome.status, outcome.error = STATUSES[FAILED], _describe(error)
+            outcome.status, outcome.error = STATUSES[FAILED], _error_text(error)
         return outcome
 
     def score(self, point: Point, outcome: Outcome) -> None:
@@ -79,7 +81,7 @@ class Trial:
         try:
             evaluated = evaluate(self.draw(), outcome.design)
         except Exception as error:
-            outcome.status, outcome.error = STATUSES[FAILED], _describe(error)
+            outcome.status, outcome.error = STATUSES[FAILED], _error_text(error)
             return
         outcome.scores = {column: getattr(evaluated, column) for column in CORE_METRICS}
         errors = []
@@ -88,18 +90,18 @@ class Trial:
             try:
                 outcome.scores[column] = extra_metrics.score(metric, self.draw(), outcome.design, point.task, state)
             except BaseException as error:
-                errors.append(("" if isinstance(error, UserCodeError) else f"metric {column}: ") + _describe(error))
+                errors.append(("" if isinstance(error, UserCodeError) else f"metric {column}: ") + _error_text(error))
         outcome.error = "; ".join(errors) or None
 
     def share_out_time(self) -> None:
         """Set each outcome's ``solve_seconds``. Points share steps, so this comes after the last of them."""
-        for workspace, timed in self._views.values():
+        for workspace, timed in self._workspaces.values():
             for outcome, seconds in zip(timed, workspace.seconds(), strict=True):
                 outcome.solve_seconds = seconds
 
     @cached_property
     def _seeds(self) -> list[int]:
-        """The seeds of the global generators in a user's scheme and in a user's metric. No runner changes them."""
+        """The seeds of the global generators for a scheme and for a metric. They depend on `seed` and the trial."""
         (numbers,) = fading.uniform(fading.trial_key(self._scene.seed, self._number), fading.USER_SCHEME, 1, 2)
         return [int(number * 2**53) for number in numbers]
 
@@ -115,8 +117,8 @@ def raise_interruption(error: BaseException) -> None:
         cause = cause.__cause__ or cause.__context__
 
 
-def _describe(error: BaseException) -> str:
-    """What a row says of an exception."""
+def _error_text(error: BaseException) -> str:
+    """The text of an exception for the `error` column. An interruption is raised again."""
     raise_interruption(error)
     if isinstance(error, UserCodeError):
         return _storable(str(error))
@@ -126,5 +128,5 @@ def _describe(error: BaseException) -> str:
 
 
 def _storable(text: str) -> str:
-    """Short, and free of lone surrogates, which Parquet cannot hold."""
+    """Shorten the text, and escape lone surrogates, which Parquet cannot hold."""
     return text[:MAX_ERROR_LENGTH].encode(errors="backslashreplace").decode()

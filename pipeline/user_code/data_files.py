@@ -36,7 +36,7 @@ class DataFile:
         """Read the file. The points of a grid that name one file share one copy of it."""
         content = read_bounded(path, MAX_DATA_BYTES, "data file")
         file = cls(name or path.name, short_hash(content), content)
-        return _read.setdefault(file.kept_name, file)
+        return _shared.setdefault(file.kept_name, file)
 
     @property
     def kept_name(self) -> str:
@@ -45,11 +45,11 @@ class DataFile:
 
     @property
     def label(self) -> str:
-        """What its column holds: an edited file must not pass for the old one."""
+        """The value in its ``param_NAME`` column: the name and the start of the hash."""
         return f"{self.name}#{self.content_hash[:8]}"
 
     def path(self) -> Path:
-        """A real file with this name and content, which lasts until the outermost ``local_copies`` block ends."""
+        """Write a temporary copy and return its path. It lasts until the outermost ``local_copies`` block ends."""
         # The path is the same each time, so that a function can cache what it loads from it.
         parent = os.environ.get(COPIES_VARIABLE) or tempfile.gettempdir()
         folder = Path(parent, f"irs-slp-data-{_PROCESS}-{threading.get_ident()}")
@@ -64,12 +64,12 @@ class DataFile:
         return path
 
 
-_read: WeakValueDictionary = WeakValueDictionary()
+_shared: WeakValueDictionary = WeakValueDictionary()
 
 
 @contextmanager
 def local_copies() -> Iterator[None]:
-    """Remove the files that were written out in this block, since a worker is killed with no chance to."""
+    """A block that removes the temporary copies when it ends. A worker may be killed, so it cannot do that at exit."""
     _thread.depth = getattr(_thread, "depth", 0) + 1
     try:
         yield

@@ -1,4 +1,4 @@
-"""A function that is named as ``FILE.py:FUNCTION``, and travels as source text."""
+"""A function that is named as ``FILE.py:FUNCTION``, and is sent to workers as source text."""
 
 import io
 import os
@@ -13,7 +13,7 @@ from typing import Any, Self
 from pipeline.errors import InputError
 from pipeline.user_code import parameters
 from pipeline.user_code.importing import PrivatePackage
-from pipeline.user_code.sources import Sources, collect, parse, read_text
+from pipeline.user_code.sources import Sources, collect, function_name, parse, read_text
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class FileFunction:
 
     @classmethod
     def of(cls, path: Path, text: str, function: str) -> Self:
-        """The function of this name in a file that has this text and stands at the absolute ``path``."""
+        """Read the function from ``text``, as if that were the content of the absolute ``path``."""
         sources = collect(path.resolve() if path.is_symlink() else path, text)
         _check_defines(text, path, function)
         return cls(f"{path.name}:{function}", sources.content_hash, f"{path}:{function}", sources)
@@ -48,14 +48,14 @@ class FileFunction:
     def signature(self) -> tuple[tuple[parameters.Parameter, ...], bool]:
         """The parameters, and whether they are known for certain without running the file."""
         tree = parse(self.sources.files[self.sources.entry], Path(self.sources.entry))
-        return parameters.of_source(tree, self.name.rpartition(":")[2])
+        return parameters.of_source(tree, function_name(self.name))
 
     def load(self, package: PrivatePackage) -> Callable[..., Any]:
         """Run the file, if the package has not yet, and return the function."""
-        return getattr(package.entry(), self.name.rpartition(":")[2])
+        return getattr(package.entry(), function_name(self.name))
 
     def files_to_keep(self) -> dict[str, bytes]:
-        """One file as ``HASH-mine.py``, and several in the folder ``HASH``."""
+        """The sources by their names in a launch's folder: ``HASH-mine.py``, or ``HASH/...`` if there are several."""
         if len(self.sources.files) == 1:
             (text,) = self.sources.files.values()
             return {f"{self.content_hash}-{self.name.rpartition(':')[0]}": _encoded(text)}
@@ -63,7 +63,7 @@ class FileFunction:
 
 
 def _encoded(text: str) -> bytes:
-    """UTF-8, unless a ``# coding:`` line in the text would make that read back as something else."""
+    """Encode source text so that it reads back unchanged, also if it has a ``# coding:`` line."""
     try:
         return text.encode(tokenize.detect_encoding(io.BytesIO(text.encode()).readline)[0])
     except (SyntaxError, UnicodeError, LookupError):
@@ -71,6 +71,7 @@ def _encoded(text: str) -> bytes:
 
 
 def _check_defines(text: str, path: Path, function: str) -> None:
+    """Raise InputError unless the file's top level defines or imports this name."""
     symbols = symtable.symtable(text, str(path), "exec").get_symbols()
     if any(symbol.get_name() == function and (symbol.is_assigned() or symbol.is_imported()) for symbol in symbols):
         return

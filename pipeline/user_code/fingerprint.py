@@ -1,7 +1,7 @@
-"""A hash of all that a function object can reach: its code, defaults, closure and globals, recursively.
+"""Hash everything that a function object refers to: its code, defaults, closure and globals, recursively.
 
-It is the same in every process, so it leaves out addresses, line numbers, cell names and the order of sets. What comes
-from an installed package, or from us, counts by its name alone.
+The hash must be the same in every process, so it leaves out addresses, line numbers, cell names and the order of sets.
+A function or class of an installed package, or of irs-slp, counts by its name alone.
 """
 
 import copyreg
@@ -20,7 +20,7 @@ import numpy as np
 from pipeline.user_code.importing import PACKAGE_PREFIX
 from pipeline.user_code.sources import OUR_PACKAGES
 
-_BOOKKEEPING = {
+_IGNORED_ATTRIBUTES = {
     *("__builtins__", "__cached__", "__file__", "__loader__", "__name__", "__package__", "__path__", "__spec__"),
     *("__dict__", "__doc__", "__firstlineno__", "__module__", "__slotnames__", "__weakref__", "_abc_impl"),
     *("__annotations__", "__warningregistry__"),
@@ -45,25 +45,26 @@ class Fingerprint:
         self.modules: set[str] = set()
         self.imports: set[tuple[str, str]] = set()
         self._seen: dict[int, tuple[Any, bytes]] = {}  # the object is held so that its id is not used again
-        self._trail: list[str] = []
+        self._names_followed: list[str] = []
         try:
             self.digest = self._hash(function).hex()
         except Exception as error:
-            where = " → ".join(self._trail) or "it"
+            where = " → ".join(self._names_followed) or "it"
             raise UnhashableError(f"{where} cannot be hashed ({error})") from None
 
     def _hash(self, value: Any) -> bytes:
         if value is None or value is Ellipsis or type(value) in (bool, int, float, complex, str):
             return hashlib.sha256(ascii(value).encode()).digest()
         if id(value) not in self._seen:
-            self._seen[id(value)] = value, f"cycle through {len(self._trail)} {_name_of(value)}".encode()
+            self._seen[id(value)] = value, f"cycle through {len(self._names_followed)} {_name_of(value)}".encode()
             digest = hashlib.sha256(type(value).__name__.encode())
-            for part in self._parts(value):
+            for part in self._contents(value):
                 digest.update(part)
             self._seen[id(value)] = value, digest.digest()
         return self._seen[id(value)][1]
 
-    def _parts(self, value: Any) -> Iterator[bytes]:
+    def _contents(self, value: Any) -> Iterator[bytes]:
+        """The bytes that stand for an object in the hash, which depend on its type."""
         kind = type(value)
         if kind in (bytes, bytearray):
             yield value
@@ -103,15 +104,17 @@ class Fingerprint:
             names = self._read_globals(function.__code__)
             if "globals" in names - function.__globals__.keys() and not self._lenient:
                 raise TypeError(f"{function.__name__} calls globals(), so it may read anything")
-            yield from self._named({name: function.__globals__[name] for name in names & function.__globals__.keys()})
+            yield from self._hash_by_name(
+                {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+            )
         yield self._hash(function.__defaults__)
-        yield from self._named(function.__kwdefaults__ or {})
-        yield from self._named(vars(function))
+        yield from self._hash_by_name(function.__kwdefaults__ or {})
+        yield from self._hash_by_name(vars(function))
         cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        yield from self._named({name: cell.cell_contents for name, cell in cells if _is_filled(cell)})
+        yield from self._hash_by_name({name: cell.cell_contents for name, cell in cells if _is_filled(cell)})
 
     def _read_globals(self, code: types.CodeType) -> set[str]:
-        """The globals that the code and the functions inside it read. Its imports are noted on the way."""
+        """The globals that the code and the functions inside it read. Also adds to ``imports``."""
         names, module = set(), ""
         for instruction in dis.get_instructions(code):
             if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
@@ -124,16 +127,18 @@ class Fingerprint:
         return names.union(*map(self._read_globals, inner))
 
     def _namespace(self, owner: Any) -> Iterator[bytes]:
-        return self._named({name: value for name, value in vars(owner).items() if name not in _BOOKKEEPING})
+        return self._hash_by_name(
+            {name: value for name, value in vars(owner).items() if name not in _IGNORED_ATTRIBUTES}
+        )
 
-    def _named(self, values: dict[str, Any]) -> Iterator[bytes]:
+    def _hash_by_name(self, values: dict[str, Any]) -> Iterator[bytes]:
         for name in sorted(values):
-            self._trail.append(name)
+            self._names_followed.append(name)
             yield self._hash(name) + self._hash(values[name])
-            self._trail.pop()
+            self._names_followed.pop()
 
     def _state(self, value: Any) -> Any:
-        """What the object is made from: for most objects, what ``pickle`` would store."""
+        """The values that define an object. For most objects, that is what ``pickle`` would store."""
         if isinstance(value, property):
             return value.fget, value.fset
         if isinstance(value, types.MethodType):
@@ -158,6 +163,7 @@ class Fingerprint:
         return [list(part) if isinstance(part, Iterator) else part for part in state]
 
     def _is_users(self, name: str | None) -> bool:
+        """Whether the module of this name is the user's own. If so, it is added to ``modules``."""
         if name and not is_users_module(name):
             return False
         self.modules.add(name or "__main__")

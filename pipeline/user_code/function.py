@@ -1,4 +1,4 @@
-"""A user's function with the values of its parameters: what a point holds, and a worker calls."""
+"""A user's function together with the values of its parameters."""
 
 import functools
 import inspect
@@ -18,17 +18,17 @@ from pipeline.user_code import live_function, parameters
 from pipeline.user_code.component import Component
 from pipeline.user_code.data_files import DataFile, local_copies
 from pipeline.user_code.file_function import FileFunction
-from pipeline.user_code.importing import PACKAGE_PREFIX, PrivatePackage
+from pipeline.user_code.importing import PACKAGE_PREFIX
 from pipeline.user_code.live_function import LiveFunction
+from pipeline.user_code.loading import LoadedCode, loaded
 from pipeline.user_code.parameters import Parameter, Scalar
-from pipeline.user_code.sources import Sources, short_hash
-from pipeline.user_code.surroundings import Surroundings
+from pipeline.user_code.sources import function_name, short_hash
 from solvers.metrics import USER_PREFIX, Metric
 from solvers.registry import Scheme
 
 
 class UserCodeError(Exception):
-    """A user's function failed, or returned something unusable. The message names it, and is fit for a row."""
+    """A user's function failed, or returned something unusable. The message names the function."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,18 +59,13 @@ class UserFunction(Component):
 
     @classmethod
     def of(cls, code: FileFunction | LiveFunction, kind: str) -> Self:
-        """The function that has this code, with no parameter set yet."""
+        """Make the function from its code, with no parameter set."""
         signature, is_certain = code.signature()
         if not is_certain:
             # The file may need a package that only the workers have. If it fails there too, its rows say why.
             with suppress(Exception, SystemExit):
-                signature = parameters.of_function(_loaded(code.sources).function(code))
+                signature = parameters.of_function(loaded(code.sources).function(code))
         return cls(kind, code.name, code.content_hash, signature, code=code)
-
-    @property
-    def function_name(self) -> str:
-        """The name without the file."""
-        return self.name.rpartition(":")[2]
 
     @property
     def spec(self) -> str:
@@ -78,14 +73,14 @@ class UserFunction(Component):
 
     @property
     def declaration(self) -> Any:
-        return Metric(label=self.function_name) if self.kind == "metric" else Scheme(module="", label=self.name)
+        return Metric(label=function_name(self.name)) if self.kind == "metric" else Scheme(module="", label=self.name)
 
     @property
     def column(self) -> str:
-        return USER_PREFIX + self.function_name
+        return USER_PREFIX + function_name(self.name)
 
     def bind(self, values: Mapping[str, Any]) -> Self:
-        """The function with those of ``values`` that it takes. Raises InputError if one is missing or unusable."""
+        """Raises InputError if a required value is missing, or a value is unusable."""
         values = {**dict(self.arguments), **values}
         arguments: list[tuple[str, Scalar | DataFile]] = []
         for parameter in self.signature:
@@ -93,7 +88,9 @@ class UserFunction(Component):
             if name not in values and parameter.required:
                 example = "FILE" if parameter.is_path else "VALUE"
                 raise InputError(f"{self.name} has no default for its argument {name}. Set param.{name}={example}.")
-            value = self._checked(parameter, values[name]) if name in values else parameter.default
+            value = values.get(name, parameter.default)
+            if name in values and not isinstance(value, DataFile):
+                value = parameter.read(value)
             if parameter.is_path and value is not None:
                 arguments += [(name, file)] if (file := self._data_file(parameter, value)) else []
             elif name in values and not parameter.is_default(value):
@@ -102,7 +99,6 @@ class UserFunction(Component):
 
     @property
     def columns(self) -> dict[str, Scalar]:
-        """The ``param_NAME`` columns, with the value that the function gets, be it the default."""
         values = {parameter.name: parameter.default for parameter in self.signature} | dict(self.arguments)
         return {
             PARAM_PREFIX + name: value.label if isinstance(value, DataFile) else value for name, value in values.items()
@@ -110,7 +106,7 @@ class UserFunction(Component):
 
     @property
     def hashed_columns(self) -> dict[str, Any]:
-        """What the parameters add to ``point_id``. No value is null, since a null would be left out of it."""
+        # [] stands for null, because point_id leaves nulls out.
         return {
             PARAM_PREFIX + name: [] if value is None else value.kept_name if isinstance(value, DataFile) else value
             for name, value in self.arguments
@@ -118,18 +114,16 @@ class UserFunction(Component):
 
     @property
     def metric_hash(self) -> str:
-        """The hash of the code together with the parameters."""
         if not self.arguments:
             return self.code.content_hash
         return short_hash(json.dumps([self.content_hash, self.hashed_columns], sort_keys=True).encode())
 
     def files_to_keep(self) -> dict[str, bytes]:
-        """What ``replay`` needs in the launch's folder, by relative name. A name may have slashes."""
         files = {value.kept_name: value.content for _, value in self.arguments if isinstance(value, DataFile)}
         if self.kind == "metric":  # no column holds a metric's file or parameters
             given = {name: self.columns[PARAM_PREFIX + name] for name, _ in self.arguments}
             about = {"spec": self.spec, "content_hash": self.content_hash, "arguments": given}
-            files[metric_record(self.function_name, self.metric_hash)] = json.dumps(about).encode()
+            files[metric_record(function_name(self.name), self.metric_hash)] = json.dumps(about).encode()
         return self.code.files_to_keep() | files
 
     @contextmanager
@@ -142,16 +136,16 @@ class UserFunction(Component):
         from solvers.model.design import InfeasibleError, InvalidDesignError  # checking a config needs no NumPy
 
         try:
-            loaded, function = _loaded(self.code.sources), self.load()
-            with local_copies(), loaded.surroundings.entered(seed), loaded.package.visible():
+            function = self.load()
+            with local_copies(), loaded(self.code.sources).entered(seed):
                 keywords = {name: each.path() if isinstance(each, DataFile) else each for name, each in self.arguments}
                 yield functools.partial(function, **keywords)
         except (Exception, SystemExit) as error:
             if self.kind != "scheme":
-                raise UserCodeError(f"{self.kind} {self.describe(error)}") from error
+                raise UserCodeError(f"{self.kind} {self._error_text(error)}") from error
             if isinstance(error, InfeasibleError | InvalidDesignError):
                 raise
-            raise UserCodeError(self.describe(error)) from error
+            raise UserCodeError(self._error_text(error)) from error
 
     def call(self, *arguments: Any, seed: int = 0) -> Any:
         """Call the function once, in a `running` block."""
@@ -160,10 +154,10 @@ class UserFunction(Component):
 
     def load(self) -> Callable[..., Any]:
         """Run the function's file, unless this process has already done so, and return the function."""
-        return _loaded(self.code.sources).function(self.code)
+        return loaded(self.code.sources).function(self.code)
 
-    def describe(self, error: BaseException) -> str:
-        """The exception, with this function's name and the last line of the user's code that it passed through."""
+    def _error_text(self, error: BaseException) -> str:
+        """Describe an exception: this function's name, the last line of the user's code, and the message."""
         text = "".join(traceback.format_exception_only(error)).strip()
         place = ""
         for frame, line in traceback.walk_tb(error.__traceback__):
@@ -174,22 +168,8 @@ class UserFunction(Component):
                     place = f", line {line}" if self.name.startswith(f"{file}:") else f", {file} line {line}"
         return f"{self.name}{place}: {text}"
 
-    def _checked(self, parameter: Parameter, value: Any) -> Any:
-        if isinstance(value, DataFile):
-            return value
-        try:
-            plain = parameters.to_scalar(value)
-        except TypeError as kind:
-            raise InputError(
-                f"param.{parameter.name} must be a number, a text, true, false or null, not a {kind}. "
-                "Pass an array in a file, to an argument that is annotated Path."
-            ) from None
-        if plain != plain:
-            raise InputError(f"param.{parameter.name} is NaN, which the table cannot tell from null. Use null.")
-        return plain if parameter.is_path else parameter.typed(plain)
-
     def _data_file(self, parameter: Parameter, value: Scalar | DataFile) -> DataFile | None:
-        """None for a default that names no file, such as a folder to write in. The function then keeps that default."""
+        """Read the file that a ``Path`` argument names. None for a default that is no file, such as a log folder."""
         if isinstance(value, DataFile):
             return value
         path = Path(os.path.expanduser(str(value))).absolute()  # noqa: PTH111 (Path raises on an unknown ~user)
@@ -205,36 +185,13 @@ class UserFunction(Component):
         )
 
 
-def metric_record(function_name: str, metric_hash: str) -> str:
-    """The name of the file in which a launch says which code and parameters have this hash."""
-    return f"{metric_hash}-{function_name}.json"
-
-
-class _Loaded:
-    """One set of sources in this process, and the functions that have been taken from it."""
-
-    def __init__(self, sources: Sources) -> None:
-        self.package = PrivatePackage(sources)
-        self.surroundings = Surroundings()
-        self._functions: dict[FileFunction | LiveFunction, Callable[..., Any]] = {}
-
-    def function(self, code: FileFunction | LiveFunction) -> Callable[..., Any]:
-        if code not in self._functions:
-            with self.surroundings.entered(None), self.package.visible():
-                self._functions[code] = code.load(self.package)
-        return self._functions[code]
-
-
-_loaded = functools.cache(_Loaded)
-
-
-def unload() -> None:
-    """Forget the code that has been run, so that the next launch in this process runs each top level afresh."""
-    _loaded.cache_clear()
+def metric_record(name: str, metric_hash: str) -> str:
+    """The name of the JSON file in which a launch records the code and parameters of a metric."""
+    return f"{metric_hash}-{name}.json"
 
 
 def _read_object(function: Callable[..., Any]) -> FileFunction | LiveFunction:
-    """An imported function counts as its ``FILE.py:FUNCTION``, and shares its rows, if the file still gives it."""
+    """Read a function object. An imported function that still equals its file counts as ``FILE.py:FUNCTION``."""
     from pipeline.user_code.fingerprint import Fingerprint, is_users_module
 
     file, name = live_function.file_of(function), getattr(function, "__name__", "")
@@ -246,7 +203,7 @@ def _read_object(function: Callable[..., Any]) -> FileFunction | LiveFunction:
         return LiveFunction.read(function)  # running that file again would start this sweep again
     with suppress(Exception, SystemExit):
         code = FileFunction.read(f"{file}:{name}")
-        from_file = _Loaded(code.sources).function(code)
+        from_file = LoadedCode(code.sources).function(code)
         if Fingerprint(function, lenient=True).digest == Fingerprint(from_file, lenient=True).digest:
             return code
     return LiveFunction.read(function)

@@ -1,7 +1,7 @@
-"""Run a user's sources from their text, as modules of a package that no other code has a name for.
+"""Import a user's sources from their text, as the modules of a package that is named after their hash.
 
-Each module gets an ``__import__`` of its own, which looks among its sources first. So two labs' ``utils.py`` stay apart
-whenever they are imported, and neither meets a ``utils`` that a notebook has loaded.
+Each module gets its own ``__import__``, which looks among these sources first. So two folders' ``utils.py`` can be
+used in one process, beside a ``utils`` that a notebook has imported.
 """
 
 import builtins
@@ -9,6 +9,7 @@ import importlib
 import importlib.machinery
 import importlib.util
 import sys
+import threading
 import types
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from typing import Any
 from pipeline.user_code.sources import Sources, short_hash
 
 PACKAGE_PREFIX = "_user_code_"
+PROCESS_LOCK = threading.RLock()  # all threads share sys.modules, the working directory and the global generators
 
 
 class PrivatePackage:
@@ -27,13 +29,13 @@ class PrivatePackage:
         self._sources = sources
         self._name = PACKAGE_PREFIX + short_hash(f"{sources.content_hash} {sources.root} {sources.entry}".encode())
         self._modules: dict[str, types.ModuleType] = {}
-        self._folders = {self._module_name(folder): folder for file in sources.files for folder in _parents(file)}
+        folders = [str(folder) for file in sources.files for folder in PurePosixPath(file).parents]
+        self._folders = {self._module_name(place): place for place in (*folders, *sources.top_level.values())}
         self._files = {
             self._module_name(file.removesuffix(".py").removesuffix("__init__")): file
             for file in sorted(sources.files, key=lambda file: file.endswith("__init__.py"))
         }
         self._top_level = {name: self._module_name(place) for name, place in sources.top_level.items()}
-        self._folders |= {self._module_name(place): place for place in sources.top_level.values()}
         self._builtins = vars(builtins) | {"__import__": self._import}
         self._importlib = types.ModuleType("importlib")
         vars(self._importlib).update(__getattr__=importlib.__getattribute__, import_module=self._import_module)
@@ -44,18 +46,18 @@ class PrivatePackage:
 
     @contextmanager
     def visible(self) -> Iterator[None]:
-        """Lend the loaded modules their plain names, for code that reads ``sys.modules``, as ``pickle.load`` does."""
-        lent = dict(self._modules)
+        """A block in which ``sys.modules`` lists the loaded modules, also by their plain names, as ``pickle`` needs."""
+        listed = dict(self._modules)
         for plain, private in self._top_level.items():
             if plain not in sys.stdlib_module_names:
                 inside = (name for name in self._modules if f"{name}.".startswith(f"{private}."))
-                lent |= {plain + name.removeprefix(private): self._modules[name] for name in inside}
-        hidden = {name: sys.modules[name] for name in lent if name in sys.modules}
-        sys.modules.update(lent)
+                listed |= {plain + name.removeprefix(private): self._modules[name] for name in inside}
+        hidden = {name: sys.modules[name] for name in listed if name in sys.modules}
+        sys.modules.update(listed)
         try:
             yield
         finally:
-            for name in {*lent, *self._modules}:
+            for name in {*listed, *self._modules}:
                 sys.modules.pop(name, None)
             sys.modules.update(hidden)
 
@@ -63,7 +65,7 @@ class PrivatePackage:
         return ".".join([self._name, *(part.replace(".", "_") for part in PurePosixPath(place).parts)])
 
     def _private_name(self, name: str) -> str | None:
-        """None for a module that is not among the sources."""
+        """The name that a module has in this package, or None if it is not among the sources."""
         top, dot, rest = name.partition(".")
         if top == self._name:
             return name
@@ -98,19 +100,20 @@ class PrivatePackage:
         return importlib.import_module(name) if private is None else self._load(private)
 
     def _load(self, name: str) -> types.ModuleType:
+        """Import the module of this private name, after its parent packages."""
         parent_name, _, child = name.rpartition(".")
         parent = self._load(parent_name) if parent_name and name not in self._modules else None
         if name in self._modules:  # its package may just have imported it
             return self._modules[name]
         if name in self._files or name in self._folders:
-            module = self._run(name)
+            module = self._execute(name)
         else:  # a compiled extension, or a mistake
             module = self._modules[name] = importlib.import_module(name)
         if parent is not None:
             setattr(parent, child, module)
         return module
 
-    def _run(self, name: str) -> types.ModuleType:
+    def _execute(self, name: str) -> types.ModuleType:
         file = self._files.get(name)
         is_package = file is None or file.endswith("__init__.py")
         module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None, is_package=is_package))
@@ -126,7 +129,3 @@ class PrivatePackage:
                 del self._modules[name], sys.modules[name]
                 raise
         return module
-
-
-def _parents(file: str) -> list[str]:
-    return [str(folder) for folder in PurePosixPath(file).parents]

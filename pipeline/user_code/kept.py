@@ -1,4 +1,4 @@
-"""A user's function again, from the copies that a launch kept. No code is run unless it has the hash asked for."""
+"""Restore a user's function from the copies in a launch's folder. Only code that has the stored hash is run."""
 
 import json
 import pickle
@@ -20,7 +20,7 @@ class KeptCode:
     """The copies in one launch's folder.
 
     Attributes:
-        notes: A sentence for each copy that has been taken in the place of a file.
+        notes: A sentence for each copy that was used because its original has changed or moved.
     """
 
     def __init__(self, launch: Path) -> None:
@@ -28,11 +28,11 @@ class KeptCode:
         self._launch = launch.absolute()
 
     def function(self, kind: str, name: str, content_hash: str, specs: Iterable[str]) -> UserFunction:
-        """The function from its own file, if one of ``specs`` still gives it, and else from the copy.
+        """Read the function from its original file, if one of ``specs`` is unchanged, and else from the copy.
 
         Raises:
-            InputError: The copy is needed and damaged. Or a scheme or a channel has been edited, in which case the
-                user may well believe that the new code is the one that runs.
+            InputError: The copy is damaged. Or the original of anything but a metric has been edited: the user
+                might take the result for that of the new code.
         """
         file_name, _, function = name.rpartition(":")
         if (snapshot := self._launch / f"{content_hash}-{function}.pickle").is_file():
@@ -62,10 +62,10 @@ class KeptCode:
         return UserFunction.of(copy, kind)
 
     def bind(self, function: UserFunction, values: Mapping[str, Any]) -> UserFunction:
-        """The function with these arguments, in which a data file is named as its column names it."""
+        """Bind the values of a row's ``param_NAME`` columns, taking data files from the copies."""
         paths = {parameter.name for parameter in function.signature if parameter.is_path}
         return function.bind(
-            {name: self._data(value) if name in paths and value else value for name, value in values.items()}
+            {name: self._data_file(value) if name in paths and value else value for name, value in values.items()}
         )
 
     def metric(self, function_name: str, metric_hash: str) -> UserFunction | None:
@@ -81,6 +81,7 @@ class KeptCode:
         return self.bind(self.function("metric", name_in(spec), content_hash, [spec]), arguments)
 
     def _copies(self, name: str, content_hash: str) -> Iterator[FileFunction]:
+        """Read the function from each copied file that may be its entry file."""
         file_name, _, function = name.rpartition(":")
         single = self._launch / f"{content_hash}-{file_name}"
         several = sorted((self._launch / content_hash).rglob("*.py"), key=lambda file: file.name != file_name)
@@ -89,7 +90,7 @@ class KeptCode:
                 code = FileFunction.of(file if several else file.with_name(file_name), read_text(file), function)
                 yield replace(code, name=name)  # the file that was named may have been a link to this one
 
-    def _data(self, label: str) -> DataFile:
+    def _data_file(self, label: str) -> DataFile:
         name, _, start = label.rpartition("#")
         for path in self._launch.iterdir():
             is_named = path.name.startswith(start) and path.name.partition("-")[2] == name

@@ -1,4 +1,4 @@
-"""A function that exists only as an object, as in a notebook or a running script, and travels as a snapshot."""
+"""A function that exists only as an object, as in a notebook or a running script, and is sent to workers pickled."""
 
 import functools
 import inspect
@@ -12,7 +12,7 @@ from typing import Any, Self
 from pipeline.errors import InputError
 from pipeline.user_code import parameters
 from pipeline.user_code.importing import PrivatePackage
-from pipeline.user_code.sources import Sources, collect, short_hash
+from pipeline.user_code.sources import Sources, collect, function_name, short_hash
 
 NO_FILE = "notebook"
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
@@ -21,7 +21,10 @@ _IMPORTS = "imports of a function.py"
 
 @dataclass(frozen=True)
 class LiveFunction:
-    """``name`` is ``script.py:solve`` or ``notebook:solve``. ``sources`` are the neighbours that its body imports."""
+    """``name`` is ``script.py:solve`` or ``notebook:solve``. ``sources`` are the user's modules that its body imports.
+
+    Results folders hold pickles of this class, so its name and its fields must stay.
+    """
 
     name: str
     content_hash: str
@@ -64,30 +67,30 @@ class LiveFunction:
 
     def files_to_keep(self) -> dict[str, bytes]:
         """The snapshot, as ``HASH-FUNCTION.pickle``."""
-        return {f"{self.content_hash}-{self.name.rpartition(':')[2]}.pickle": pickle.dumps(self)}
+        return {f"{self.content_hash}-{function_name(self.name)}.pickle": pickle.dumps(self)}
 
 
 def name_of(function: Callable[..., Any]) -> str:
-    """What the table calls a function object."""
-    file, inner = file_of(function), _innermost(function)
+    """The name of a function object in the table of results, such as ``notebook:solve``."""
+    file, inner = file_of(function), _without_partials(function)
     name = getattr(inner, "__name__", type(inner).__name__).strip("<>")
     return f"{file.name if file else NO_FILE}:{name if name.isidentifier() else 'function'}"
 
 
 def file_of(function: Callable[..., Any]) -> Path | None:
     """The file of the module that defines a function, if there is one."""
-    inner = inspect.unwrap(_innermost(function))
+    inner = inspect.unwrap(_without_partials(function))
     module = sys.modules.get(type(inner).__module__)
     file = getattr(inner, "__globals__", vars(module) if module else {}).get("__file__")
     return Path(file).absolute() if isinstance(file, str) and file.endswith(".py") else None
 
 
-def _innermost(function: Callable[..., Any]) -> Callable[..., Any]:
-    return _innermost(function.func) if isinstance(function, functools.partial) else function
+def _without_partials(function: Callable[..., Any]) -> Callable[..., Any]:
+    return _without_partials(function.func) if isinstance(function, functools.partial) else function
 
 
 def _imported_when_called(imports: set[tuple[str, str]], folder: Path) -> Sources:
-    """Sources whose entry imports those of the modules that lie in the folder."""
+    """Collect the modules in ``folder`` that a function imports in its body, under an entry file that imports them."""
 
     def of(chosen: list[tuple[str, str]]) -> Sources:
         lines = (f"from {module} import {name}" if name else f"import {module}" for module, name in chosen)

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from pipeline.errors import InputError
+
 Scalar: TypeAlias = bool | int | float | str | None
 
 
@@ -32,8 +34,18 @@ class Parameter:
     is_path: bool
     is_float: bool
 
-    def typed(self, value: Scalar) -> Scalar:
-        """2 and 2.0 are one point, so the function must get the same for both."""
+    def read(self, given: Any) -> Scalar:
+        """Convert a ``param.NAME`` value to what the function gets. Raises InputError if a column cannot hold it."""
+        try:
+            value = _to_scalar(given)
+        except TypeError as kind:
+            raise InputError(
+                f"param.{self.name} must be a number, a text, true, false or null, not a {kind}. "
+                "Pass an array in a file, to an argument that is annotated Path."
+            ) from None
+        if value != value:
+            raise InputError(f"param.{self.name} is NaN, which the table cannot tell from null. Use null.")
+        # 2 and 2.0 are the same point, so the function must get the same type for both.
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 2**53:
             return value
         return float(value) + 0.0 if self.is_float or value != int(value) else int(value)
@@ -51,35 +63,35 @@ def of_function(function: Callable[..., Any]) -> tuple[Parameter, ...]:
     except (TypeError, ValueError):
         return ()
     return tuple(
-        _parameter(argument.name, argument.default, str(argument.annotation))
+        _make_parameter(argument.name, argument.default, str(argument.annotation))
         for argument in arguments
         if argument.kind is argument.KEYWORD_ONLY
     )
 
 
 def of_source(tree: ast.Module, name: str) -> tuple[tuple[Parameter, ...], bool]:
-    """The parameters as far as a file's text shows them, and whether running the file could show no more."""
+    """Read a function's parameters from its source. The flag is false if only running the file can tell for sure."""
     definitions = [node for node in tree.body if isinstance(node, ast.FunctionDef) and node.name == name]
     if not definitions:
         return (), False
     definition = definitions[-1]
-    is_certain = not definition.decorator_list and sum(_binds(node, name) for node in ast.walk(tree)) == 1
+    is_certain = not definition.decorator_list and sum(_assigns_name(node, name) for node in ast.walk(tree)) == 1
     parameters = []
     for argument, node in zip(definition.args.kwonlyargs, definition.args.kw_defaults, strict=True):
         annotation = ast.unparse(argument.annotation) if argument.annotation else ""
-        is_certain &= set(re.findall(r"\w+", annotation)) <= _PLAIN_WORDS  # any other may be a name for Path
+        is_certain &= set(re.findall(r"\w+", annotation)) <= _PLAIN_WORDS  # any other word may be an alias of Path
         try:
             default = inspect.Parameter.empty if node is None else ast.literal_eval(node)
         except (ValueError, TypeError):
             default, is_certain = object(), False
-        parameters.append(_parameter(argument.arg, default, annotation))
+        parameters.append(_make_parameter(argument.arg, default, annotation))
     return tuple(parameters), is_certain
 
 
 _PLAIN_WORDS = {"bool", "int", "float", "str", "None", "Optional", "pathlib", "Path"}
 
 
-def to_scalar(value: Any) -> Scalar:
+def _to_scalar(value: Any) -> Scalar:
     """A NumPy number or a path as the plain value that a column holds. Raises TypeError for anything else."""
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
@@ -94,16 +106,16 @@ def to_scalar(value: Any) -> Scalar:
     raise TypeError(type(value).__name__)
 
 
-def _parameter(name: str, default: Any, annotation: str) -> Parameter:
+def _make_parameter(name: str, default: Any, annotation: str) -> Parameter:
     required, words = default is inspect.Parameter.empty, re.findall(r"\w+", annotation)
     try:
-        plain, opaque = None if required else to_scalar(default), False
+        plain, opaque = None if required else _to_scalar(default), False
     except TypeError:
         plain, opaque = None, True
     return Parameter(name, required, plain, opaque, "Path" in words, "float" in words or isinstance(plain, float))
 
 
-def _binds(node: ast.AST, name: str) -> bool:
+def _assigns_name(node: ast.AST, name: str) -> bool:
     match node:
         case ast.FunctionDef(name=bound) | ast.ClassDef(name=bound) | ast.Name(id=bound, ctx=ast.Store()):
             return bound == name

@@ -1,4 +1,4 @@
-"""Pickle a function by value, with all of the user's own that it reaches. The one file that knows cloudpickle."""
+"""Pickle a function by value, with the user's objects that it refers to. This uses private parts of cloudpickle."""
 
 import functools
 import io
@@ -8,12 +8,12 @@ from typing import Any
 
 import cloudpickle
 
-from pipeline.user_code.surroundings import ONE_AT_A_TIME
+from pipeline.user_code.importing import PROCESS_LOCK
 
 
 def take(function: Callable[..., Any], modules: Iterable[str]) -> bytes:
-    """``modules`` are the user's own, which a worker cannot import."""
-    with ONE_AT_A_TIME:
+    """Pickle the function. ``modules`` are the user's own, which are copied too, since a worker cannot import them."""
+    with PROCESS_LOCK:
         names = set(modules) - cloudpickle.list_registry_pickle_by_value()
         registered = [sys.modules[name] for name in names if getattr(sys.modules.get(name), "__name__", "") == name]
         for module in registered:
@@ -42,4 +42,5 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    """Apply ``lru_cache`` again on unpickling. Stored snapshots refer to this function by its name."""
     return functools.lru_cache(**options)(function)

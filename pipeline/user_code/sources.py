@@ -1,4 +1,4 @@
-"""A user's file and the neighbours that it imports, found by reading them. Nothing is run."""
+"""Find the modules that a user's file imports from its own folder (its neighbours), without running any code."""
 
 import ast
 import codecs
@@ -22,10 +22,10 @@ OUR_PACKAGES = frozenset({"conf", "solvers", "pipeline", "analysis"})
 
 @dataclass(frozen=True)
 class Sources:
-    """Source files that travel together.
+    """A user's file and its neighbours, which are hashed and sent to workers together.
 
     Attributes:
-        content_hash: Of one file's text alone, or of the names and texts of several.
+        content_hash: The hash of the text of a single file, or of the names and texts of several.
         root: The folder that holds them all, on the machine that read them.
         entry: The file that imports the others. Like all names here, it is relative to ``root``, with slashes.
         files: The text of each file.
@@ -40,8 +40,13 @@ class Sources:
 
 
 def short_hash(content: bytes) -> str:
-    """The 16 hexadecimal digits by which code and data are known in the table."""
+    """The first 16 hexadecimal digits of the SHA-256 hash."""
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def function_name(name: str) -> str:
+    """``solve`` for ``mine.py:solve``."""
+    return name.rpartition(":")[2]
 
 
 def read_text(path: Path) -> str:
@@ -67,10 +72,10 @@ def parse(text: str, path: Path) -> ast.Module:
 
 
 def collect(path: Path, text: str) -> Sources:
-    """The file at the absolute ``path``, whose content is ``text``, with all that it imports from its own folder."""
+    """Collect the file at the absolute ``path``, whose content is ``text``, and its neighbours."""
     search = _Search(path)
     search.add(path, text)
-    search.finish()
+    search.follow_imports()
     anchors = [*search.texts, *search.top_level.values()]
     root = Path(os.path.commonpath([*(anchor.parent for anchor in anchors), *search.relative_to]))
     files = {file.relative_to(root).as_posix(): search.texts[file] for file in search.texts}
@@ -91,7 +96,7 @@ class _Search:
         self._folders = [entry.parent]
         self._packages: set[Path] = set()
         self._unread: list[tuple[Path, ast.Module]] = []
-        self._computes_names = False
+        self._has_computed_import = False
 
     def add(self, path: Path, text: str | None = None, *, may_be_invalid: bool = False) -> None:
         if path in self.texts:
@@ -108,19 +113,19 @@ class _Search:
             if not may_be_invalid:
                 raise
 
-    def finish(self) -> None:
+    def follow_imports(self) -> None:
         while self._unread:
             path, tree = self._unread.pop()
             self._folders += _added_to_path(tree, path.parent)
             for level, module, names in self._imports(tree):
                 self._follow(path, level, module, names)
-            while self._computes_names and self._packages:  # any submodule may be the one that is asked for
+            while self._has_computed_import and self._packages:  # any submodule may be the one that is asked for
                 for file in sorted(self._packages.pop().rglob("*.py")):
                     if file.is_file() and not file.parent.name.startswith("."):
                         self.add(file, may_be_invalid=True)
 
     def _imports(self, tree: ast.Module) -> Iterator[tuple[int, str, list[str]]]:
-        """The dots, the module and the names of every import, inside functions too."""
+        """The level, the module and the names of every import, inside functions too."""
         for node in ast.walk(tree):
             match node:
                 case ast.Import(names=names):
@@ -131,11 +136,12 @@ class _Search:
                     "import_module",
                     "__import__",
                 ):
-                    self._computes_names |= not isinstance(name, ast.Constant)
+                    self._has_computed_import |= not isinstance(name, ast.Constant)
                     known = next(_strings(name), "")
                     yield len(known) - len(known.lstrip(".")), known.strip("."), []
 
     def _follow(self, importer: Path, level: int, module: str, names: list[str]) -> None:
+        """Add the files that one import statement would run."""
         parts = module.split(".") if module else []
         if not all(map(str.isidentifier, parts)) or level > len(importer.parents):
             return
@@ -143,26 +149,27 @@ class _Search:
             place = importer.parents[level - 1]
             self.relative_to.add(place)
             if (place / "__init__.py").is_file():
-                self._take(place)
+                self._add_module(place)
         elif parts and (found := self._find_top_level(parts[0])):
             place = self.top_level[parts.pop(0)] = found
-            self._take(place)
+            self._add_module(place)
         else:
             return
         for part in parts:
-            self._take(place := place / part)
+            self._add_module(place := place / part)
         if names == ["*"] and (text := self.texts.get(place / "__init__.py")):
             names = list(filter(str.isidentifier, _strings(ast.parse(text))))  # those of __all__ are among them
         for name in names:
-            self._take(place / name)
+            self._add_module(place / name)
 
-    def _take(self, place: Path) -> None:
+    def _add_module(self, place: Path) -> None:
         if file := _file_of(place):
             self.add(file)
         if place.is_dir() and file != place.with_name(f"{place.name}.py"):
             self._packages.add(place)
 
     def _find_top_level(self, name: str) -> Path | None:
+        """The place of the neighbour that ``import NAME`` finds, or None if it finds no neighbour."""
         if name in OUR_PACKAGES or name in sys.builtin_module_names:
             return None
         places = [folder / name for folder in self._folders]
@@ -191,6 +198,7 @@ def _file_of(place: Path) -> Path | None:
 
 
 def _is_installed(name: str, place: Path) -> bool:
+    """Whether ``import NAME`` would find an installed package in preference to this place."""
     elsewhere = [folder for folder in sys.path if Path(folder).resolve() != place.parent.resolve()]
     spec = importlib.machinery.PathFinder.find_spec(name, elsewhere)
     if spec is None or spec.origin is not None:
