@@ -162,7 +162,7 @@ def test_a_user_can_design_for_lossy_elements():
         (balance_qos, copying("slp_direct", "precoders", 1, 1.001), {}, "budget"),
         (balance_qos, copying("blp_direct", "beamformers", 1, 1.001), {}, "budget"),
         (balance_qos, copying("blp_direct", "beamformers", 1, 0), {}, "zeros"),
-        (minimize_power, lambda channel, task: None, {}, "NoneType"),
+        (minimize_power, lambda channel, task: None, {}, "θ is None"),
         (minimize_power, lambda channel, task: np.ones(7), {}, r"shape \(8,\)"),
         (minimize_power, lambda channel, task: (np.ones(8), np.ones((4, 5))), {}, r"X \(4, 64\) or W \(4, 3\)"),
     ],
