@@ -15,7 +15,7 @@ from solvers.model.modulation import Modulation
 
 
 def bit_error_rate(modulation: Modulation, received: np.ndarray, symbols: np.ndarray, scale: np.ndarray) -> float:
-    """The mean share of wrong bits.
+    """The bit error rate, averaged over users and symbol vectors.
 
     Args:
         modulation: The constellation.
@@ -32,13 +32,16 @@ def bit_error_rate(modulation: Modulation, received: np.ndarray, symbols: np.nda
 
 
 def _differing_bits(count: int) -> np.ndarray:
-    """(count, count): in how many bits the Gray labels of two places differ."""
+    """The Hamming distance between the Gray labels of each pair of `count` points, (count, count)."""
     labels = np.arange(count) ^ np.arange(count) >> 1
     return np.bitwise_count(labels[:, None] ^ labels).astype(float)
 
 
 def _wrong_psk_bits(modulation: Modulation, received: np.ndarray, symbols: np.ndarray) -> float:
-    """Start in the wedge that holds the noise-free point, and go round both ways to the opposite one."""
+    """The mean number of wrong bits in a PSK symbol.
+
+    The sum starts in the wedge that holds the noise-free point, and goes round both ways to the opposite wedge.
+    """
     order, width = modulation.order, 2 * math.pi / modulation.order
     z = distinct_columns(received * symbols.conj(), modulation.symmetry)
     places = np.arange(order)
@@ -49,23 +52,27 @@ def _wrong_psk_bits(modulation: Modulation, received: np.ndarray, symbols: np.nd
     wedge = turn.astype(int)
 
     def cost(offset: int) -> np.ndarray:
+        """The wrong bits if the decision falls `offset` wedges from the noise-free point."""
         return by_offset[sent, (wedge[:, None] + offset) % order].mean(axis=1)
 
     total = cost(0)
     for step in range(order // 2):
-        total += (cost(step + 1) - cost(step)) * _turned_past(abs(z), (step + 1) * width - inside)
-        total += (cost(-step - 1) - cost(-step)) * _turned_past(abs(z), step * width + inside)
+        total += (cost(step + 1) - cost(step)) * _phase_error_tail(abs(z), (step + 1) * width - inside)
+        total += (cost(-step - 1) - cost(-step)) * _phase_error_tail(abs(z), step * width + inside)
     return float(total.mean())
 
 
-def _turned_past(amplitude: np.ndarray, angle: np.ndarray) -> np.ndarray:
-    """P(noise turns a point by between ψ and π, one way) = Q(h) / 2 + T(h, cot ψ), with h = √2 |z| sin ψ."""
+def _phase_error_tail(amplitude: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    """The probability that noise rotates a point of this amplitude by between ψ = `angle` and π, in one direction.
+
+    It is Q(h) / 2 + T(h, cot ψ), with h = √2 · amplitude · sin ψ and Owen's function T.
+    """
     sine = np.maximum(np.sin(angle), 1e-100)
     return erfc(amplitude * sine) / 4 + owens_t(math.sqrt(2) * amplitude * sine, np.cos(angle) / sine)
 
 
 def _wrong_axis_bits(modulation: Modulation, received: np.ndarray, symbols: np.ndarray, scale: np.ndarray) -> float:
-    """Start at the level that was sent, and go outward both ways."""
+    """The mean number of wrong bits on one real axis of QAM, summed over the boundaries between its levels."""
     side = math.isqrt(modulation.order)
     costs, total = _differing_bits(side), 0.0
     sent = np.rint((symbols / modulation.margin + side - 1) / 2).astype(int)

@@ -17,7 +17,7 @@ class Modulation:
     - By its constraints: Re(conj(normals[i, a]) · r) ≥ √Γ · levels[i, a], with equality where `pinned[i, a]`.
     - By its corner and edges: r = √Γ · points[i] + Σₐ δₐ · edges[i, a], with δₐ ≥ 0 unless `two_sided[i, a]`.
 
-    The points form `symmetry` equal blocks, each the one before it turned by 2π / `symmetry`.
+    The points form `symmetry` equal blocks, each the one before it rotated by 2π / `symmetry`.
     """
 
     name: str
@@ -42,7 +42,7 @@ class Modulation:
 
 
 def _psk(name: str, order: int) -> Modulation:
-    """Each region is a wedge. For BPSK it is a half-plane, so r may move outward, and sideways in either direction."""
+    """The PSK constellation of `order` points. Each symbol's region is a wedge, or for BPSK a half-plane."""
     half_angle = math.pi / order
     points = np.exp(1j * half_angle * (1 + 2 * np.arange(order)))
     sides = np.exp(1j * half_angle * np.array([1, -1]))
@@ -61,7 +61,7 @@ def _psk(name: str, order: int) -> Modulation:
 
 
 def _square_qam(name: str, order: int) -> Modulation:
-    """On each axis, an inner level is pinned and an outermost one may move outward."""
+    """Square QAM of `order` points. On each axis, an inner level is pinned and an outermost one may move outward."""
     side = math.isqrt(order)
     margin = math.sqrt(1.5 / (order - 1))
     odd = np.arange(1, side, 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 @lru_cache(maxsize=16)
 def uniform(stream: str, shape: tuple[int, ...]) -> np.ndarray:
-    """Read-only numbers in [0, 1), independent between streams.
+    """Read-only uniform numbers in [0, 1). The name `stream` is their seed, so it always gives the same ones.
 
     NumPy keeps a bit generator's raw output the same in every version, which it does not promise for distributions.
     """
@@ -20,7 +20,7 @@ def uniform(stream: str, shape: tuple[int, ...]) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def gaussian(stream: str, shape: tuple[int, ...]) -> np.ndarray:
-    """Read-only CN(0, 1) numbers."""
+    """Read-only CN(0, 1) numbers, seeded as in `uniform`."""
     radius, angle = uniform(stream, (2, *shape))
     numbers = np.sqrt(-np.log1p(-radius)) * np.exp(2j * np.pi * angle)
     numbers.flags.writeable = False

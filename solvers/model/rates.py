@@ -1,4 +1,7 @@
-"""What a block-level design delivers when each user treats the others' signals as noise."""
+"""The SINRs and rates of a block-level design, when each user treats the others' signals as noise.
+
+W is (M, K), or has further columns for extra streams, which are interference to every user.
+"""
 
 import math
 
@@ -19,5 +22,13 @@ def rates(h: np.ndarray, beamformers: np.ndarray) -> np.ndarray:
 
 
 def in_phase(h: np.ndarray, beamformers: np.ndarray) -> np.ndarray:
-    """W with each column turned to make h_kᴴw_k real and positive, as the receivers expect. No SINR changes."""
-    return beamformers * np.exp(-1j * np.angle((h @ beamformers).diagonal()))
+    """W with each user's column rotated to make h_kᴴw_k real and positive, as the receivers expect. No SINR changes."""
+    angles = np.zeros(beamformers.shape[1])
+    angles[: len(h)] = np.angle((h @ beamformers).diagonal())
+    return beamformers * np.exp(-1j * angles)
+
+
+def noise_with_extra_streams(h: np.ndarray, beamformers: np.ndarray) -> np.ndarray:
+    """The amplitude of each user's noise and the extra streams together, (K,), over that of the noise alone."""
+    heard = h @ beamformers[:, len(h) :]
+    return np.sqrt(1 + np.vecdot(heard, heard).real)

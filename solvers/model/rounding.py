@@ -1,4 +1,4 @@
-"""Cutting numbers short, so that a change in their last digits almost never changes what follows."""
+"""Rounding to fewer digits, so that a change in an input's last digits almost never changes a result."""
 
 from typing import TypeVar
 

@@ -13,7 +13,7 @@ _SWAPS = (64, 2, 64)  # rounds for each user, the two vectors of a swap, and the
 
 @dataclass(frozen=True, eq=False)
 class SymbolSet:
-    """The vectors that need solving, and the rotations that give the others."""
+    """A set of symbol vectors, held as the D distinct ones and the R common rotations that give the others."""
 
     modulation: Modulation
     indices: np.ndarray  # (D, K), into the modulation's points
@@ -21,19 +21,19 @@ class SymbolSet:
 
     @property
     def all_indices(self) -> np.ndarray:
-        """(S, K): the distinct vectors, then each of their rotations."""
+        """Every vector as indices into the modulation's points, (S, K): the distinct ones, then each rotation."""
         order, count = self.modulation.order, len(self.turns)
         return np.concatenate([(self.indices + turn * order // count) % order for turn in range(count)])
 
     @cached_property
     def symbols(self) -> np.ndarray:
-        """(K, S), read-only."""
+        """Every vector as a column of complex symbols, (K, S). The array is read-only."""
         symbols = np.ascontiguousarray(self.modulation.points[self.all_indices.T])
         symbols.flags.writeable = False
         return symbols
 
     def look_up(self, table: np.ndarray) -> np.ndarray:
-        """A table of the modulation, (Ω,) or (Ω, 2), for each distinct vector: (D, K) or (D, 2K)."""
+        """The entries of a table, (Ω,) or (Ω, 2), for the symbols of each distinct vector: (D, K) or (D, 2K)."""
         return table[self.indices].reshape(len(self.indices), -1)
 
 
@@ -49,7 +49,7 @@ def every_vector(modulation: str, n_users: int) -> SymbolSet:
 
 @lru_cache(maxsize=16)
 def sample(modulation: str, n_users: int, count: int, stream: str) -> SymbolSet:
-    """`count` symbol vectors that stand for all of them. Each `stream` names another fixed sample.
+    """A fixed sample of `count` symbol vectors. The name `stream` is its seed.
 
     It is a Latin hypercube whose symbols, like those of the whole set, have unit energy and no correlation. Every trial
     gets the same sample, so an error in those moments would not average out, and no interval would show it.

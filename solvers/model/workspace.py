@@ -1,4 +1,4 @@
-"""Everything that is solved on one channel, with the steps that tasks have in common done once."""
+"""A cache of the work done on one channel, so that a step which several tasks need runs once."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -13,13 +13,15 @@ _Result = TypeVar("_Result")
 
 @dataclass(eq=False, slots=True)
 class _Step:
+    """One call of a function: its result, its time, and the shared steps that it used."""
+
     result: Any = None
     seconds: float = 0.0  # without the shared steps that it called
     uses: set["_Step"] = field(default_factory=set)
 
 
 class Workspace:
-    """One channel, and a memory of the steps that have been solved on it.
+    """One channel, and a cache of the steps that have been solved on it.
 
     Many points of a sweep repeat each other's work: every Γ of a symbol-level scheme has the same θ, for example.
     A scheme hands such a step to `shared`, which runs it once. The step depends only on this workspace and on its
@@ -61,6 +63,7 @@ class Workspace:
         return [solve.seconds + sum(step.seconds / users[step] for step in solve.uses) for solve in self._solves]
 
     def _run(self, step: _Step, function: Callable[..., _Result], *arguments: Any) -> _Result:
+        """`function(self, *arguments)`, with its time charged to `step` and not to the step that called it."""
         caller, self._running, start = self._running, step, perf_counter()
         try:
             result = function(self, *arguments)
