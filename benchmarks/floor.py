@@ -10,15 +10,15 @@ from benchmarks.cases import draws
 from benchmarks.reference import reference_links
 from benchmarks.tables import header, row
 from solvers import Channel, minimize_power
-from solvers.model import elements
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import combine, pull_back
+from solvers.objectives.scaled_channel import combine, combine_adjoint
 from solvers.optimizers.lbfgs import lbfgs
 from solvers.optimizers.manifold import evaluate
 from solvers.optimizers.objective import measure
 from solvers.precoders.symbol_level import SymbolLevel
-from solvers.schemes.starts import random_starts
+from solvers.searches.starts import random_starts
+from solvers.surfaces import elements
 
 TASK = Task(problem="power_min", n_users=3, gamma_db=10)
 PRECODING = SymbolLevel.of(TASK)
@@ -43,7 +43,7 @@ def microseconds_compiled(function, *arguments):
 
 def at_optimum(channel):
     """The objective of `slp_direct` and the phases that it ends at."""
-    surface = PRECODING.surface(Workspace(channel))
+    surface = PRECODING.scaled_channel(Workspace(channel))
     return surface, surface.lift(PRECODING.objective()), elements.to_phases(np.angle(minimize_power(channel).theta))
 
 
@@ -75,9 +75,9 @@ def breakdown():
 
     steps, descent = len(descend()), microseconds(descend, 20)
     whole = microseconds(lambda: minimize_power(channel), 20)
-    precoder = steps * microseconds_compiled(measure, objective.inner, objective.h.copy(), objective.pull)
+    precoder = steps * microseconds_compiled(measure, objective.inner, objective.h.copy(), objective.h_gradient)
     cascade = steps * microseconds_compiled(combine, objective.planes, phases, objective.h)
-    cascade += steps * microseconds_compiled(pull_back, objective.planes, objective.pull, gradient)
+    cascade += steps * microseconds_compiled(combine_adjoint, objective.planes, objective.h_gradient, gradient)
 
     square = np.ones((256, 256))
     rate = 256**3 / microseconds(lambda: square @ square, 5)  # multiply-adds a microsecond
@@ -93,7 +93,7 @@ def breakdown():
     row("Python: checks, scaling, the final X", f"{whole - descent:.0f}", "")
     row("all", f"{whole:.0f}", f"{cascade_floor + precoder_floor + optimiser_floor:.1f}")
     forward = widest_multiply_add(combine, objective.planes, phases, objective.h)
-    backward = widest_multiply_add(pull_back, objective.planes, objective.pull, gradient)
+    backward = widest_multiply_add(combine_adjoint, objective.planes, objective.h_gradient, gradient)
     print(f"\nThe floor is at {rate / 1e3:.0f} multiply-adds a nanosecond, the rate of NumPy's matrix product here.")
     print(f"The machine code of H(θ) and of its adjoint has {forward}-bit and {backward}-bit multiply-adds.")
 

@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks.cases import draws
 from benchmarks.tables import header, row
 from solvers import Channel, minimize_power
-from solvers.model.elements import to_phases
 from solvers.objectives.relaxation import Relaxation
-from solvers.objectives.surface import Surface
+from solvers.objectives.scaled_channel import ScaledChannel
+from solvers.surfaces.elements import to_phases
 
 ROUNDS = (1, 5, 15)
 
@@ -21,7 +21,7 @@ def solved(channel, rounds, gamma_db=10):
     User k's slack, over Γ, is tr(C_k V) − 1.
     """
     design = minimize_power(channel, scheme="blp_sdr", gamma_db=gamma_db, solver={"max_rounds": rounds})
-    surface = Surface(channel.direct / channel.sigma[0], channel.cascade / channel.sigma[0])
+    surface = ScaledChannel(channel.direct / channel.sigma[0], channel.cascade / channel.sigma[0])
     relaxation, gamma = Relaxation(surface, to_phases(np.angle(design.theta))), 10 ** (gamma_db / 10)
     problem = relaxation.solve(design.beamformers, np.full(channel.n_users, gamma))
     paths = np.concatenate([surface.cascade, surface.direct[None]]) @ design.beamformers

@@ -4,7 +4,8 @@ Make a `Channel`, get a `Design` from `minimize_power`, `balance_qos` or `maximi
 The names are listed in `__init__.pyi` and loaded on first use, so that reading the tables in `problems`, `metrics` and
 `registry` loads no Numba.
 
-Each folder imports only those after it: `schemes`, `precoders`, `objectives`, `optimizers`, `model`, `kernels`.
+Each folder imports only those after it: `schemes`, `searches`, `precoders`, `objectives`, `optimizers`, `model`,
+`surfaces`, `kernels`.
 """
 
 import lazy_loader

@@ -15,6 +15,7 @@ from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.problems import LEVELS
 from solvers.schemes.dispatch import solve
+from solvers.surfaces import System, as_surface
 
 
 def minimize_power(
@@ -28,6 +29,7 @@ def minimize_power(
     max_symbol_vectors: int = Task.max_symbol_vectors,
     solver: dict[str, float] | None = None,
     seed: int | Sequence[int] = 0,
+    surface: str | dict[str, Any] = "passive",
 ) -> Design:
     """Find the design that gives every user its QoS with the least mean transmit power.
 
@@ -45,6 +47,7 @@ def minimize_power(
         solver: Values for the `solver.*` constants, such as `{"max_rounds": 50}`.
         seed: What `slp_random` and `blp_random` draw their phases from; no other scheme uses it. Give each channel
             its own. The pair (seed, trial) gives the phases of that trial in a sweep, and one number is trial 0.
+        surface: The name of a kind of surface, or a dict of `name` and its `surface.*` keys.
 
     Returns:
         The reflection coefficients θ and the transmit signal, in √W. `evaluate` scores them.
@@ -65,7 +68,7 @@ def minimize_power(
         raise ValueError(f"gamma_db must be one value, or one for each of the {channel.n_users} users")
     level = {"gamma_db": 0.0, "gamma_offsets_db": tuple(gamma.tolist())} if gamma.ndim else {"gamma_db": float(gamma)}
     return _solve(
-        channel, scheme, "power_min", level, modulation, bits, min_amplitude, max_symbol_vectors, solver, seed
+        channel, scheme, "power_min", level, modulation, bits, min_amplitude, max_symbol_vectors, solver, seed, surface
     )
 
 
@@ -80,6 +83,7 @@ def balance_qos(
     max_symbol_vectors: int = Task.max_symbol_vectors,
     solver: dict[str, float] | None = None,
     seed: int | Sequence[int] = 0,
+    surface: str | dict[str, Any] = "passive",
 ) -> Design:
     """Find the design that gives the worst user the best QoS, for a given transmit power.
 
@@ -99,7 +103,17 @@ def balance_qos(
     """
     level = {"budget_dbm": float(budget_dbm)}
     return _solve(
-        channel, scheme, "qos_balance", level, modulation, bits, min_amplitude, max_symbol_vectors, solver, seed
+        channel,
+        scheme,
+        "qos_balance",
+        level,
+        modulation,
+        bits,
+        min_amplitude,
+        max_symbol_vectors,
+        solver,
+        seed,
+        surface,
     )
 
 
@@ -115,6 +129,7 @@ def maximize_rate(
     max_symbol_vectors: int = Task.max_symbol_vectors,
     solver: dict[str, float] | None = None,
     seed: int | Sequence[int] = 0,
+    surface: str | dict[str, Any] = "passive",
 ) -> Design:
     """Find the block-level design with the largest weighted sum rate, for a given transmit power.
 
@@ -141,7 +156,9 @@ def maximize_rate(
         2.32
     """
     level = {"budget_dbm": float(budget_dbm), "user_weights": user_weights}
-    return _solve(channel, scheme, "rate_max", level, modulation, bits, min_amplitude, max_symbol_vectors, solver, seed)
+    return _solve(
+        channel, scheme, "rate_max", level, modulation, bits, min_amplitude, max_symbol_vectors, solver, seed, surface
+    )
 
 
 def _solve(
@@ -155,6 +172,7 @@ def _solve(
     max_symbol_vectors: int,
     solver: dict[str, Any] | None,
     seed: int | Sequence[int],
+    surface: str | dict[str, Any],
 ) -> Design:
     if solver and (unknown := solver.keys() - (keys := [setting.name for setting in fields(SolverSettings)])):
         raise ValueError(f"solver has no key {min(unknown)!r}; its keys are {', '.join(keys)}")
@@ -166,6 +184,7 @@ def _solve(
         min_amplitude=min_amplitude,
         max_symbol_vectors=max_symbol_vectors,
         solver=SolverSettings(**solver) if solver else Task.solver,
+        surface=as_surface(surface).fitted(System.of(channel)),
         **level,
     )
     sizes = {"n_elements": channel.n_elements, "n_antennas": channel.n_antennas, "n_users": channel.n_users}

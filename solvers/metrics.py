@@ -55,7 +55,7 @@ METRICS = {
         label="Transmit power",
         short_label="power",
         unit="dBm",
-        description="The mean of ‖x‖² over symbol vectors.",
+        description="The mean of ‖x‖² over symbol vectors, plus what an active surface radiates.",
         scale="decibel",
         higher_is_better=False,
         gain_column="power_gain_db",
@@ -105,6 +105,17 @@ METRICS = {
         scale="probability",
         higher_is_better=False,
         function="solvers.model.evaluator:ber",
+    ),
+    "surface_power_dbm": Metric(
+        label="Surface power",
+        short_label="surface power",
+        unit="dBm",
+        description="The part of `power_dbm` that the surface radiates.",
+        scale="decibel",
+        higher_is_better=False,
+        gain_column="surface_power_gain_db",
+        function="solvers.model.evaluator:surface_power_dbm",
+        undefined="only an active surface radiates power of its own",
     ),
 }
 

@@ -11,24 +11,25 @@ from solvers.problems import PROBLEMS
 
 @dataclass(frozen=True, kw_only=True)
 class Scheme:
-    """A way to choose the phases and the precoder.
+    """A way to choose θ and the precoder.
 
     Attributes:
-        module: Has the function `solve(workspace, task) -> Design`.
+        function: MODULE:FUNCTION that makes a `Design` from (workspace, task, precoding).
         label: Its plain name in a legend.
         description: One sentence for the manual.
         ours: Whether the method is this project's own, and not one from the literature.
-        uses_irs: If not, it has one point that stands for every phase resolution.
+        uses_irs: If not, it has one point that stands for every surface and phase resolution.
         psk_only: Whether it is undefined for QAM.
         block_level: Whether it sends x = W·s. A symbol-level design only scales with Γ and P, so one solve serves all.
         objectives: The metrics that its method can optimise, or None if it serves any problem that has its precoder.
+        surfaces: The kinds of surface that its method is defined for, or None for all.
         trace_ignores_loss: Whether it chooses phases as if the elements were ideal, which its `trace` then shows.
         automatic_starts: The objectives for which it chooses its number of starts under `solver.direct_starts=auto`.
         reference_rank: Gains are measured against the scheme of the lowest rank present, unless `reference` is set.
         changes: Why each version after the first gives other results. Rows of two versions never pool.
     """
 
-    module: str
+    function: str
     label: str
     description: str = ""
     ours: bool = False
@@ -36,6 +37,7 @@ class Scheme:
     psk_only: bool = False
     block_level: bool = False
     objectives: tuple[str, ...] | None = None
+    surfaces: tuple[str, ...] | None = None
     trace_ignores_loss: bool = False
     automatic_starts: tuple[str, ...] = ()
     reference_rank: int = 100
@@ -54,26 +56,28 @@ _DIRECT_SEARCH_CHANGE = (
 
 SCHEMES = {
     "slp_rcg": Scheme(
-        module="solvers.schemes.slp_rcg",
+        function="solvers.schemes.slp_rcg:solve",
         label="SLP, RCG",
         description="Liu et al. (2021): the symbol-level precoder, alternated with Riemannian conjugate gradient.",
         psk_only=True,
         objectives=("power_dbm", "min_qos"),
+        surfaces=("passive",),
         trace_ignores_loss=True,
         reference_rank=1,
     ),
     "slp_no_irs": Scheme(
-        module="solvers.schemes.slp_no_irs",
+        function="solvers.schemes.baselines:no_irs",
         label="SLP, no IRS",
         description="The optimal symbol-level precoder on the direct link alone.",
         uses_irs=False,
     ),
     "blp_sdr": Scheme(
-        module="solvers.schemes.blp_sdr",
+        function="solvers.schemes.blp_sdr:solve",
         label="BLP, SDR",
         description="Wu and Zhang (2019): the linear precoder, alternated with a semidefinite relaxation.",
         block_level=True,
         objectives=("power_dbm", "min_qos"),
+        surfaces=("passive",),
         trace_ignores_loss=True,
         reference_rank=3,
         changes=(
@@ -81,23 +85,24 @@ SCHEMES = {
         ),
     ),
     "blp_wmmse": Scheme(
-        module="solvers.schemes.blp_wmmse",
+        function="solvers.schemes.blp_wmmse:solve",
         label="BLP, WMMSE",
         description="Guo et al. (2020): weighted-MMSE precoding, alternated with Riemannian conjugate gradient.",
         block_level=True,
         objectives=("sum_rate",),
+        surfaces=("passive",),
         trace_ignores_loss=True,
         reference_rank=4,
     ),
     "blp_no_irs": Scheme(
-        module="solvers.schemes.blp_no_irs",
+        function="solvers.schemes.baselines:no_irs",
         label="BLP, no IRS",
         description="The best linear precoder on the direct link alone.",
         uses_irs=False,
         block_level=True,
     ),
     "slp_direct": Scheme(
-        module="solvers.schemes.slp_direct",
+        function="solvers.schemes.direct:solve",
         label="SLP, direct",
         description="Descends on the optimal symbol-level precoder's power itself.",
         ours=True,
@@ -106,7 +111,7 @@ SCHEMES = {
         changes=(_DIRECT_SEARCH_CHANGE,),
     ),
     "blp_direct": Scheme(
-        module="solvers.schemes.blp_direct",
+        function="solvers.schemes.direct:solve",
         label="BLP, direct",
         description="Optimises the phases on the best linear precoder's power, SINR or sum rate itself.",
         ours=True,
@@ -116,12 +121,12 @@ SCHEMES = {
         changes=(_DIRECT_SEARCH_CHANGE,),
     ),
     "slp_random": Scheme(
-        module="solvers.schemes.slp_random",
+        function="solvers.schemes.baselines:random",
         label="SLP, random phases",
         description="Random phases, and the optimal symbol-level precoder for them.",
     ),
     "blp_random": Scheme(
-        module="solvers.schemes.blp_random",
+        function="solvers.schemes.baselines:random",
         label="BLP, random phases",
         description="The same random phases, and the best linear precoder for them.",
         block_level=True,
@@ -142,8 +147,8 @@ def stored_constants(solver: SolverSettings, problem: str, scheme: str) -> dict[
     return stored | {"direct_starts": 1} if solver.direct_starts == AUTOMATIC and not chooses else stored
 
 
-def why_undefined(scheme: str, problem: str, modulation: str) -> str | None:
-    """Why a scheme cannot run on this problem and modulation, with the remedy, or None if it can."""
+def why_undefined(scheme: str, problem: str, modulation: str, surface: str = "passive") -> str | None:
+    """Why a scheme cannot run on this problem, modulation and surface, with the remedy, or else None."""
     if scheme not in SCHEMES:
         return None
     if reason := _why_unsuited(scheme, problem):
@@ -151,10 +156,14 @@ def why_undefined(scheme: str, problem: str, modulation: str) -> str | None:
         return f"{reason}. The schemes for {problem} are {suited}"
     if SCHEMES[scheme].psk_only and not MODULATIONS[modulation].is_psk:
         return f"{scheme} is defined for PSK only, not for {modulation}. Take slp_direct, or a PSK modulation"
+    if (surfaces := SCHEMES[scheme].surfaces) is not None and surface not in surfaces:
+        direct = "blp_direct" if SCHEMES[scheme].block_level else "slp_direct"
+        return f"{scheme} is defined for surface={' and '.join(surfaces)} only, not for {surface}. Take {direct}"
     return None
 
 
 def _why_unsuited(scheme: str, problem: str) -> str | None:
+    """Why a scheme's precoding or method does not fit the problem, or None if both do."""
     objective, objectives = PROBLEMS[problem].objective, SCHEMES[scheme].objectives
     if not SCHEMES[scheme].block_level and PROBLEMS[problem].symbol_level is None:
         cause = METRICS[objective].undefined or "it has no symbol-level precoder"

@@ -73,7 +73,7 @@ class UserFunction(Component):
 
     @property
     def declaration(self) -> Any:
-        return Metric(label=function_name(self.name)) if self.kind == "metric" else Scheme(module="", label=self.name)
+        return Metric(label=function_name(self.name)) if self.kind == "metric" else Scheme(function="", label=self.name)
 
     @property
     def column(self) -> str:

@@ -67,7 +67,7 @@ class KernelCache:
         """Wait until no other process of this user and machine is compiling into this cache.
 
         The lock is among the temporary files, since a cluster's shared disk may have no `flock`. It only saves work:
-        where it cannot be had, processes compile side by side, and each write is still whole.
+        without it, processes compile side by side, and each file is still written atomically.
         """
         with ExitStack() as stack:
             if (folder := self.writable_folder()) and (private := private_folder()):
@@ -77,6 +77,7 @@ class KernelCache:
             yield
 
     def _folders(self) -> Iterator[Path]:
+        """The folders to read, in order. The last is the first one that can be written."""
         for place in _places():
             yield place / self.name
             if _can_write(place / self.name):
@@ -84,16 +85,19 @@ class KernelCache:
 
 
 def _checksum(entry: str, content: bytes) -> bytes:
+    """The 32 bytes that stand before an entry's content in its file."""
     return hashlib.sha256(entry.encode() + content).digest()
 
 
 @cache
 def _warn_unsaved(cause: str) -> None:
+    """Warn, once for each cause, that compiled kernels cannot be saved."""
     remedy = "Set NUMBA_CACHE_DIR to a folder that you can write to"
     _LOG.warning("The compiled solvers cannot be saved (%s), so each process compiles them again. %s.", cause, remedy)
 
 
 def _places() -> Iterator[Path]:
+    """The folders that may hold caches, in the order of this module's docstring."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield _absolute(chosen)
     yield _PACKAGE_FOLDER
@@ -106,12 +110,13 @@ def _places() -> Iterator[Path]:
 
 @cache
 def _absolute(path: str) -> Path:
-    """Fixed on first use, as a user's function may change the working directory."""
+    """The absolute path as of the first call, since a user's function may change the working directory later."""
     return Path(path).absolute()
 
 
 @cache
 def _can_write(folder: Path) -> bool:
+    """Whether a file can be created in the folder, which is made if it is missing."""
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         probe = folder / f".{uuid.uuid4().hex}.tmp"
@@ -139,6 +144,7 @@ def private_folder() -> Path | None:
 
 
 def _is_private(folder: Path, user: int) -> bool:
+    """Whether the folder belongs to this user, and no other user can enter or replace it."""
     own, parent = folder.lstat(), folder.parent.stat().st_mode
     replaceable = parent & stat.S_IWOTH and not parent & stat.S_ISVTX
     return stat.S_ISDIR(own.st_mode) and own.st_uid == user and not own.st_mode & 0o077 and not replaceable

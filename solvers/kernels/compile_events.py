@@ -9,7 +9,7 @@ from numba.core import event
 def listen_to_compiler(notify: Callable[[bool], None]) -> None:
     """From now on, call ``notify(True)`` as Numba begins to compile or load any function, and ``notify(False)`` after.
 
-    The calls nest.
+    While one function compiles, those that it calls give further pairs of calls.
     """
 
     class Listener(event.Listener):

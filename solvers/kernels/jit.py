@@ -3,6 +3,9 @@
 A kernel holds copies of the kernels that it calls and of the constants that it reads. So the cache is named after the
 text of all files that import from this module, and a change to any of them compiles everything anew. A kernel must read
 no constant from any other file.
+
+The exception is a file of `solvers/searches` that no other of those files imports. Its text names only the entries that
+can hold its code: those of its own kernels, and of kernels that are compiled for its named tuples.
 """
 
 import hashlib
@@ -60,10 +63,28 @@ def kernel_sources() -> dict[Path, bytes]:
     return {path.resolve(): text for path, text in texts.items() if marker in text or path.parent == _HERE.parent}
 
 
+def _module(path: Path) -> str:
+    return ".".join(path.relative_to(_ROOT).with_suffix("").parts)
+
+
+@cache
+def _leaf_digests() -> dict[str, str]:
+    """A hash of each module of `solvers/searches` that has kernels and that no other source of kernels imports."""
+    texts = {_module(path): text for path, text in kernel_sources().items()}
+    if any(b"from solvers.searches import" in text for name, text in texts.items() if name != __name__):
+        return {}  # This form does not show plainly which module is imported.
+    return {
+        name: hashlib.sha256(text).hexdigest()
+        for name, text in texts.items()
+        if name.startswith("solvers.searches.") and not any(f"{name} ".encode() in other for other in texts.values())
+    }
+
+
 @cache
 def kernel_cache() -> KernelCache:
     """The cache for the present sources. Only their text counts, so a moved or copied install still finds it."""
-    return KernelCache(f"kernels-{hashlib.sha256(b''.join(kernel_sources().values())).hexdigest()[:16]}")
+    shared = b"".join(text for path, text in kernel_sources().items() if _module(path) not in _leaf_digests())
+    return KernelCache(f"kernels-{hashlib.sha256(shared).hexdigest()[:16]}")
 
 
 def _check_source(function: Callable[..., Any]) -> None:
@@ -88,7 +109,9 @@ def _write(entry: str, content: bytes) -> None:
 
 def _cached(function: _Function, allocates: bool) -> _Function:
     _check_source(function)
-    return cast(_Function, compile_lazily(function, _OPTIONS | {"nogil": True}, allocates, _read, _write))
+    return cast(
+        _Function, compile_lazily(function, _OPTIONS | {"nogil": True}, allocates, _read, _write, _leaf_digests())
+    )
 
 
 def kernel(function: _Function) -> _Function:

@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import singledispatch
 from typing import Any
 
@@ -26,6 +26,7 @@ def compile_lazily(
     allocates: bool,
     read: Callable[[str], bytes | None],
     write: Callable[[str, bytes], None],
+    digests: Mapping[str, str] | None = None,
 ) -> Any:
     """`numba.njit`, with a cache that the caller provides.
 
@@ -35,11 +36,21 @@ def compile_lazily(
         allocates: Whether it may make arrays. If not, it counts no references, which is quicker.
         read: Gives the content that is stored under a file name, or None to have the function compiled.
         write: Stores content under a file name.
+        digests: A hash for some modules. It goes into the file name if the module defines the function, or a named
+            tuple among the arguments.
     """
     options = {**options, "_nrt": allocates}
     dispatcher: Any = numba.njit(function, pipeline_class=_SelfContained, **options)
-    dispatcher._cache = _Overloads(function, read, write)
+    dispatcher._cache = _Overloads(function, read, write, digests or {})
     return dispatcher
+
+
+def _tuple_modules(types: Iterable[Any]) -> Iterator[str]:
+    """The module of each named tuple among these Numba types, however deeply it is nested."""
+    for kind in types:
+        if hasattr(kind, "instance_class"):
+            yield kind.instance_class.__module__
+        yield from _tuple_modules(getattr(kind, "types", ()))
 
 
 class _Overloads:
@@ -52,13 +63,20 @@ class _Overloads:
     cache_path = None
 
     def __init__(
-        self, function: Callable[..., Any], read: Callable[[str], bytes | None], write: Callable[[str, bytes], None]
+        self,
+        function: Callable[..., Any],
+        read: Callable[[str], bytes | None],
+        write: Callable[[str, bytes], None],
+        digests: Mapping[str, str],
     ) -> None:
-        self._function, self._read, self._write = function, read, write
+        self._function, self._read, self._write, self._digests = function, read, write, digests
 
     def _entry(self, signature: Any, codegen: Any) -> str:
         place = self._function.__module__, self._function.__code__.co_firstlineno
-        identity = repr((place, signature, codegen.magic_tuple(), _VERSIONS))
+        modules = [self._function.__module__, *_tuple_modules(getattr(signature, "args", signature))]
+        identity = repr(
+            (place, signature, [self._digests.get(module) for module in modules], codegen.magic_tuple(), _VERSIONS)
+        )
         return f"{self._function.__name__}-{hashlib.sha256(identity.encode()).hexdigest()[:20]}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -102,7 +120,7 @@ class _SelfContained(Compiler):
         return super().compile_extra(func)
 
 
-def generic(declaration: Callable[..., float]) -> Any:
+def generic(declaration: Callable[..., Any]) -> Any:
     """`functools.singledispatch` over named tuples, for functions of three arguments, which kernels can call too.
 
     Passing a function to a kernel would do the same, but Numba cannot cache such a kernel.

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.surfaces import PASSIVE, Surface
+
 
 class InfeasibleError(Exception):
     """No precoder gives every user its QoS, for any θ that the scheme tried.
@@ -30,10 +32,11 @@ class Design:
     """What a scheme chose: the reflection coefficients, and the vector to transmit for each vector of symbols.
 
     When the users' symbols are `symbols[:, i]`, the base station sends x = `precoders[:, i]`, and the users receive
-    `channel.effective(theta) @ x` plus noise.
+    `surface.effective(channel, theta) @ x` plus noise.
 
     Attributes:
-        theta: The reflection coefficients θ, (N,). All zeros without an IRS, and of modulus under 1 for lossy elements.
+        theta: The reflection coefficients θ, in the shape that the surface gives them. For a passive surface that is
+            (N,): all zeros without an IRS, and of modulus under 1 for lossy elements.
         symbols: The symbol vectors, (K, S), of unit mean energy.
         precoders: The transmit vector for each of them, (M, S), in √W.
         modulation: The constellation's name, such as `qpsk`.
@@ -41,6 +44,7 @@ class Design:
         beamformers: The W of a block-level design, (M, K), in √W, with precoders = W · symbols. Otherwise None.
         receiver_scale: The size at which each user expects a symbol-level QAM constellation, (K,), in √W.
         sampled: Whether `symbols` is a sample of all symbol vectors.
+        surface: The surface that θ is for.
 
     Example:
         >>> from solvers import Channel, minimize_power
@@ -58,6 +62,7 @@ class Design:
     beamformers: np.ndarray | None = None
     receiver_scale: np.ndarray | None = None
     sampled: bool = False
+    surface: Surface = PASSIVE
 
     @property
     def iterations(self) -> int:

@@ -13,7 +13,7 @@ from solvers.model.modulation import Modulation
 
 
 def detect(modulation: Modulation, received: np.ndarray, symbols: np.ndarray, scale: np.ndarray) -> tuple[float, float]:
-    """How safely the users detect their symbols.
+    """The smallest margin and the symbol error rate of noise-free received points.
 
     Args:
         modulation: The constellation.
@@ -42,9 +42,9 @@ def distinct_columns(z: np.ndarray, symmetry: int) -> np.ndarray:
 
 
 def _detect_psk(order: int, z: np.ndarray) -> tuple[float, float]:
-    """With z = r · conj(s), the distances are d± = Re z · sin Φ ± Im z · cos Φ."""
+    """`detect` for PSK, from z = r · conj(s). The distances to the boundaries are Re z · sin Φ ± Im z · cos Φ."""
     if order <= 4:
-        return _detect_square(order, z.ravel())
+        return _detect_bpsk_or_qpsk(order, z.ravel())
     half_angle = math.pi / order
     outward, sideways = math.sin(half_angle) * z.real, math.cos(half_angle) * abs(z.imag)
     near, far = outward - sideways, outward + sideways
@@ -53,8 +53,8 @@ def _detect_psk(order: int, z: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def _detect_square(order: int, z: np.ndarray) -> tuple[float, float]:
-    """BPSK has one boundary. The two of QPSK meet at a right angle, so they are crossed independently."""
+def _detect_bpsk_or_qpsk(order: int, z: np.ndarray) -> tuple[float, float]:
+    """`_detect_psk` in closed form: BPSK has one boundary, and noise crosses the two of QPSK independently."""
     sine, cosine = math.sin(math.pi / order), math.cos(math.pi / order)
     nearest, errors = math.inf, 0.0
     for point in z:
@@ -67,9 +67,11 @@ def _detect_square(order: int, z: np.ndarray) -> tuple[float, float]:
 
 
 def _wedge_error(h: np.ndarray, k: np.ndarray, angle: float) -> np.ndarray:
-    """P(leaving a wedge) = (Q(h) + Q(k)) / 2 + T(h, (k − ρh) / hs) + T(k, (h − ρk) / ks) + [hk < 0] / 2.
+    """The probability that noise carries a point out of a wedge, whose sides are h and k standard deviations away.
 
-    T is Owen's function, ρ = −cos(angle) and s = sin(angle). It is continuous, so a tiny h or k stands in for zero.
+        (Q(h) + Q(k)) / 2 + T(h, (k − ρh) / hs) + T(k, (h − ρk) / ks) + [hk < 0] / 2
+
+    T is Owen's function, ρ = −cos(angle) and s = sin(angle). The sum is continuous, so a tiny h or k replaces a zero.
     """
     h, k = (np.where(abs(x) < 1e-100, 1e-100, x) for x in (h, k))
     cosine, sine = math.cos(angle), math.sin(angle)
@@ -80,7 +82,7 @@ def _wedge_error(h: np.ndarray, k: np.ndarray, angle: float) -> np.ndarray:
 def _detect_qam(
     modulation: Modulation, received: np.ndarray, symbols: np.ndarray, scale: np.ndarray
 ) -> tuple[float, float]:
-    """The axes err independently. Each has a boundary on the inside, and one outside unless its level is outermost."""
+    """`detect` for QAM. Errors on the two axes are independent, and an outermost level has no outer boundary."""
     sent = np.array([symbols.real, symbols.imag])
     offset = np.sign(sent) * np.array([received.real, received.imag]) - abs(sent) * scale[:, None]
     margin = modulation.margin * scale[:, None]

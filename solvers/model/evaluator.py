@@ -17,18 +17,32 @@ from solvers.model.rates import rates, sinr
 from solvers.model.task import Task, checked_weights
 
 
+def radiated_watts(channel: Channel, design: Design) -> tuple[float, float]:
+    """The mean power that the base station radiates, and the mean power that the surface radiates."""
+    if design.sampled and design.beamformers is not None:  # W gives the mean over all vectors, sampled or not.
+        signal, count = design.beamformers, 1
+    else:
+        signal, count = design.precoders, design.precoders.shape[1]
+    station = np.vdot(signal, signal).real / count
+    if not design.surface.spends_power:
+        return station, 0.0
+    return station, design.surface.watts(channel, design.theta, signal * math.sqrt(signal.shape[1] / count))
+
+
 class _Reception:
     """What the users receive of a design, in units of their noise's σ. Each score is computed when it is asked for."""
 
     def __init__(self, channel: Channel, design: Design, user_weights: ArrayLike | None) -> None:
         self.weights = checked_weights(user_weights, channel.n_users)
-        self.h = channel.effective(design.theta) / channel.sigma[:, None]
+        sigma = design.surface.sigma(channel, design.theta)
+        self.h = design.surface.effective(channel, design.theta) / sigma[:, None]
+        self.station_watts, self.surface_watts = radiated_watts(channel, design)
         self.beamformers = None if design.beamformers is None else design.beamformers.copy()
         modulation = MODULATIONS[design.modulation]
         if design.beamformers is not None:
             scale = abs((self.h @ design.beamformers).diagonal())
         elif design.receiver_scale is not None:
-            scale = design.receiver_scale / channel.sigma
+            scale = design.receiver_scale / sigma
         elif modulation.is_psk:
             scale = np.ones(channel.n_users)
         else:
@@ -50,13 +64,17 @@ class _Reception:
         smallest = sinr(self.h, self.beamformers).min()
         return 10 * math.log10(smallest) if smallest else -math.inf
 
+    @property
+    def surface_power_dbm(self) -> float | None:
+        return 10 * math.log10(self.surface_watts) + 30 if self.surface_watts else None
+
     @cached_property
     def ber(self) -> float:
         return bit_error_rate(*self.points)
 
 
 class _WithReception:
-    """A slot, so that `vars` and `dataclasses.asdict` of the scores give numbers only."""
+    """Keeps the reception in a slot, so that `vars` and `dataclasses.asdict` of the scores give numbers only."""
 
     __slots__ = ("_reception",)
     _reception: _Reception
@@ -67,7 +85,7 @@ class Metrics(_WithReception):
     """The scores of a design. The rates, `min_sinr_db` and `ber` are computed only when they are read.
 
     Attributes:
-        power_dbm: The mean of ‖x‖² over symbol vectors, in dBm.
+        power_dbm: All the radiated power, in dBm: the mean of ‖x‖² over symbol vectors, and the surface's output.
         min_qos: The smallest distance from a noise-free received point to a decision boundary, in units of the
             noise's σ. It is negative if a point lies on the wrong side.
         ser: The exact symbol error rate, averaged over users and symbol vectors.
@@ -100,6 +118,11 @@ class Metrics(_WithReception):
         return self._reception.min_sinr_db
 
     @property
+    def surface_power_dbm(self) -> float | None:
+        """The surface's part of `power_dbm`. None if the surface radiates no power of its own."""
+        return self._reception.surface_power_dbm
+
+    @property
     def ber(self) -> float:
         """The exact bit error rate under Gray labels, averaged over users and symbol vectors."""
         return self._reception.ber
@@ -130,11 +153,8 @@ def evaluate(channel: Channel, design: Design, user_weights: ArrayLike | None = 
     """
     reception = _Reception(channel, design, user_weights)
     min_qos, ser = detect(*reception.points)
-    if design.sampled and design.beamformers is not None:
-        watts = np.vdot(design.beamformers, design.beamformers).real  # the mean over all vectors, sampled or not
-    else:
-        watts = np.vdot(design.precoders, design.precoders).real / design.precoders.shape[1]
-    if not (0 < watts < math.inf and math.isfinite(min_qos + ser)):
+    watts = reception.station_watts + reception.surface_watts
+    if not (reception.station_watts > 0 and watts < math.inf and math.isfinite(min_qos + ser)):
         raise FloatingPointError(f"the design scores a power of {watts} W, a minimum QoS of {min_qos} and SER {ser}")
     return Metrics(10 * math.log10(watts) + 30, min_qos, ser, reception)
 
@@ -152,6 +172,11 @@ def min_rate(channel: Channel, design: Design, task: Task) -> float | None:
 def min_sinr_db(channel: Channel, design: Design, task: Task) -> float | None:
     """`Metrics.min_sinr_db`, in the form that the table of metrics calls."""
     return _Reception(channel, design, None).min_sinr_db
+
+
+def surface_power_dbm(channel: Channel, design: Design, task: Task) -> float | None:
+    """`Metrics.surface_power_dbm`, in the form that the table of metrics calls."""
+    return _Reception(channel, design, None).surface_power_dbm
 
 
 def ber(channel: Channel, design: Design, task: Task) -> float:

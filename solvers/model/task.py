@@ -14,6 +14,7 @@ from solvers.model.modulation import MODULATIONS, modulation_name
 from solvers.model.settings import SolverSettings
 from solvers.model.symbols import SymbolSet, every_vector, sample
 from solvers.problems import PROBLEMS, problem_of
+from solvers.surfaces import PASSIVE, Surface
 
 _MAX_DECIBELS = 300
 
@@ -55,6 +56,8 @@ class Task:
         max_symbol_vectors: Past this many distinct symbol vectors, `symbols` is a sample.
         csi_nmse_db: The error of the channel that the scheme is given, in dB, or None if it is the true one.
         user_weights: Each user's weight in the sum rate, K numbers. None is replaced by ones.
+        surface: The surface. It has `effective(channel, theta)`, `sigma(channel, theta)`, `watts(channel, theta, x)`,
+            and each `surface.*` key as an attribute.
         extras: (key, value) of each setting that has no field here. See `setting`.
         solver: The `solver.*` constants.
 
@@ -77,6 +80,7 @@ class Task:
     max_symbol_vectors: int = 4096
     csi_nmse_db: float | None = None
     user_weights: tuple[float, ...] | None = None
+    surface: Surface = PASSIVE
     extras: tuple[tuple[str, Any], ...] = ()
     solver: SolverSettings = SolverSettings()  # noqa: RUF009 (it is frozen)
 
@@ -103,6 +107,10 @@ class Task:
                 f"max_symbol_vectors must be from 1 to {MAX_SYMBOL_VECTORS:,}, not {self.max_symbol_vectors!r}"
             )
         object.__setattr__(self, "modulation", modulation_name(self.modulation))
+        if reason := self.surface.why_undefined(
+            bits=self.bits, min_amplitude=self.min_amplitude, has_budget=self.has_budget
+        ):
+            raise ValueError(reason)
         object.__setattr__(self, "user_weights", checked_weights(self.user_weights, self.n_users))
 
     @property
@@ -137,10 +145,7 @@ class Task:
 
     def reflect(self, theta: ArrayLike) -> np.ndarray:
         """What the elements reflect when set to the phases of `theta`: β(φ) exp(jφ), in the same shape."""
-        from solvers.model import elements  # not at the top: a task is made without Numba
-
-        angles = np.angle(np.asarray(theta, dtype=complex))
-        return elements.coefficients(elements.to_phases(angles.ravel()), self.min_amplitude).reshape(angles.shape)
+        return self.surface.reflect(theta, self.min_amplitude)
 
     @cached_property
     def sampled(self) -> bool:

@@ -4,7 +4,7 @@ An objective is a named tuple of data and scratch space, with one kernel:
 
     @measure.register(MyObjective)
     @inner_kernel
-    def _my_objective(objective, h, pull) -> float:    # f(H); writes its gradient into pull, (K, M)
+    def _my_objective(objective, h, h_gradient) -> float:    # f(H); writes its gradient into h_gradient, (K, M)
 
-`surface.Surface.lift` turns it into a function of the phases, which any optimiser can descend on.
+`ScaledChannel.lift` turns it into a function of the phases, which any optimiser can descend on.
 """

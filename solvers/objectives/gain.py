@@ -19,7 +19,8 @@ class WeakestGain(NamedTuple):
 
 @measure.register(WeakestGain)
 @inner_kernel
-def _weakest_gain(objective: WeakestGain, h: np.ndarray, pull: np.ndarray) -> float:
+def _weakest_gain(objective: WeakestGain, h: np.ndarray, h_gradient: np.ndarray) -> float:
+    """The smoothed negative of the smallest channel gain at H, and its gradient."""
     terms, largest, total = objective.terms, -math.inf, 0.0
     for k in range(len(h)):
         terms[k] = 0
@@ -31,5 +32,5 @@ def _weakest_gain(objective: WeakestGain, h: np.ndarray, pull: np.ndarray) -> fl
         total += terms[k]
     for k in range(len(h)):
         for m in range(h.shape[1]):
-            pull[k, m] = -2 * terms[k] / total / objective.smoothing * h[k, m]
+            h_gradient[k, m] = -2 * terms[k] / total / objective.smoothing * h[k, m]
     return largest + math.log(total)

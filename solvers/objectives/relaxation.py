@@ -13,8 +13,8 @@ import math
 import numpy as np
 
 from solvers.model.randomness import gaussian
+from solvers.objectives.scaled_channel import ScaledChannel, to_planes
 from solvers.objectives.slacks import GAP, Lagrangian, best_candidate, maximise_slacks
-from solvers.objectives.surface import Surface, to_planes
 
 _FIRST_PENALTY, _LARGEST_PENALTY = 1e3, 1e5
 _PASSES = 4  # updates of the multipliers between two checks of the rank
@@ -28,16 +28,16 @@ class Relaxation:
     """The relaxations of one alternation. Each starts from the solution of the one before.
 
     Args:
-        surface: The channel, with each user's row divided by its noise.
+        channel: The channel, with each user's row divided by its noise.
         phases: (2, N), as cos φ and sin φ: where the first relaxation starts.
 
     Attributes:
         factor: Yᵀ, as real (2 · rank, N + 1): the real and the imaginary part of each row in turn.
     """
 
-    def __init__(self, surface: Surface, phases: np.ndarray) -> None:
-        size, users, _ = surface.cascade.shape
-        self._links = np.concatenate([surface.cascade, surface.direct[None]]).reshape(-1, surface.direct.shape[1])
+    def __init__(self, channel: ScaledChannel, phases: np.ndarray) -> None:
+        size, users, _ = channel.cascade.shape
+        self._links = np.concatenate([channel.cascade, channel.direct[None]]).reshape(-1, channel.direct.shape[1])
         # The objective has only K positive directions, and some optimum has rank² ≤ the number of constraints.
         self._largest_rank = min(users + 1, math.isqrt(size + users) + 2)
         self._multipliers = np.zeros(users)
@@ -99,6 +99,7 @@ class Relaxation:
         return self.factor[::2] + 1j * self.factor[1::2]
 
     def _set_columns(self, columns: np.ndarray) -> None:
+        """Set `factor` from a complex Yᵀ, scaled to give V a unit diagonal."""
         self.factor = to_planes(columns / np.linalg.norm(columns, axis=0)).reshape(-1, columns.shape[1])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.kernels.jit import inlined, inner_kernel
 from solvers.model.symbols import SymbolSet
-from solvers.objectives.surface import combine, pull_back, to_planes
+from solvers.objectives.scaled_channel import combine, combine_adjoint, to_planes
 from solvers.optimizers.objective import measure
 
 
@@ -47,7 +47,7 @@ def residuals(vectors: SymbolSet, x: np.ndarray, balance: bool, smoothing: float
 
 
 @inner_kernel
-def _decay(x: float) -> float:
+def _fast_exp(x: float) -> float:
     """exp(x) for x ≤ 0, to 1e-13, as (Taylor series of x / 128)^128. Unlike the library's, it vectorises."""
     x = max(x, -40.0) / 128
     high = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x / 362880)))
@@ -64,7 +64,7 @@ def _smooth_mean(objective: Residuals) -> float:
             real, imag, product = z[k, 0, start : start + 512], z[k, 1, start : start + 512], 1.0
             for d in range(len(real)):
                 gap = sideways * abs(imag[d])
-                lesser = _decay(-2 * gap / objective.smoothing)
+                lesser = _fast_exp(-2 * gap / objective.smoothing)
                 product *= 1 + lesser
                 total += gap - outward * real[d]
                 real[d] = -share * outward
@@ -84,8 +84,8 @@ def _smooth_maximum(objective: Residuals) -> float:
     for k in range(len(z)):
         for d in range(z.shape[2]):
             middle = -outward * z[k, 0, d] - largest
-            plus = _decay((middle + sideways * z[k, 1, d]) / objective.smoothing)
-            minus = _decay((middle - sideways * z[k, 1, d]) / objective.smoothing)
+            plus = _fast_exp((middle + sideways * z[k, 1, d]) / objective.smoothing)
+            minus = _fast_exp((middle - sideways * z[k, 1, d]) / objective.smoothing)
             total += plus + minus
             z[k, 0, d], z[k, 1, d] = -outward * (plus + minus), sideways * (plus - minus)
     for i in range(z.size):
@@ -95,10 +95,11 @@ def _smooth_maximum(objective: Residuals) -> float:
 
 @measure.register(Residuals)
 @inner_kernel
-def _residuals(objective: Residuals, h: np.ndarray, pull: np.ndarray) -> float:
+def _residuals(objective: Residuals, h: np.ndarray, h_gradient: np.ndarray) -> float:
+    """The smoothed mean or maximum of the residuals at H, and its gradient."""
     for k in range(len(h)):
-        pull_back(objective.slopes[k], h[k], objective.z[k])
+        combine_adjoint(objective.slopes[k], h[k], objective.z[k])
     value = _smooth_maximum(objective) if objective.balance else _smooth_mean(objective)
     for k in range(len(h)):
-        combine(objective.slopes[k], objective.z[k], pull[k])
+        combine(objective.slopes[k], objective.z[k], h_gradient[k])
     return value

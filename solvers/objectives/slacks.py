@@ -11,18 +11,18 @@ import numpy as np
 
 from solvers.kernels.jit import inner_kernel, kernel
 from solvers.kernels.linalg import copy, squared
-from solvers.objectives.surface import combine, pull_back
+from solvers.objectives.scaled_channel import combine, combine_adjoint
 from solvers.optimizers.lbfgs import lbfgs
 from solvers.optimizers.manifold import evaluate, project, retract
-from solvers.optimizers.preconditioner import Preconditioner, invert, set_softness
+from solvers.optimizers.preconditioner import Preconditioner, invert, set_diagonal
 
 # Tight, so that rounding in the channel cannot change which candidate wins and send the alternation elsewhere.
-GAP = 1e-7  # by how much of the mean Γ a slack may be negative, or positive while it has a price
+GAP = 1e-7  # by how much of the mean Γ a slack may be negative, or positive while its multiplier is positive
 _GAIN = 1e-13  # the fall in the Lagrangian that ends a descent
 
 _FRESH_STEPS = 24  # L-BFGS steps that one preconditioner serves
 _MOST_PRECONDITIONERS = 20  # in one descent
-_SOFTNESS_FLOOR = 0.05
+_DIAGONAL_FLOOR = 0.05
 
 
 class Lagrangian(NamedTuple):
@@ -39,6 +39,7 @@ class Lagrangian(NamedTuple):
 
 @inner_kernel
 def _slack(problem: Lagrangian, k: int, rank: int) -> float:
+    """User k's slack s_k, from the first `rank` columns of `received`."""
     slack = -problem.floors[k]
     for column in range(rank):
         for j in range(len(problem.floors)):
@@ -47,27 +48,28 @@ def _slack(problem: Lagrangian, k: int, rank: int) -> float:
 
 
 @inner_kernel
-def _price(problem: Lagrangian, k: int) -> float:
-    """What user k's slack is worth beyond its share of the sum: the next value of μ_k."""
+def _next_multiplier(problem: Lagrangian, k: int) -> float:
+    """The next value of user k's Lagrange multiplier: max(0, μ_k − ρ s_k)."""
     return float(max(0.0, problem.multipliers[k] - problem.penalty * problem.slacks[k]))
 
 
 @evaluate.register(Lagrangian)
 @inner_kernel
 def _lagrangian(objective: Lagrangian, point: np.ndarray, gradient: np.ndarray) -> float:
+    """The augmented Lagrangian at the factor `point`, and its gradient. It also updates `slacks`."""
     received = objective.received
     for column in range(len(received)):
         combine(objective.planes, point[2 * column : 2 * column + 2], received[column])
     value = 0.0
     for k in range(len(objective.floors)):
         objective.slacks[k] = _slack(objective, k, len(received))
-        price = _price(objective, k)
-        value += price**2 / (2 * objective.penalty) - objective.slacks[k]
+        multiplier = _next_multiplier(objective, k)
+        value += multiplier**2 / (2 * objective.penalty) - objective.slacks[k]
         for column in range(len(received)):
             for j in range(len(objective.floors)):
-                received[column, k, j] *= -2 * (1 + price) * objective.signs[k, j]
+                received[column, k, j] *= -2 * (1 + multiplier) * objective.signs[k, j]
     for column in range(len(received)):
-        pull_back(objective.planes, received[column], gradient[2 * column : 2 * column + 2])
+        combine_adjoint(objective.planes, received[column], gradient[2 * column : 2 * column + 2])
     return value
 
 
@@ -75,21 +77,21 @@ def _lagrangian(objective: Lagrangian, point: np.ndarray, gradient: np.ndarray) 
 def _stiff_directions(problem: Lagrangian, paths: np.ndarray, out: np.ndarray) -> int:
     """Write the sᵢ whose Σ sᵢsᵢᵀ is the stiff part of the Hessian at the point last evaluated. Returns their count.
 
-    There is one for each user whose slack has a price, and 2 · rank for each of the interfering `paths`.
+    There is one for each user whose multiplier is positive, and 2 · rank for each of the interfering `paths`.
     """
     users, rank, count = len(problem.floors), len(problem.received), 0
     for i in range(out.size):
         out.flat[i] = 0
     for k in range(users):
-        if _price(problem, k) > 0 or problem.multipliers[k] > 0:
+        if _next_multiplier(problem, k) > 0 or problem.multipliers[k] > 0:
             for column in range(rank):
                 target = out[count, 2 * column : 2 * column + 2]
-                pull_back(problem.planes[k * users : (k + 1) * users], problem.received[column, k], target)
+                combine_adjoint(problem.planes[k * users : (k + 1) * users], problem.received[column, k], target)
                 for i in range(target.size):
-                    target.flat[i] *= math.sqrt(problem.penalty) / (1 + _price(problem, k))
+                    target.flat[i] *= math.sqrt(problem.penalty) / (1 + _next_multiplier(problem, k))
             count += 1
     for path in paths:
-        weight = math.sqrt(-2 * (1 + _price(problem, path // users)) * problem.signs.flat[path])
+        weight = math.sqrt(-2 * (1 + _next_multiplier(problem, path // users)) * problem.signs.flat[path])
         for row in range(0, 2 * rank, 2):
             for n in range(out.shape[2]):
                 real, imag = weight * problem.planes[path, 0, n], weight * problem.planes[path, 1, n]
@@ -113,26 +115,26 @@ def maximise_slacks(problem: Lagrangian, paths: np.ndarray, factor: np.ndarray, 
         How far the slacks are from meeting their constraints. It is under `GAP` on convergence.
     """
     rows, size = factor.shape
-    gradient, softness, scratch = np.empty(factor.shape), np.empty(size), np.empty(size)
+    gradient, diagonal, scratch = np.empty(factor.shape), np.empty(size), np.empty(size)
     directions = np.empty((len(problem.floors) + rows * len(paths), rows, size))
     gap = math.inf
     evaluate(problem, factor, gradient)
     for _ in range(passes):
         for _ in range(_MOST_PRECONDITIONERS):
-            set_softness(gradient, _SOFTNESS_FLOOR, softness)
+            set_diagonal(gradient, _DIAGONAL_FLOOR, diagonal)
             count = _stiff_directions(problem, paths, directions)
             for i in range(count):
                 project(factor, directions[i], scratch)
-            invert(softness, directions[:count], gradient)
-            values = lbfgs(problem, factor, _FRESH_STEPS, _GAIN, Preconditioner(softness, directions[:count]))
+            invert(diagonal, directions[:count], gradient)
+            values = lbfgs(problem, factor, _FRESH_STEPS, _GAIN, Preconditioner(diagonal, directions[:count]))
             evaluate(problem, factor, gradient)
             if len(values) <= _FRESH_STEPS:
                 break
         gap = 0.0
         for k in range(len(problem.floors)):
-            price = _price(problem, k)
-            gap = max(gap, abs(price - problem.multipliers[k]) / problem.penalty)
-            problem.multipliers[k] = price
+            multiplier = _next_multiplier(problem, k)
+            gap = max(gap, abs(multiplier - problem.multipliers[k]) / problem.penalty)
+            problem.multipliers[k] = multiplier
         if gap < GAP:
             break
         evaluate(problem, factor, gradient)
@@ -149,7 +151,7 @@ def best_candidate(problem: Lagrangian, factor: np.ndarray, draws: np.ndarray) -
     mixed, phases, best, scratch = np.empty((2, size)), np.empty((2, size)), np.zeros((2, size)), np.empty(size)
     best_slack, first = -math.inf, 0
     for draw in range(len(draws)):
-        pull_back(factor, draws[draw], mixed)
+        combine_adjoint(factor, draws[draw], mixed)
         for n in range(size):
             mixed[1, n] = -mixed[1, n]
         retract(mixed, 0.0, mixed, phases, scratch)

@@ -8,14 +8,14 @@ import numpy as np
 from solvers.kernels.jit import inner_kernel, kernel
 from solvers.kernels.linalg import copy, dot
 from solvers.optimizers.manifold import add_scaled, backtrack, evaluate, project
-from solvers.optimizers.preconditioner import Preconditioner, multiply, set_softness
+from solvers.optimizers.preconditioner import Preconditioner, multiply, set_diagonal
 
-_MEMORY = 8
-_SOFTNESS_FLOOR = 0.2
+MEMORY = 8  # the steps that are stored
+_DIAGONAL_FLOOR = 0.2
 
 
-class _History(NamedTuple):
-    """The last moves s and changes of gradient y, in a ring."""
+class History(NamedTuple):
+    """The last moves s and changes of gradient y, in a ring buffer."""
 
     moves: np.ndarray
     changes: np.ndarray
@@ -24,36 +24,36 @@ class _History(NamedTuple):
 
 
 @inner_kernel
-def _first_loop(history: _History, count: int, direction: np.ndarray) -> None:
+def first_loop(history: History, count: int, direction: np.ndarray) -> None:
     """The first half of the two-loop recursion, from the newest of `count` stored steps to the oldest."""
     moves, changes, curvatures, shares = history
-    for age in range(count - 1, max(count - _MEMORY, 0) - 1, -1):
-        slot = age % _MEMORY
+    for age in range(count - 1, max(count - MEMORY, 0) - 1, -1):
+        slot = age % MEMORY
         shares[slot] = dot(moves[slot], direction) / curvatures[slot]
         add_scaled(-shares[slot], changes[slot], direction)
 
 
 @inner_kernel
-def _scale(history: _History, count: int, softness: np.ndarray, direction: np.ndarray) -> None:
-    """Multiply `direction` by the diagonal `softness`, scaled to agree with the curvature along the newest step."""
+def _apply_diagonal(history: History, count: int, diagonal: np.ndarray, direction: np.ndarray) -> None:
+    """Multiply `direction` by the preconditioner `diagonal`, scaled to the curvature along the newest step."""
     scale = 1.0
     if count:
-        slot, energy = (count - 1) % _MEMORY, 0.0
+        slot, energy = (count - 1) % MEMORY, 0.0
         for row in range(len(direction)):
-            for n in range(len(softness)):
-                energy += softness[n] * history.changes[slot, row, n] ** 2
+            for n in range(len(diagonal)):
+                energy += diagonal[n] * history.changes[slot, row, n] ** 2
         scale = history.curvatures[slot] / energy
     for row in range(len(direction)):
-        for n in range(len(softness)):
-            direction[row, n] *= scale * softness[n]
+        for n in range(len(diagonal)):
+            direction[row, n] *= scale * diagonal[n]
 
 
 @inner_kernel
-def _second_loop(history: _History, count: int, direction: np.ndarray) -> None:
+def second_loop(history: History, count: int, direction: np.ndarray) -> None:
     """The second half of the two-loop recursion, from the oldest stored step to the newest."""
     moves, changes, curvatures, shares = history
-    for age in range(max(count - _MEMORY, 0), count):
-        slot = age % _MEMORY
+    for age in range(max(count - MEMORY, 0), count):
+        slot = age % MEMORY
         add_scaled(shares[slot] - dot(changes[slot], direction) / curvatures[slot], moves[slot], direction)
 
 
@@ -75,25 +75,25 @@ def lbfgs(
         The objective at the start and after each step. It is a single infinity if the start has no value.
     """
     rows, size = point.shape
-    ring = (_MEMORY, rows, size)
-    history = _History(np.empty(ring), np.empty(ring), np.empty(_MEMORY), np.empty(_MEMORY))
+    ring = (MEMORY, rows, size)
+    history = History(np.empty(ring), np.empty(ring), np.empty(MEMORY), np.empty(MEMORY))
     gradient, previous = np.empty(point.shape), np.empty(point.shape)
     direction, trial = np.empty(point.shape), np.empty(point.shape)
-    softness, scratch, values = np.empty(size), np.empty(size), np.empty(max_steps + 1)
+    diagonal, scratch, values = np.empty(size), np.empty(size), np.empty(max_steps + 1)
     values[0] = evaluate(objective, point, gradient)
-    set_softness(gradient, _SOFTNESS_FLOOR, softness)
+    set_diagonal(gradient, _DIAGONAL_FLOOR, diagonal)
     project(point, gradient, scratch)
     steps = pairs = 0
     while steps < max_steps and values[steps] < math.inf:
         for i in range(point.size):
             direction.flat[i] = -gradient.flat[i]
-        _first_loop(history, pairs, direction)
+        first_loop(history, pairs, direction)
         if preconditioner is None:
-            _scale(history, pairs, softness, direction)
+            _apply_diagonal(history, pairs, diagonal, direction)
         else:
             copy(direction, trial)
-            multiply(preconditioner.softness, preconditioner.directions, trial, direction)
-        _second_loop(history, pairs, direction)
+            multiply(preconditioner.diagonal, preconditioner.directions, trial, direction)
+        second_loop(history, pairs, direction)
         project(point, direction, scratch)
         slope = dot(gradient, direction)
         if not slope < 0:
@@ -102,9 +102,9 @@ def lbfgs(
         step, value = backtrack(objective, point, values[steps], direction, slope, 1.0, 1e-4, trial, gradient, scratch)
         if step == 0:
             break
-        set_softness(gradient, _SOFTNESS_FLOOR, softness)
+        set_diagonal(gradient, _DIAGONAL_FLOOR, diagonal)
         project(trial, gradient, scratch)
-        slot = pairs % _MEMORY
+        slot = pairs % MEMORY
         for row in range(rows):
             for n in range(size):
                 history.moves[slot, row, n] = trial[row, n] - point[row, n]

@@ -63,6 +63,13 @@ def retract(point: np.ndarray, step: float, direction: np.ndarray, out: np.ndarr
 
 
 @inlined
+def shorter_step(step: float, slope: float, value: float, reached: float) -> float:
+    """The next try of a line search: just short of the minimum of the parabola through the start and the last try."""
+    ratio = 0.45 * step * slope / (value + step * slope - reached)
+    return step * (min(ratio, 0.8) if ratio > 0.1 else 0.1)
+
+
+@inlined
 def backtrack(
     objective: tuple,
     point: np.ndarray,
@@ -77,8 +84,7 @@ def backtrack(
 ) -> tuple[float, float]:
     """Armijo's line search: shorten `step` until f(trial) ≤ value + armijo · step · slope.
 
-    `value` is the objective f at `point`, and `slope` is its derivative along `direction`. Each new try is just short
-    of the minimum of the parabola through that value, that slope and the rejected value.
+    `value` is the objective f at `point`, and `slope` is its derivative along `direction`.
 
     Returns:
         The accepted step and f there, with the point in `trial` and its gradient in `gradient`. If 25 tries fail,
@@ -89,6 +95,5 @@ def backtrack(
         reached = evaluate(objective, trial, gradient)
         if reached <= value + armijo * step * slope:
             return step, reached
-        ratio = 0.45 * step * slope / (value + step * slope - reached)
-        step *= min(ratio, 0.8) if ratio > 0.1 else 0.1
+        step = shorter_step(step, slope, value, reached)
     return 0.0, value

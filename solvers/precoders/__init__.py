@@ -3,7 +3,7 @@
 `symbol_level`, `block_level` and `sum_rate` each fill in `precoding.Precoding`:
 
     Precoding.of(task)                                the precoding for a task
-    precoding.surface(workspace)                      the channel in its units
+    precoding.scaled_channel(workspace)               the channel in its units
     precoding.objective()                             what to minimise over θ, for `measure`
     precoding.design(workspace, task, reflection)     the finished Design for a θ
 

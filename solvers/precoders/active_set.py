@@ -52,12 +52,15 @@ def make_scratch(n_users: int) -> Scratch:
 
 @inner_kernel
 def _diagonal(g: np.ndarray, directions: np.ndarray, i: int) -> float:
+    """The Hessian's entry A_ii."""
     return along(directions[i], directions[i]) * g[i >> 1, i >> 1].real
 
 
 @inner_kernel
-def _border(g: np.ndarray, directions: np.ndarray, i: int, members: np.ndarray, size: int, factor: np.ndarray) -> float:
-    """Write the factor's next row, for variable i. Returns its pivot, or 0 if it depends on the members."""
+def _extend_factor(
+    g: np.ndarray, directions: np.ndarray, i: int, members: np.ndarray, size: int, factor: np.ndarray
+) -> float:
+    """Write the Cholesky factor's next row, for variable i. Returns its pivot, or 0 if it depends on the members."""
     pivot = diagonal = _diagonal(g, directions, i)
     for row in range(size):
         j = members[row]
@@ -79,7 +82,7 @@ def _factorise(g: np.ndarray, directions: np.ndarray, free: np.ndarray, active: 
     for wanted in (True, False):
         for i in range(len(active)):
             if free[i] == wanted and (wanted or active[i]):
-                active[i] = _border(g, directions, i, scratch.members, size, scratch.factor) > 0
+                active[i] = _extend_factor(g, directions, i, scratch.members, size, scratch.factor) > 0
                 size += active[i]
     return size
 
@@ -94,7 +97,7 @@ def _back_substitute(factor: np.ndarray, size: int, work: np.ndarray) -> None:
 
 
 @inner_kernel
-def _locate(g: np.ndarray, origin: np.ndarray, directions: np.ndarray, scratch: Scratch) -> float:
+def _update_point(g: np.ndarray, origin: np.ndarray, directions: np.ndarray, scratch: Scratch) -> float:
     """Set v and Gv from y. Returns vᴴGv."""
     y, point = scratch.y, scratch.point
     for k in range(len(g)):
@@ -140,7 +143,7 @@ def _enter(g: np.ndarray, programs: Programs, d: int, scratch: Scratch, size: in
     members, work, y = scratch.members, scratch.work, scratch.y
     noise = 1e-14 * _diagonal(g, directions, i)
     while True:
-        pivot = _border(g, directions, i, members, size, scratch.factor)
+        pivot = _extend_factor(g, directions, i, members, size, scratch.factor)
         for row in range(size):
             work[row] = scratch.factor[size, row]
         _back_substitute(scratch.factor, size, work)
@@ -170,10 +173,10 @@ def solve(g: np.ndarray, programs: Programs, d: int, scratch: Scratch) -> float:
     for i in range(len(active)):
         scratch.y[i] = 0
         size += active[i] | free[i]
-    energy = _locate(g, origin, directions, scratch)
+    energy = _update_point(g, origin, directions, scratch)
     if size:
         size = _warm_start(g, programs, d, scratch)
-        energy = _locate(g, origin, directions, scratch)
+        energy = _update_point(g, origin, directions, scratch)
     for _ in range(20 * len(active)):
         entering, entering_slope, best_gain = -1, 0.0, 1e-22 * energy
         for i in range(len(active)):
@@ -187,5 +190,5 @@ def solve(g: np.ndarray, programs: Programs, d: int, scratch: Scratch) -> float:
         size = _enter(g, programs, d, scratch, size, entering, entering_slope)
         if size < 0:
             break
-        energy = _locate(g, origin, directions, scratch)
+        energy = _update_point(g, origin, directions, scratch)
     return math.inf

@@ -14,14 +14,13 @@ from solvers.model.rates import sinr
 from solvers.model.rounding import coarse
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import Surface
 from solvers.optimizers.objective import measure
-from solvers.precoders.precoding import ACCURACY, Reflection, block_level_design, log_watts_to_dbm, scaled_surface
+from solvers.precoders.precoding import ACCURACY, Precoding, Reflection, block_level_design, log_watts_to_dbm
 from solvers.precoders.uplink import BlockPower, block_power
 
 
 @dataclass(frozen=True)
-class BlockLevel:
+class BlockLevel(Precoding):
     """The linear precoder that meets each user's SINR with the least power, or balances the SINRs under a budget.
 
     Power is not proportional to Γ here, so each Γ or P has its own solve. The modulation plays no part in it.
@@ -37,16 +36,12 @@ class BlockLevel:
             return cls((1.0,) * task.n_users, task.budget_watts)
         return cls(tuple(task.gamma.tolist()), 0.0)
 
-    def surface(self, workspace: Workspace) -> Surface:
-        """The channel, divided by the noise."""
-        return workspace.shared(scaled_surface, None)
-
     def objective(self) -> BlockPower:
         """A fresh objective for `measure`: log power, or under a budget −log SINR."""
         return block_power(self.targets, self.budget)
 
     def rescaled(self, size: float) -> tuple[Self, float]:
-        """See `Precoding.rescaled`."""
+        """The same problem on the channel divided by `size`, and what to add to its objective to get this one's."""
         if self.budget:
             return replace(self, budget=coarse(self.budget * size * size)), 0.0
         return self, -2 * math.log(size)
@@ -76,7 +71,7 @@ def _with_corrected_powers(h: np.ndarray, beamformers: np.ndarray, targets: np.n
 
 def _beamformers(workspace: Workspace, precoding: BlockLevel, reflection: Reflection) -> tuple[np.ndarray, float]:
     """The optimal W, checked on H itself against every target, and the objective."""
-    h, objective = precoding.surface(workspace).effective(reflection.theta), precoding.objective()
+    h, objective = precoding.scaled_channel(workspace).effective(reflection.theta), precoding.objective()
     value = measure(objective, h, np.empty_like(h))
     if value < math.inf:
         targets = np.array(precoding.targets) * (math.exp(-value) if precoding.budget else 1)

@@ -1,15 +1,15 @@
 """What a way of choosing θ needs to know of a precoder, and what it hands back."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from solvers.model.channel import Channel
 from solvers.model.design import Design
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import Surface
+from solvers.objectives.scaled_channel import ScaledChannel
 
 # A design may miss its target by this relative error, from rounding. If it misses by more, the trial is infeasible.
 ACCURACY = 1e-6
@@ -19,42 +19,79 @@ ACCURACY = 1e-6
 class Reflection:
     """A chosen θ, with the history of its choice."""
 
-    theta: np.ndarray  # (N,)
+    theta: np.ndarray
     values: np.ndarray | None = None  # the precoding's objective after each round; None if θ was not optimised
     powers: np.ndarray | None = None  # (K,): the uplink powers that θ was optimised with, where several are possible
 
 
-class Precoding(Hashable, Protocol):
-    """A way to find the best transmit signal for any θ.
+class Precoding:
+    """A way to find the best transmit signal for any θ. A subclass writes `of`, `objective`, `rescaled` and `design`.
 
-    It is hashable, and equal for all tasks that have the same best θ, which lets a workspace share their solves.
+    It is a frozen dataclass, equal for all tasks that have the same best θ, so that a workspace shares their solves.
+    The last four methods concern a precoder that has local optima for a fixed θ, which differ in their uplink powers.
     """
+
+    finalists: ClassVar[int] = 4  # how many of the best continuous designs B bits are searched from
 
     @classmethod
     def of(cls, task: Task) -> Self:
         """The precoding for this task."""
+        raise NotImplementedError
 
-    def surface(self, workspace: Workspace) -> Surface:
-        """The channel in the units that `objective` expects."""
+    @property
+    def amplitudes(self) -> tuple[float, ...] | None:
+        """What `objective` expects each row of H to be divided by, besides the noise; None for ones."""
+        return None
+
+    @property
+    def has_half_planes(self) -> bool:
+        """Whether a received point may lie anywhere in a half-plane, which gives θ many local minima."""
+        return False
+
+    def scaled_channel(self, workspace: Workspace) -> ScaledChannel:
+        """The workspace's channel in the units that `objective` expects."""
+        return workspace.shared(_scaled_channel, self.amplitudes)
 
     def objective(self) -> Any:
         """A fresh objective for `measure`: the logarithm of the power, of 1 / SINR or of 1 / rate.
 
         Once measured, its `multipliers` V give the signal Hᴴ V, and its `weights` are minus its gradient in H Hᴴ.
         """
+        raise NotImplementedError
 
     def rescaled(self, size: float) -> tuple[Self, float]:
-        """The same problem on the surface divided by `size`, and what to add to its objective to get this one's."""
+        """The same problem on the channel divided by `size`, and what to add to its objective to get this one's."""
+        raise NotImplementedError
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
-        """The optimal transmit signal for this θ. Raises `InfeasibleError` if there is none."""
+        """The optimal transmit signal for this passive θ. Raises `InfeasibleError` if there is none."""
+        raise NotImplementedError
+
+    def joint_starts(self, channel: ScaledChannel) -> np.ndarray | None:
+        """The uplink powers, (starts, K), for each start of a search for θ, or None if the optimum is unique."""
+        return None
+
+    def restart(self, objective: Any, powers: np.ndarray | None) -> Any:
+        """Make `objective` start from these uplink powers, (K,), and return it."""
+        return objective
+
+    def with_powers_held(self, objective: Any) -> Any:
+        """`objective`, with its uplink powers kept at their start."""
+        return objective
+
+    def best_powers(self, objective: Any) -> np.ndarray | None:
+        """A copy of the best uplink powers that `objective` has found since its restart."""
+        return None
 
 
-def scaled_surface(workspace: Workspace, amplitudes: tuple[float, ...] | None) -> Surface:
-    """The workspace's channel, with each user's row divided by its noise σ and by its entry of `amplitudes`."""
+def row_scales(channel: Channel, amplitudes: tuple[float, ...] | None) -> np.ndarray:
+    """The factor, (K,), that puts each user's row in an objective's units: 1 / (σ · its entry of `amplitudes`)."""
+    return 1 / (channel.sigma if amplitudes is None else channel.sigma * amplitudes)
+
+
+def _scaled_channel(workspace: Workspace, amplitudes: tuple[float, ...] | None) -> ScaledChannel:
     channel = workspace.channel
-    scale = 1 / (channel.sigma if amplitudes is None else channel.sigma * amplitudes)
-    return Surface.scaled(channel.direct, channel.cascade, scale)
+    return ScaledChannel.scaled(channel.direct, channel.cascade, row_scales(channel, amplitudes))
 
 
 def no_reflection(workspace: Workspace) -> Reflection:

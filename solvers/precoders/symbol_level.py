@@ -13,11 +13,10 @@ from solvers.model.design import Design, InfeasibleError
 from solvers.model.symbols import SymbolSet
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import Surface
 from solvers.optimizers.objective import measure
 from solvers.precoders import active_set
 from solvers.precoders.active_set import Programs, Scratch
-from solvers.precoders.precoding import ACCURACY, Reflection, log_watts_to_dbm, scaled_surface
+from solvers.precoders.precoding import ACCURACY, Precoding, Reflection, log_watts_to_dbm
 
 
 class SymbolPower(NamedTuple):
@@ -50,6 +49,7 @@ def symbol_power(vectors: SymbolSet) -> SymbolPower:
 
 @also_compiled
 def _from_tables(tables: tuple[np.ndarray, ...]) -> SymbolPower:
+    """A fresh objective from the result of `_tables`."""
     points, edges, two_sided, normals, levels, pinned = tables
     (count, users), binding = points.shape, np.empty(levels.shape, np.bool_)
     binding.fill(True)
@@ -66,7 +66,8 @@ def _from_tables(tables: tuple[np.ndarray, ...]) -> SymbolPower:
 
 @measure.register(SymbolPower)
 @inner_kernel
-def _log_symbol_power(objective: SymbolPower, h: np.ndarray, pull: np.ndarray) -> float:
+def _log_symbol_power(objective: SymbolPower, h: np.ndarray, h_gradient: np.ndarray) -> float:
+    """The log of the least mean power at H for Γ = 1, and its gradient."""
     gram(h, 1.0, objective.gram)
     if invert(objective.gram, 1e-4, objective.inverse):
         matrix, programs, multiplier = objective.inverse, objective.primal, objective.scratch.image
@@ -81,13 +82,13 @@ def _log_symbol_power(objective: SymbolPower, h: np.ndarray, pull: np.ndarray) -
         for k in range(users):
             objective.multipliers[k, d] = multiplier[k]
     gram(objective.multipliers, 1 / total, objective.weights)
-    multiply(objective.weights, h, -2.0, pull)
+    multiply(objective.weights, h, -2.0, h_gradient)
     return math.log(total / count)
 
 
 @inner_kernel
-def _least_reach(dual: Programs, received: np.ndarray, accuracy: float) -> float:
-    """The least share of its level that a received point reaches, up to 1. It is 0 if a constraint is missed."""
+def _smallest_margin_ratio(dual: Programs, received: np.ndarray, accuracy: float) -> float:
+    """The smallest ratio of a received point's margin to the required one, up to 1; 0 if a constraint is missed."""
     lowest = 1.0
     for d in range(len(dual.levels)):
         for i in range(dual.levels.shape[1]):
@@ -113,7 +114,7 @@ def _precode(
             for d in range(count):
                 x[m, d] += h[k, m].conjugate() * objective.multipliers[k, d]
     multiply(h, x, 1.0, received)
-    lowest, energy = _least_reach(objective.dual, received, accuracy), 0.0
+    lowest, energy = _smallest_margin_ratio(objective.dual, received, accuracy), 0.0
     if lowest == 0:
         return math.inf
     for m in range(antennas):
@@ -133,7 +134,7 @@ def precode(h: np.ndarray, vectors: SymbolSet) -> tuple[np.ndarray, float]:
 
 
 @dataclass(frozen=True)
-class SymbolLevel:
+class SymbolLevel(Precoding):
     """The transmit vectors X that put every received point in its constructive region with the least power.
 
     X scales with √Γ, and QoS balancing is the same X scaled to the budget. So one solve serves every Γ and P.
@@ -141,7 +142,7 @@ class SymbolLevel:
 
     design_set: SymbolSet
     scoring_set: SymbolSet
-    amplitudes: tuple[float, ...] | None  # √Γ_k over the largest; None if all are equal
+    relative_amplitudes: tuple[float, ...] | None  # √Γ_k over the largest; None if all are equal
 
     @classmethod
     def of(cls, task: Task) -> Self:
@@ -150,16 +151,22 @@ class SymbolLevel:
         amplitudes = tuple(10 ** ((offset - max(offsets)) / 20) for offset in offsets) if offsets else None
         return cls(task.design_set, task.scoring_set, amplitudes)
 
-    def surface(self, workspace: Workspace) -> Surface:
-        """The channel, divided by the noise and by each user's share of √Γ."""
-        return workspace.shared(scaled_surface, self.amplitudes)
+    @property
+    def amplitudes(self) -> tuple[float, ...] | None:
+        """Each user's √Γ over the largest, or None if all are equal."""
+        return self.relative_amplitudes
+
+    @property
+    def has_half_planes(self) -> bool:
+        """True for BPSK."""
+        return any(self.design_set.modulation.two_sided.flat)
 
     def objective(self) -> SymbolPower:
         """A fresh objective for `measure`: the log of the mean power at Γ = 1."""
         return symbol_power(self.design_set)
 
     def rescaled(self, size: float) -> tuple[Self, float]:
-        """See `Precoding.rescaled`."""
+        """The same problem on the channel divided by `size`, and what to add to its objective to get this one's."""
         return self, -2 * math.log(size)
 
     def design(self, workspace: Workspace, task: Task, reflection: Reflection) -> Design:
@@ -185,4 +192,5 @@ class SymbolLevel:
 
 
 def _unit_signal(workspace: Workspace, precoding: SymbolLevel, reflection: Reflection) -> tuple[np.ndarray, float]:
-    return precode(precoding.surface(workspace).effective(reflection.theta), precoding.scoring_set)
+    """The optimal X for this θ at Γ = 1, and its mean power."""
+    return precode(precoding.scaled_channel(workspace).effective(reflection.theta), precoding.scoring_set)

@@ -101,7 +101,10 @@ def _newton_step(state: BlockPower) -> float:
 
 @inner_kernel
 def _balance(state: BlockPower) -> float:
-    """Newton's method, halving any step that raises the residual. Returns the level, or NaN if q runs away."""
+    """Find the uplink powers q that put every SINR at its target, by Newton's method with step halving.
+
+    Returns the level of `_update_receivers`, or NaN if q diverges.
+    """
     best, length = math.inf, 0.0
     for _ in range(200):
         norm, level = _update_receivers(state)
@@ -124,8 +127,11 @@ def _balance(state: BlockPower) -> float:
 
 @measure.register(BlockPower)
 @inner_kernel
-def _log_block_power(objective: BlockPower, h: np.ndarray, pull: np.ndarray) -> float:
-    """The beamformers are Hᴴ V with V = √Q E √(C⁻¹q), and dp = −tr(V Vᴴ dR)."""
+def _log_block_power(objective: BlockPower, h: np.ndarray, h_gradient: np.ndarray) -> float:
+    """The log of the least power at H, or under a budget −log of the largest common SINR, and its gradient.
+
+    The beamformers are Hᴴ V with V = √Q E √(C⁻¹q), and dp = −tr(V Vᴴ dR).
+    """
     users, roots = len(h), objective.roots
     gram(h, 1.0, objective.gram)
     level = _balance(objective) if roots[0] > 0 else math.nan
@@ -143,5 +149,5 @@ def _log_block_power(objective: BlockPower, h: np.ndarray, pull: np.ndarray) -> 
         for j in range(users):
             objective.multipliers[j, k] = roots[j] * math.sqrt(objective.downlink[k]) * objective.errors[j, k]
     gram(objective.multipliers, 1 / (price if objective.budget else power), objective.weights)
-    multiply(objective.weights, h, -2.0, pull)
+    multiply(objective.weights, h, -2.0, h_gradient)
     return -level if objective.budget else math.log(power)

@@ -103,8 +103,8 @@ def _water_fill(state: UplinkRate) -> float:
 
 @measure.register(UplinkRate)
 @inner_kernel
-def _log_rate(objective: UplinkRate, h: np.ndarray, pull: np.ndarray) -> float:
-    """Water-fill in rounds, halving any step that lowers the rate. Then find the gradient.
+def _log_rate(objective: UplinkRate, h: np.ndarray, h_gradient: np.ndarray) -> float:
+    """−log of the sum rate at H, and its gradient. It water-fills in rounds, halving any step that lowers the rate.
 
     The beamformers are in proportion to Hᴴ V with V = √Q E √(ω / diag E), and the rate changes by tr(V Vᴴ dR).
     """
@@ -135,5 +135,5 @@ def _log_rate(objective: UplinkRate, h: np.ndarray, pull: np.ndarray) -> float:
         for j in range(users):
             objective.multipliers[j, k] = objective.roots[j] * size * objective.errors[j, k]
     gram(objective.multipliers, 1 / rate, objective.weights)
-    multiply(objective.weights, h, -2.0, pull)
+    multiply(objective.weights, h, -2.0, h_gradient)
     return -math.log(rate)

@@ -54,8 +54,11 @@ def _rate_of_beams(state: BeamRate, h: np.ndarray) -> float:
 
 @measure.register(BeamRate)
 @inner_kernel
-def _log_beam_rate(objective: BeamRate, h: np.ndarray, pull: np.ndarray) -> float:
-    """Each rate is log(all that is received) − log(the disturbance), and both are sums of |h_kᴴw_j|²."""
+def _log_beam_rate(objective: BeamRate, h: np.ndarray, h_gradient: np.ndarray) -> float:
+    """−log of the sum rate of the fixed W at H, and its gradient.
+
+    Each rate is log(all that is received) − log(interference and noise), and both are sums of |h_kᴴw_j|².
+    """
     rate = _rate_of_beams(objective, h)
     if not rate > 0:
         return math.inf
@@ -63,10 +66,10 @@ def _log_beam_rate(objective: BeamRate, h: np.ndarray, pull: np.ndarray) -> floa
         signal, disturbance = squared(objective.amplitudes[k, k]), objective.disturbances[k]
         own = -2 * objective.user_weights[k] / (signal + disturbance) / rate
         for m in range(h.shape[1]):
-            pull[k, m] = 0
+            h_gradient[k, m] = 0
             for j in range(len(h)):
                 share = own if j == k else -own * signal / disturbance
-                pull[k, m] += share * objective.amplitudes[k, j] * objective.beamformers[m, j].conjugate()
+                h_gradient[k, m] += share * objective.amplitudes[k, j] * objective.beamformers[m, j].conjugate()
     return -math.log(rate)
 
 

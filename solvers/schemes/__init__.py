@@ -1,9 +1,9 @@
-"""Schemes: each joins a precoding to a way of choosing θ.
+"""Schemes: each joins a precoder to a way of choosing θ.
 
-A scheme is an entry in `solvers.registry.SCHEMES`, and a file here of the same name with one function:
+A scheme is an entry in `solvers.registry.SCHEMES`, which names a function:
 
-    def solve(workspace: Workspace, task: Task) -> Design
+    def solve(workspace: Workspace, task: Task, precoding: Precoding) -> Design
 
-`dispatch.solve` runs one by name, or a user's function through `user_scheme`. The ways of choosing θ that several
-schemes share are `direct`, `rate_ascent`, `alternation` and `random_phases`.
+`dispatch.solve` calls that function with the precoder that the task's problem declares, block-level or symbol-level as
+the entry says. It runs a user's function through `user_scheme`. `alternation` is the loop of `slp_rcg` and `blp_sdr`.
 """

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from solvers.model import elements
 from solvers.model.design import InfeasibleError
 from solvers.model.settings import SolverSettings
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import Surface, measure
+from solvers.objectives.scaled_channel import ScaledChannel
+from solvers.optimizers.objective import measure
 from solvers.precoders.precoding import Precoding, Reflection
-from solvers.schemes.starts import SPARE_STARTS, max_min_gain, random_starts
-from solvers.schemes.unit_free import unit_surface
+from solvers.schemes.unit_free import unit_free
+from solvers.searches.starts import SPARE_STARTS, max_min_gain, random_starts
+from solvers.surfaces import elements
 
-# (the surface, phases, the optimal transmit signal for them, its objective) -> new phases
-Step = Callable[[Surface, np.ndarray, np.ndarray, float], np.ndarray]
+# (the channel, phases, the optimal transmit signal for them, its objective) -> new phases
+Step = Callable[[ScaledChannel, np.ndarray, np.ndarray, float], np.ndarray]
 
 
 def alternate(
@@ -40,15 +41,15 @@ def alternate(
     Raises:
         InfeasibleError: If no start has a precoder.
     """
-    surface, size = workspace.shared(unit_surface, precoding.surface(workspace))
+    channel, size = workspace.shared(unit_free, precoding.scaled_channel(workspace))
     rescaled, offset = precoding.rescaled(size)
-    objective, pull = rescaled.objective(), np.empty_like(surface.direct)
+    objective, h_gradient = rescaled.objective(), np.empty_like(channel.direct)
 
     def precode(phases: np.ndarray) -> tuple[float, Any]:
-        h = surface.effective(phases[0] + 1j * phases[1])
-        return measure(objective, h, pull), h.conj().T @ objective.multipliers
+        h = channel.effective(phases[0] + 1j * phases[1])
+        return measure(objective, h, h_gradient), h.conj().T @ objective.multipliers
 
-    for start in chain([workspace.shared(max_min_gain, surface, settings)], random_starts(surface, SPARE_STARTS)):
+    for start in chain([workspace.shared(max_min_gain, channel, settings)], random_starts(channel, SPARE_STARTS)):
         phases = elements.quantize(start, bits)
         value, signal = precode(phases)
         if value < math.inf:
@@ -58,7 +59,7 @@ def alternate(
 
     best, values = phases, [value]
     while len(values) < settings.max_rounds:
-        phases = elements.quantize(step(surface, phases, signal, value), bits)
+        phases = elements.quantize(step(channel, phases, signal, value), bits)
         value, signal = precode(phases)
         if value == math.inf:
             break

@@ -9,30 +9,32 @@ from solvers.model.settings import SolverSettings
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.objectives.relaxation import Relaxation
-from solvers.objectives.surface import Surface
+from solvers.objectives.scaled_channel import ScaledChannel
 from solvers.precoders.block_level import BlockLevel
+from solvers.precoders.precoding import Precoding
 from solvers.schemes.alternation import alternate, on_real_elements
 
 
-def solve(workspace: Workspace, task: Task) -> Design:
+def solve(workspace: Workspace, task: Task, precoding: Precoding) -> Design:
     """Choose θ as if the elements were ideal, and return it with the optimal linear precoder for the real ones."""
-    precoding = BlockLevel.of(task)
-    arguments = precoding, task.bits, task.solver
+    goal = precoding if isinstance(precoding, BlockLevel) else BlockLevel.of(task)
+    arguments = precoding, goal, task.bits, task.solver
     return precoding.design(
-        workspace, task, workspace.shared(on_real_elements, task.min_amplitude, _choose, *arguments)
+        workspace, task, workspace.shared(on_real_elements, task.min_amplitude, _choose_phases, *arguments)
     )
 
 
-def _choose(
-    workspace: Workspace, precoding: BlockLevel, bits: float, settings: SolverSettings
+def _choose_phases(
+    workspace: Workspace, precoding: Precoding, goal: BlockLevel, bits: float, settings: SolverSettings
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Run the alternation, with θ-steps that aim at the SINR targets of `goal`."""
     relaxation = None
 
-    def step(surface: Surface, phases: np.ndarray, beamformers: np.ndarray, value: float) -> np.ndarray:
+    def step(channel: ScaledChannel, phases: np.ndarray, beamformers: np.ndarray, value: float) -> np.ndarray:
         nonlocal relaxation
-        relaxation = relaxation or Relaxation(surface, phases)
-        reached = math.exp(-value) if precoding.budget else 1  # Under a budget, the SINR so far is the target.
-        problem = relaxation.solve(beamformers, reached * np.array(precoding.targets))
+        relaxation = relaxation or Relaxation(channel, phases)
+        reached = math.exp(-value) if goal.budget else 1  # Under a budget, the SINR so far is the target.
+        problem = relaxation.solve(beamformers, reached * np.array(goal.targets))
         return relaxation.randomise(problem, settings.sdr_candidates)
 
-    return alternate(workspace, precoding, bits, settings, step, exponent=-1 if precoding.budget else 1)
+    return alternate(workspace, precoding, bits, settings, step, exponent=-1 if goal.budget else 1)

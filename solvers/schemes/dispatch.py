@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 from solvers.model.channel import Channel
@@ -10,10 +10,12 @@ from solvers.model.design import Design, InvalidDesignError
 from solvers.model.reported import ReportedScores
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
+from solvers.precoders.choice import precoding_for
 from solvers.registry import SCHEMES, why_undefined
 from solvers.schemes import user_scheme
+from solvers.surfaces import System
 
-_module = cache(import_module)
+_resolved = cache(resolve_name)
 
 
 def solve(workspace: Workspace, task: Task, scheme: str | Callable[[Channel, Task], Any]) -> Design:
@@ -40,11 +42,14 @@ def solve_or_report(workspace: Workspace, task: Task, scheme: str | Callable[...
 
 
 def _solve(workspace: Workspace, task: Task, scheme: str | Callable[..., Any]) -> Design | ReportedScores:
+    if task.surface.needs_links:  # A user's channel function shows only now whether it gives the two links.
+        task.surface.fitted(System.of(workspace.channel))
     if callable(scheme):
         return user_scheme.solve(workspace, task, scheme)
     if scheme not in SCHEMES:
         raise ValueError(f"scheme must be one of {', '.join(SCHEMES)}, not {scheme!r}")
-    if reason := why_undefined(scheme, task.problem, task.modulation):
+    if reason := why_undefined(scheme, task.problem, task.modulation, task.surface.name):
         raise ValueError(reason)
-    design: Design = _module(SCHEMES[scheme].module).solve(workspace, task)
+    entry = SCHEMES[scheme]
+    design: Design = _resolved(entry.function)(workspace, task, precoding_for(task, entry.block_level))
     return design

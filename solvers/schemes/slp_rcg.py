@@ -4,29 +4,31 @@ import numpy as np
 
 from solvers.model.design import Design
 from solvers.model.settings import SolverSettings
+from solvers.model.symbols import SymbolSet
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.objectives.residuals import residuals
-from solvers.objectives.surface import Surface
+from solvers.objectives.scaled_channel import ScaledChannel
 from solvers.optimizers.conjugate_gradient import conjugate_gradient
-from solvers.precoders.symbol_level import SymbolLevel
+from solvers.precoders.precoding import Precoding
 from solvers.schemes.alternation import alternate, on_real_elements
 
 
-def solve(workspace: Workspace, task: Task) -> Design:
-    """Under a budget the θ-step lowers the largest residual, and otherwise their mean."""
-    precoding, balance = SymbolLevel.of(task), task.has_budget
-    arguments = precoding, balance, task.bits, task.solver
+def solve(workspace: Workspace, task: Task, precoding: Precoding) -> Design:
+    """Choose θ as if the elements were ideal, and return it with the optimal precoder for the real ones."""
+    arguments = precoding, task.design_set, task.has_budget, task.bits, task.solver
     return precoding.design(
-        workspace, task, workspace.shared(on_real_elements, task.min_amplitude, _choose, *arguments)
+        workspace, task, workspace.shared(on_real_elements, task.min_amplitude, _choose_phases, *arguments)
     )
 
 
-def _choose(
-    workspace: Workspace, precoding: SymbolLevel, balance: bool, bits: float, settings: SolverSettings
+def _choose_phases(
+    workspace: Workspace, precoding: Precoding, vectors: SymbolSet, balance: bool, bits: float, settings: SolverSettings
 ) -> tuple[np.ndarray, np.ndarray]:
-    def step(surface: Surface, phases: np.ndarray, x: np.ndarray, value: float) -> np.ndarray:
-        objective, phases = surface.lift(residuals(precoding.design_set, x, balance, settings.smoothing)), phases.copy()
+    """Run the alternation. With `balance` the θ-step lowers the largest residual, and otherwise their mean."""
+
+    def step(channel: ScaledChannel, phases: np.ndarray, x: np.ndarray, value: float) -> np.ndarray:
+        objective, phases = channel.lift(residuals(vectors, x, balance, settings.smoothing)), phases.copy()
         conjugate_gradient(objective, phases, settings.rcg_steps, settings.rcg_tolerance, settings.armijo)
         return phases
 

@@ -6,11 +6,11 @@ size and cut to eight digits, a channel is almost always the same to the bit, wh
 
 from solvers.model.rounding import coarse
 from solvers.model.workspace import Workspace
-from solvers.objectives.surface import Surface
+from solvers.objectives.scaled_channel import ScaledChannel
 
 
-def unit_surface(workspace: Workspace, surface: Surface) -> tuple[Surface, float]:
-    """The surface divided by its largest real or imaginary part and cut to eight digits, and that divisor."""
-    links = surface.direct.view(float), surface.cascade.view(float)
+def unit_free(workspace: Workspace, channel: ScaledChannel) -> tuple[ScaledChannel, float]:
+    """The channel divided by its largest real or imaginary part and cut to eight digits, and that divisor."""
+    links = channel.direct.view(float), channel.cascade.view(float)
     size = float(max(abs(link).max() for link in links)) or 1.0
-    return Surface(*(coarse(link / size).view(complex) for link in links)), size
+    return ScaledChannel(*(coarse(link / size).view(complex) for link in links)), size

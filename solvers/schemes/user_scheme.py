@@ -1,8 +1,9 @@
 """Turn what a user's function returns into a design, after checking it against the task.
 
-The function takes a `Channel` and a `Task`. It returns θ (N,) alone or with `"block_level"`, for us to add the optimal
+The function takes a `Channel` and a `Task`. It returns θ alone or with `"block_level"`, for us to add the optimal
 precoder; or θ with X (M, S) for `task.symbols`; or θ with W (M, K). A generator yields such an answer in each round.
 Lossy elements apply their amplitude to θ's phases; θ may have it already. A θ of zeros means no surface.
+θ has the shape that `task.surface` gives it.
 A function that has no design to give, such as a bound, returns a dict of scores.
 """
 
@@ -17,10 +18,9 @@ from typing import Any
 import numpy as np
 
 from solvers.metrics import METRICS
-from solvers.model import elements
 from solvers.model.channel import Channel
 from solvers.model.design import Design, InfeasibleError, InvalidDesignError
-from solvers.model.evaluator import evaluate
+from solvers.model.evaluator import evaluate, radiated_watts
 from solvers.model.modulation import MODULATIONS
 from solvers.model.rates import in_phase, sinr
 from solvers.model.reported import ReportedScores
@@ -29,8 +29,9 @@ from solvers.model.workspace import Workspace
 from solvers.precoders.choice import precoding_for
 from solvers.precoders.precoding import Reflection, block_level_design
 from solvers.problems import problem_of
+from solvers.searches.search import search_for
+from solvers.surfaces.surface import TOLERANCE
 
-TOLERANCE = 1e-4  # relative; wide enough for a general-purpose convex solver, and worth under 0.001 dB
 BLOCK_LEVEL = "block_level"
 _FORMS = f'return θ, (θ, "{BLOCK_LEVEL}"), (θ, X) or (θ, W)'
 _NO_SOLUTION = "If your solver found no solution (CVXPY then leaves `.value` None), raise solvers.InfeasibleError"
@@ -85,7 +86,7 @@ def _keeping_return(rounds: Generator[Any, None, Any], returned: list[Any]) -> G
 
 def _is_another_design(returned: Any, last: _Answer, channel: Channel, task: Task) -> bool:
     """Whether a generator's return value is an answer that differs from its last yield."""
-    if _is_pair(returned) and returned[1] is None:
+    if _is_pair(returned, last.theta.shape) and returned[1] is None:
         return True
     try:
         other = _parsed(returned, channel, task)
@@ -104,8 +105,9 @@ def _objective(channel: Channel, task: Task, design: Design) -> float:
 
 def _early_objective(workspace: Workspace, task: Task, answer: _Answer) -> float:
     """A round before the last need not meet the constraints yet, and is scored as it stands. NaN if it has no score."""
-    if abs(abs(answer.theta) - 1).max() <= TOLERANCE:
-        answer = replace(answer, theta=task.reflect(answer.theta))
+    on = answer.theta != 0
+    if (abs(abs(answer.theta[on]) - 1) <= TOLERANCE).all():
+        answer = replace(answer, theta=np.where(on, task.reflect(answer.theta), 0))
     try:
         scratch = Workspace(workspace.channel, workspace.seed)  # so that the rounds do not pile up in memory
         return _objective(workspace.channel, task, _design(scratch, task, answer))
@@ -113,22 +115,25 @@ def _early_objective(workspace: Workspace, task: Task, answer: _Answer) -> float
         return math.nan
 
 
-def _is_pair(result: Any) -> bool:
-    """Whether the function gave θ with a second item, and not a θ of two elements."""
-    return isinstance(result, tuple | list) and len(result) == 2 and (result[0] is None or np.ndim(result[0]) > 0)
+def _is_pair(result: Any, shape: tuple[int, ...]) -> bool:
+    """Whether the function gave θ with a second item, and not a θ of this `shape` as a list of two."""
+    if not (isinstance(result, tuple | list) and len(result) == 2):
+        return False
+    return result[0] is None or np.ndim(result[0]) >= len(shape)
 
 
 def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
-    is_pair = _is_pair(result)
+    shape = task.surface.shape(channel.n_elements)
+    is_pair = _is_pair(result, shape)
     theta, second = _numbers("θ", result[0] if is_pair else result), result[1] if is_pair else None
-    if theta.shape not in ((channel.n_elements,), (channel.n_elements, 1)):
-        raise InvalidDesignError(f"θ must have the shape ({channel.n_elements},), not {theta.shape}")
+    if theta.shape not in (shape, (*shape, 1)):
+        raise InvalidDesignError(f"θ must have the shape {shape}, not {theta.shape}")
     if not is_pair:
-        return _Answer(theta.ravel(), None, None)
+        return _Answer(theta.reshape(shape), None, None)
     if isinstance(second, str):
         if second != BLOCK_LEVEL:
             raise InvalidDesignError(f"{second!r} is no kind of precoder: {_FORMS}")
-        return _Answer(theta.ravel(), None, True)
+        return _Answer(theta.reshape(shape), None, True)
 
     signal = _numbers("the precoder", second)
     symbol_shape, block_shape = (channel.n_antennas, task.symbols.shape[1]), (channel.n_antennas, channel.n_users)
@@ -141,7 +146,7 @@ def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
         raise InvalidDesignError(f"the precoder must be X {symbol_shape} or W {block_shape}, not {signal.shape}")
     elif symbol_shape == block_shape:
         raise InvalidDesignError("X and W have the same shape here: set max_symbol_vectors above n_users")
-    return _Answer(theta.ravel(), signal, signal.shape == block_shape)
+    return _Answer(theta.reshape(shape), signal, signal.shape == block_shape)
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:
@@ -158,34 +163,24 @@ def _numbers(name: str, value: Any) -> np.ndarray:
 
 
 def _checked_theta(theta: np.ndarray, task: Task) -> np.ndarray:
-    """θ as the elements give it, exactly on the phase grid."""
-    if not theta.any():
-        return theta
-    phases = elements.to_phases(np.angle(theta))
-    error = abs(abs(theta) - 1)
-    if error.max() > TOLERANCE and abs(theta - task.reflect(theta)).max() > TOLERANCE:
-        remedy = "Divide θ by its modulus" if theta.imag.any() else "If these are angles, return np.exp(1j * angles)"
-        worst = error.argmax()
-        raise InvalidDesignError(f"breaks unit modulus: |θ[{worst}]| is {abs(theta[worst]):.6g}. {remedy}")
-    rounded = elements.quantize(phases, task.bits)
-    error = np.hypot(*(rounded - phases))
-    if error.max() > TOLERANCE:
-        raise InvalidDesignError(
-            f"breaks the phase grid: θ[{error.argmax()}] is at {np.angle(theta[error.argmax()], deg=True):.6g}°, "
-            f"and {task.bits:g}-bit phases are multiples of {360 / 2**task.bits:g}°"
-        )
-    return elements.coefficients(rounded, task.min_amplitude)
+    """θ made exactly feasible, if it meets the surface's constraints within the tolerance. Zeros mean no surface."""
+    try:
+        return task.surface.checked(theta, task) if theta.any() else theta
+    except ValueError as error:
+        raise InvalidDesignError(str(error)) from None
 
 
 def _design(workspace: Workspace, task: Task, answer: _Answer) -> Design:
     if answer.signal is None:
-        return precoding_for(task, answer.block_level).design(workspace, task, Reflection(answer.theta))
+        search = search_for(workspace, task, precoding_for(task, answer.block_level))
+        return search.design(workspace, task, Reflection(answer.theta))
     if not answer.signal.any():
         raise InvalidDesignError("the precoder is all zeros, so it meets no QoS target")
     channel = workspace.channel
-    h = _in_noise_units(channel, answer.theta)
+    h = task.surface.normalized(channel, answer.theta)
     if answer.block_level:
-        return block_level_design(task, answer.theta, in_phase(h, answer.signal), np.empty(0))
+        design = block_level_design(task, answer.theta, in_phase(h, answer.signal), np.empty(0))
+        return replace(design, surface=task.surface)
     # QAM receivers expect the scale √Γ; under a budget, the one that best fits the inner levels.
     if task.has_budget:
         reach, levels, pinned = _reach(h, answer.signal, task)
@@ -199,13 +194,10 @@ def _design(workspace: Workspace, task: Task, answer: _Answer) -> Design:
         precoders=answer.signal,
         modulation=task.modulation,
         trace=np.empty(0),
-        receiver_scale=scale * channel.sigma,
+        receiver_scale=scale * task.surface.sigma(channel, answer.theta),
         sampled=task.sampled,
+        surface=task.surface,
     )
-
-
-def _in_noise_units(channel: Channel, theta: np.ndarray) -> np.ndarray:
-    return channel.effective(theta) / channel.sigma[:, None]
 
 
 def _reach(h: np.ndarray, signal: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -216,13 +208,9 @@ def _reach(h: np.ndarray, signal: np.ndarray, task: Task) -> tuple[np.ndarray, n
 
 
 def _check_signal(channel: Channel, task: Task, design: Design) -> None:
-    h = _in_noise_units(channel, design.theta)
+    h = task.surface.normalized(channel, design.theta)
     if task.has_budget:
-        power_dbm = evaluate(channel, design).power_dbm
-        if 10 ** (power_dbm / 10 - 3) > task.budget_watts * (1 + TOLERANCE):
-            raise InvalidDesignError(
-                f"breaks the budget: it spends {power_dbm:.4f} dBm of {task.budget_dbm:g} dBm. {_REMEDIES}"
-            )
+        _check_budgets(channel, task, design)
     elif design.beamformers is not None:
         _check_target(task, "SINR", sinr(h, design.beamformers), task.gamma)
     else:
@@ -232,6 +220,21 @@ def _check_signal(channel: Channel, task: Task, design: Design) -> None:
         excess = np.where(pinned, -abs(excess), excess).min(axis=(1, 2))
         margin = scale * MODULATIONS[task.modulation].margin
         _check_target(task, "margin", margin + excess, margin)
+
+
+def _check_budgets(channel: Channel, task: Task, design: Design) -> None:
+    """Raise an `InvalidDesignError` if the design spends more than the task's budget, or the surface's own."""
+    station, surface = radiated_watts(channel, design)
+    own = task.surface.own_budget_watts
+    budgets = {"the budget": (station + surface if own is None else station, task.budget_watts)}
+    if own is not None:
+        budgets["the surface's budget"] = (surface, own)
+    for name, (spent, budget) in budgets.items():
+        if spent > budget * (1 + TOLERANCE):
+            spent_dbm, budget_dbm = (10 * math.log10(watts) + 30 for watts in (spent, budget))
+            raise InvalidDesignError(
+                f"breaks {name}: it spends {spent_dbm:.4f} dBm of {round(budget_dbm, 9) + 0:g} dBm. {_REMEDIES}"
+            )
 
 
 def _check_target(task: Task, name: str, reached: np.ndarray, target: np.ndarray) -> None:

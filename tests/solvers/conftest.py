@@ -7,4 +7,4 @@ from solvers.warmup import exercise
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     """One test process compiles the kernels, and the others wait for it."""
-    compile_once(exercise, lambda: None)
+    compile_once(lambda: exercise(surfaces=["passive"]), lambda: None)

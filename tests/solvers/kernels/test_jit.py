@@ -26,6 +26,36 @@ from {jit.__name__} import compile_once
 compile_once(lambda: (first.caller(), second.caller()), lambda: print("compiling"))
 print(first.caller(), second.caller())
 """
+SHARED = f"""
+from {jit.__name__} import generic
+@generic
+def hook(objective, a, b): ...
+@kernel
+def optimiser(objective):
+    return hook(objective, 0, 0)
+@kernel
+def unrelated():
+    return 0
+"""
+SEARCH = """
+from typing import NamedTuple
+from solvers.shared import hook
+class Objective(NamedTuple):
+    field: int
+@hook.register(Objective)
+@kernel
+def value(objective, a, b):
+    return {}
+"""
+TWO_CALLS = f"""
+from {jit.__name__} import compile_once
+from solvers.searches.kind import Objective
+from solvers.shared import optimiser, unrelated
+
+for call in (lambda: optimiser(Objective(0)), unrelated):
+    compile_once(call, lambda: print("compiling"))
+print(optimiser(Objective(0)), unrelated())
+"""
 
 
 def test_kernels_compile_once_and_again_when_a_callee_in_either_package_changes_or_the_cache_is_cut_off(tmp_path):
@@ -49,6 +79,18 @@ def test_kernels_compile_once_and_again_when_a_callee_in_either_package_changes_
         os.truncate(path, path.stat().st_size // 2)
     assert run() == ["compiling", "33", "44"]
     assert run() == ["33", "44"]
+
+
+def test_an_edit_to_one_search_compiles_only_the_kernels_that_hold_its_code(tmp_path):
+    shutil.copytree(ROOT / "solvers/kernels", tmp_path / "solvers/kernels", ignore=lambda *_: ["__pycache__"])
+    (tmp_path / "solvers/searches").mkdir()
+    (tmp_path / "solvers/__init__.py").touch()
+    (tmp_path / "solvers/shared.py").write_text(HEADER + SHARED)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for value, expected in ((1, "compiling compiling 1 0"), (22, "compiling 22 0")):
+        (tmp_path / "solvers/searches/kind.py").write_text(HEADER + SEARCH.format(value))
+        printed = subprocess.check_output([sys.executable, "-c", TWO_CALLS], cwd=tmp_path, env=environment, text=True)
+        assert printed.split() == expected.split()
 
 
 def test_the_key_covers_the_real_kernels_of_both_packages():

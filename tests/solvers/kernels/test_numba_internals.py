@@ -26,25 +26,25 @@ for scheme in sys.argv[1:]:
 OUTSIDE_CALLER = """
 import numba, numpy as np
 from solvers.precoders.symbol_level import symbol_power
-from solvers.objectives.surface import measure
+from solvers.objectives.scaled_channel import measure
 from solvers.model.task import Task
 from solvers.warmup import exercise
 
-exercise()
+exercise(surfaces=["passive"])
 h = np.random.default_rng(0).normal(size=(3, 12)).view(complex)
-for call in (measure, numba.njit(lambda objective, h, pull: measure(objective, h, pull))):
+for call in (measure, numba.njit(lambda objective, h, h_gradient: measure(objective, h, h_gradient))):
     print(call(symbol_power(Task(problem="power_min", n_users=3, gamma_db=10).design_set), h, np.empty_like(h)))
 """
 
 
 def test_other_compiled_code_can_call_a_kernel_after_its_private_copies_are_loaded():
-    exercise()
+    exercise(surfaces=["passive"])
     plain, compiled = map(float, subprocess.check_output([sys.executable, "-c", OUTSIDE_CALLER]).split())
     assert compiled == pytest.approx(plain, rel=1e-12)
 
 
 def test_no_bit_depends_on_the_order_in_which_kernels_are_loaded():
-    exercise()
+    exercise(surfaces=["passive"])
     forward, backward = (
         subprocess.check_output([sys.executable, "-c", FINGERPRINTS, *order], text=True).splitlines()
         for order in (QOS_SCHEMES, reversed(QOS_SCHEMES))

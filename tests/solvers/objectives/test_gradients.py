@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from solvers.model.elements import to_phases
 from solvers.model.symbols import every_vector
 from solvers.objectives.gain import WeakestGain
 from solvers.objectives.relaxation import Lagrangian
 from solvers.objectives.residuals import residuals
-from solvers.objectives.surface import Surface, measure, to_planes
+from solvers.objectives.scaled_channel import ScaledChannel, measure, to_planes
 from solvers.optimizers.manifold import evaluate
 from solvers.precoders.symbol_level import symbol_power
 from solvers.precoders.uplink import block_power
 from solvers.precoders.water_filling import uplink_rate
 from solvers.precoders.wmmse import beam_rate
+from solvers.surfaces.elements import to_phases
 from tests.solvers.oracles import PSK_ORDERS, normal
 
 
@@ -48,7 +48,7 @@ OBJECTIVES = {
 def test_gradient_in_the_phases(name, min_amplitude):
     antennas, make = OBJECTIVES[name]
     rng = np.random.default_rng(0)
-    objective = Surface(normal(rng, 3, antennas), normal(rng, 9, 3, antennas)).lift(make(), min_amplitude)
+    objective = ScaledChannel(normal(rng, 3, antennas), normal(rng, 9, 3, antennas)).lift(make(), min_amplitude)
     angles, gradient = rng.uniform(0, 2 * np.pi, 9), np.empty((2, 9))
     differences = [
         (evaluate(objective, to_phases(angles + d), gradient) - evaluate(objective, to_phases(angles - d), gradient))

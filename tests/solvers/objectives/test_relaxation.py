@@ -6,8 +6,8 @@ import pytest
 from benchmarks.cases import draws
 from benchmarks.relaxation import cvxpy_optimum, slacks, solved, upper_bound
 from solvers import Channel
+from solvers.objectives.scaled_channel import to_planes
 from solvers.objectives.slacks import Lagrangian, best_candidate
-from solvers.objectives.surface import to_planes
 from tests.solvers.oracles import normal
 
 

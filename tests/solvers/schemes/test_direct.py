@@ -7,7 +7,7 @@ from benchmarks.cases import draws
 from solvers import Channel, evaluate, minimize_power
 from solvers.model.settings import SolverSettings
 from solvers.registry import SCHEMES, stored_constants
-from solvers.schemes import discrete
+from solvers.searches import discrete
 from tests.solvers.oracles import assert_meets_target
 
 BLOCKED = {"exponent_direct": 10}

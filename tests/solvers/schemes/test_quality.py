@@ -10,9 +10,9 @@ from scipy.optimize import nnls
 
 from benchmarks.reference import MODELS, reference_links, reference_results
 from solvers import Channel, balance_qos, evaluate, minimize_power
-from solvers.model.elements import to_phases
 from solvers.objectives.relaxation import Relaxation
-from solvers.objectives.surface import Surface
+from solvers.objectives.scaled_channel import ScaledChannel
+from solvers.surfaces.elements import to_phases
 from tests.solvers.oracles import assert_meets_target, dbm, normal, random_channel, random_links, whitened
 
 BITS = [math.inf, 1, 2, 3]
@@ -95,7 +95,7 @@ def test_no_single_element_improves_a_discrete_design(scheme):
 def test_the_relaxation_reaches_the_semidefinite_optimum(seed, users, gamma_db):
     channel, gamma = random_channel(seed, users, elements=10), 10 ** (np.array(gamma_db) / 10)
     design = minimize_power(channel, scheme="blp_sdr", gamma_db=gamma_db, solver={"max_rounds": 1})
-    surface = Surface(channel.direct / channel.sigma[0], channel.cascade / channel.sigma[0])
+    surface = ScaledChannel(channel.direct / channel.sigma[0], channel.cascade / channel.sigma[0])
     relaxation = Relaxation(surface, to_phases(np.angle(design.theta)))
     problem = relaxation.solve(design.beamformers, gamma)
 

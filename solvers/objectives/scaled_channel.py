@@ -1,7 +1,7 @@
 """The map from phases to the channel H(θ), and the chain rule back.
 
 An objective is a named tuple of data and scratch space, with a kernel registered under `measure`. It sees only the
-K × M matrix H. `OnSurface` turns it into a function of the phases, at a cost that is linear in N.
+K × M matrix H. `OfPhases` turns it into a function of the phases, at a cost that is linear in N.
 """
 
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from solvers.kernels.jit import inner_kernel
-from solvers.model import elements
 from solvers.optimizers.manifold import evaluate
 from solvers.optimizers.objective import measure
+from solvers.surfaces import elements
 
 
 def to_planes(rows: np.ndarray) -> np.ndarray:
@@ -25,7 +25,7 @@ def to_planes(rows: np.ndarray) -> np.ndarray:
 
 @inner_kernel
 def combine(planes: np.ndarray, theta: np.ndarray, out: np.ndarray) -> None:
-    """outᵢ = Σₙ Cᵢₙ θₙ."""
+    """outᵢ = Σₙ Cᵢₙ θₙ, for C as `to_planes` lays it out, and θ as real (2, N)."""
     for i in range(len(planes)):
         real = imag = 0.0
         for n in range(theta.shape[1]):
@@ -35,12 +35,12 @@ def combine(planes: np.ndarray, theta: np.ndarray, out: np.ndarray) -> None:
 
 
 @inner_kernel
-def pull_back(planes: np.ndarray, pull: np.ndarray, gradient: np.ndarray) -> None:
-    """gradientₙ = Σᵢ conj(Cᵢₙ) pullᵢ: the adjoint of `combine`."""
+def combine_adjoint(planes: np.ndarray, values: np.ndarray, gradient: np.ndarray) -> None:
+    """gradientₙ = Σᵢ conj(Cᵢₙ) valuesᵢ: the adjoint of `combine`."""
     for i in range(gradient.size):
         gradient.flat[i] = 0
     for i in range(len(planes)):
-        real, imag = pull.flat[i].real, pull.flat[i].imag
+        real, imag = values.flat[i].real, values.flat[i].imag
         for n in range(gradient.shape[1]):
             cosine, sine = planes[i, 0, n], planes[i, 1, n]
             gradient[0, n] += cosine * real + sine * imag
@@ -48,7 +48,7 @@ def pull_back(planes: np.ndarray, pull: np.ndarray, gradient: np.ndarray) -> Non
 
 
 @inner_kernel
-def _scale(
+def _scale_links(
     direct: np.ndarray,
     cascade: np.ndarray,
     scale: np.ndarray,
@@ -67,8 +67,8 @@ def _scale(
                 planes[k * antennas + m, 0, n], planes[k * antennas + m, 1, n] = real, imag
 
 
-class OnSurface(NamedTuple):
-    """An objective of H, as a function of the phases. `Surface.lift` makes one, with its scratch space."""
+class OfPhases(NamedTuple):
+    """An objective of H, as a function of the phases. `ScaledChannel.lift` makes one, with its scratch space."""
 
     inner: tuple
     direct: np.ndarray
@@ -76,24 +76,25 @@ class OnSurface(NamedTuple):
     min_amplitude: float
     theta: np.ndarray
     h: np.ndarray
-    pull: np.ndarray
+    h_gradient: np.ndarray
 
 
-@evaluate.register(OnSurface)
+@evaluate.register(OfPhases)
 @inner_kernel
-def _evaluate_on_surface(objective: OnSurface, point: np.ndarray, gradient: np.ndarray) -> float:
+def _evaluate_of_phases(objective: OfPhases, point: np.ndarray, gradient: np.ndarray) -> float:
+    """Form H from the phases, measure the inner objective, and carry its gradient back to the phases."""
     elements.reflect(point, objective.min_amplitude, objective.theta)
     combine(objective.planes, objective.theta, objective.h)
     for i in range(objective.h.size):
         objective.h.flat[i] += objective.direct.flat[i]
-    value = measure(objective.inner, objective.h, objective.pull)
-    pull_back(objective.planes, objective.pull, gradient)
+    value = measure(objective.inner, objective.h, objective.h_gradient)
+    combine_adjoint(objective.planes, objective.h_gradient, gradient)
     elements.chain_rule(point, objective.min_amplitude, gradient)
     return float(value)
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class ScaledChannel:
     """A channel as the optimisers see it: each user's row is divided by its noise, and by its share of the target."""
 
     direct: np.ndarray  # (K, M)
@@ -101,11 +102,11 @@ class Surface:
 
     @classmethod
     def scaled(cls, direct: np.ndarray, cascade: np.ndarray, scale: np.ndarray) -> Self:
-        """The surface whose links are these, with user k's rows multiplied by `scale[k]`."""
-        surface = cls(np.empty(direct.shape, complex), np.empty(cascade.shape, complex))
-        planes = vars(surface)["planes"] = np.empty((direct.size, 2, len(cascade)))  # filled in the same pass
-        _scale(direct, cascade, scale, surface.direct, surface.cascade, planes)
-        return surface
+        """The channel whose links are these, with user k's rows multiplied by `scale[k]`."""
+        channel = cls(np.empty(direct.shape, complex), np.empty(cascade.shape, complex))
+        planes = vars(channel)["planes"] = np.empty((direct.size, 2, len(cascade)))  # filled in the same pass
+        _scale_links(direct, cascade, scale, channel.direct, channel.cascade, planes)
+        return channel
 
     @cached_property
     def planes(self) -> np.ndarray:
@@ -116,7 +117,7 @@ class Surface:
         """H(θ), (K, M), for complex θ, (N,)."""
         return self.direct + (theta @ self.cascade.reshape(len(theta), -1)).reshape(self.direct.shape)
 
-    def lift(self, objective: tuple, min_amplitude: float = 1.0) -> OnSurface:
-        """`objective` as a function of the phases."""
+    def lift(self, objective: tuple, min_amplitude: float = 1.0) -> OfPhases:
+        """Turn an objective of H into an objective of the phases, for elements of this `min_amplitude`."""
         scratch = np.empty((2, len(self.cascade))), np.empty_like(self.direct), np.zeros(self.direct.shape, complex)
-        return OnSurface(objective, self.direct, self.planes, float(min_amplitude), *scratch)
+        return OfPhases(objective, self.direct, self.planes, float(min_amplitude), *scratch)
