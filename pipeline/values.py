@@ -1,11 +1,10 @@
-"""Readers for the values of a config.
+"""Reading a config's values: numbers in any spelling, lists and ranges, and the names of schemes and metrics.
 
-Each returns the canonical form, or raises ValueError with the rest of a sentence that starts with "KEY=VALUE".
-They take text as well as numbers, because YAML and the command line spell some numbers differently (.inf and inf).
+Each reader returns the canonical form, or raises ValueError with the rest of a sentence that starts with "KEY=VALUE".
+A key's range is checked by its declaration (`solvers/ranges.py`), after `reader` has turned text into numbers.
 """
 
 import contextlib
-import difflib
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -14,9 +13,9 @@ from typing import Any, TypeVar
 
 from pipeline.errors import InputError
 from pipeline.user_code import Component, UserFunction
+from solvers.keys import Key
 from solvers.metrics import METRICS
-from solvers.model.limits import MAX_BITS
-from solvers.model.modulation import MODULATIONS, modulation_name
+from solvers.ranges import Decibels, PerUser, choices, text
 from solvers.registry import SCHEMES
 
 T = TypeVar("T")
@@ -29,18 +28,19 @@ FUNCTION_CALL = re.compile(r"\s*(int|float|str|bool|choice|range|interval|tag|so
 THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 
-def denoise(value: float) -> float:
-    """Drop the last digits, where arithmetic leaves noise (0.30000000000000004), and the sign of zero."""
+def _round_off(value: float) -> float:
+    """Round to 12 significant digits, so that 0.30000000000000004 is 0.3, and turn -0 into 0."""
     return float(f"{value:.12g}") + 0.0
 
 
 def _refuse_function(value: str) -> None:
+    """Raise ValueError for text such as `linspace(0,1,5)`, which looks like a call that would give several values."""
     if FUNCTION_CALL.fullmatch(value) or _STRAY_CALL.search(value):
         raise ValueError("is a function that cannot be used here. Write a list, or range(START,STOP,STEP)")
 
 
 def number(value: Any) -> float:
-    """Any number but NaN."""
+    """Any number but NaN, from a number or from text such as `.inf` or `−80`."""
     if isinstance(value, str):
         _refuse_function(value)
         if THOUSANDS.fullmatch(value):
@@ -56,7 +56,7 @@ def number(value: Any) -> float:
         result = math.nan
     if math.isnan(result):
         raise ValueError("is not a number. Give a plain number, with no unit")
-    return denoise(result)
+    return _round_off(result)
 
 
 def _exact_number(value: Any) -> int | float:
@@ -68,123 +68,45 @@ def _exact_number(value: Any) -> int | float:
     return rounded
 
 
-def between(low: float, high: float, advice: str = "") -> Callable[[Any], float]:
-    """A reader of numbers from `low` to `high`. `advice` ends the message about any other."""
+def reader(key: Key) -> Callable[[Any], Any]:
+    """The function that reads one value of this key as a config spells it, and checks it against the key's range."""
+    allowed = key.config_range or key.range
 
-    def read(value: Any) -> float:
-        if not low <= (result := number(value)) <= high:
-            raise ValueError(f"must be from {low:g} to {high:g}{advice}")
-        return result
+    def read(value: Any) -> Any:
+        if allowed.nullable and value in (None, "None", "none"):
+            return None
+        if isinstance(value, str) and value in allowed.words:
+            return value
+        if isinstance(allowed, PerUser) and isinstance(value, list):
+            value = [item if isinstance(item, list) else number(item) for item in value]
+        elif allowed.kind in (int, float):
+            value = _exact_number(value) if allowed.kind is int else number(value)
+            value = math.nan if value in allowed.words.values() else value  # a config must spell the word out
+        return allowed(value)
 
     return read
 
 
-def decibels(low: float, high: float, unit: str = "dB") -> Callable[[Any], float]:
-    """A reader of levels in decibels, which suspects a linear value behind one that is out of range."""
-    return between(low, high, f" {unit}. If this is a linear value, give 10·log10 of it")
-
-
-def noise_power(value: Any) -> float:
+def noise_power(value: float) -> float:
     """A noise power in dBm."""
-    result = decibels(-300, 100, "dBm")(value)
+    result = Decibels(-300, 100, "dBm")(value)
     if 0 < result < 1e-3:
         raise ValueError("looks like a linear power, and this key is in dBm. Give 10·log10 of the power in mW")
     return result
 
 
-def estimation_error(value: Any) -> float | None:
-    """An NMSE in dB. Minus infinity is perfect knowledge, which is stored as null."""
-    return None if number(value) == -math.inf else decibels(-400, 60)(value)
-
-
-def relative_error(value: Any) -> float:
+def relative_error(value: float) -> float:
     """A fraction between 0 and 1."""
-    if not 0 < (result := number(value)) < 1:
+    if not 0 < value < 1:
         raise ValueError("must be a fraction above 0 and below 1, such as 0.05 for 5%")
-    return result
+    return value
 
 
-def count(low: int, high: int) -> Callable[[Any], int]:
-    """A reader of whole numbers from `low` to `high`."""
-
-    def read(value: Any) -> int:
-        exact = _exact_number(value)
-        if not (low <= exact <= high and exact == int(exact)):
-            raise ValueError(f"must be a whole number from {low:,} to the limit of {high:,}")
-        return int(exact)
-
-    return read
-
-
-def bits(value: Any) -> float:
-    """A phase resolution in bits, or infinity."""
-    if (result := number(value)) != math.inf and result not in range(1, MAX_BITS + 1):
-        raise ValueError(f"must be a whole number from 1 to {MAX_BITS}, or inf for continuous phases")
-    return result
-
-
-def seconds(value: Any) -> float:
+def seconds(value: float) -> float:
     """A time above zero, in seconds."""
-    if not 0 < (result := number(value)) <= 1e9:
+    if not 0 < value <= 1e9:
         raise ValueError("must be a number of seconds above 0, or null for no limit")
-    return result
-
-
-def offsets(value: Any) -> list[float]:
-    """One offset in dB for each user."""
-    return _per_user(value, decibels(-100, 100), "[0,3,6]")
-
-
-def weights(value: Any) -> list[float]:
-    """One weight for each user."""
-    result = _per_user(value, number, "[1,1,2]")
-    if not all(0 <= weight < math.inf for weight in result):
-        raise ValueError("must hold no negative or infinite weight")
-    if not any(result):
-        raise ValueError("is all zero, so no user's rate would count. Give at least one a positive weight")
-    return result
-
-
-def _per_user(value: Any, read: Callable[[Any], float], example: str) -> list[float]:
-    if not isinstance(value, list) or not value or any(isinstance(item, list) for item in value):
-        raise ValueError(f"must be one list with a value for each user, such as {example}")
-    return [read(item) for item in value]
-
-
-def text(value: Any) -> str:
-    """Text that is not empty."""
-    if isinstance(value, bool) or not isinstance(value, str | int | float) or not str(value).strip():
-        raise ValueError("must be text, and not empty")
-    if "\0" in str(value):
-        raise ValueError("must not hold a NUL character")
-    return str(value).replace("\r", "")  # from a variable that was set in a script with Windows line ends
-
-
-def choices(wrong: Any, valid: Iterable[str], prefix: str = "", meant: str | None = None) -> str:
-    """The valid names, and the one that was ``meant`` or else the nearest."""
-    names = list(valid)
-    nearest = [meant] if meant else difflib.get_close_matches(str(wrong).lower(), names, n=1)
-    hint = f"Did you mean {prefix}{nearest[0]}? " if nearest else ""
-    return f"{hint}Choose from: {', '.join(prefix + name for name in names)}"
-
-
-def one_of(*names: str) -> Callable[[Any], str]:
-    """A reader of one of these names."""
-
-    def read(value: Any) -> str:
-        if not isinstance(value, str) or value not in names:
-            raise ValueError(f"is not known. {choices(value, names)}")
-        return str(value)
-
-    return read
-
-
-def modulation(value: Any) -> str:
-    """The name of a modulation, from any of its spellings."""
-    try:
-        return modulation_name(value)
-    except ValueError:
-        raise ValueError(f"is not known. {choices(value, MODULATIONS)}") from None
+    return value
 
 
 def names_a_function(value: Any) -> bool:
@@ -232,13 +154,8 @@ def argument(value: Any) -> Any:
     raise ValueError("must be a number, text, a path, true, false or null. Pass an array in a file, to a Path argument")
 
 
-def optional(read: Callable[[Any], T]) -> Callable[[Any], T | None]:
-    """The reader, with null allowed too."""
-    return lambda value: None if value in (None, "None", "none") else read(value)
-
-
 def several(read: Callable[[Any], T]) -> Callable[[Any], list[T]]:
-    """A value, a list or ``range(...)``, as a list in which a repeated value counts once."""
+    """A reader of one value, a list or `range(...)`. It returns a list, in which a repeated value counts once."""
 
     def read_all(value: Any) -> list[T]:
         if isinstance(value, str) and (match := _RANGE.fullmatch(value.strip())):
@@ -290,7 +207,7 @@ def expand_range(*arguments: Any) -> list[int | float]:
 
 def spell(value: Any) -> str:
     """A value as the command line writes it, cut short if it is long."""
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         written = f"[{','.join(map(spell, value[:12]))}{',…' if len(value) > 12 else ''}]"
     elif value is None or isinstance(value, bool):
         written = {None: "null", True: "true", False: "false"}[value]

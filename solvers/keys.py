@@ -104,6 +104,11 @@ class Key:
         return json.dumps(value) if self.range.is_list and value is not None else value
 
 
+def column_name(name: str) -> str:
+    """The column that holds a key: `channel.irs_rows` is `channel_irs_rows`."""
+    return name.replace(".", "_")
+
+
 def unused_keys(keys: Mapping[str, Key], values: Mapping[str, Any]) -> dict[str, Condition]:
     """The keys that a point with these values does not use, each with the first condition that the point fails.
 

@@ -13,35 +13,26 @@ class Problem:
     Attributes:
         description: One sentence for the manual.
         level: The setting that the problem cannot be posed without: `gamma_db` or `budget_dbm`.
-        other_keys: Further settings that mean something only under the problems that list them.
         objective: The metric that is optimised, and that `trace` holds after each round.
         judged: The metric whose interval `target_rel_error` looks at.
         plotted: The metrics that are drawn unless `figure.y` names others.
         metrics: Metrics that every row gets, besides those that all problems have.
         default_schemes: What runs unless `scheme` is set; None takes the config's default.
         block_level_trace: What a block-level scheme's `trace` holds, if that is not quite the objective.
-        solver_keys: The `solver.*` constants that only the problems which list them use.
         symbol_level: MODULE:CLASS of its best symbol-level precoder for a given θ, or None if it can have none.
         block_level: The same for block-level precoding. Both classes are a `solvers.precoders.precoding.Precoding`.
     """
 
     description: str
     level: str
-    other_keys: tuple[str, ...] = ()
     objective: str
     judged: str
     plotted: tuple[str, ...]
     metrics: tuple[str, ...] = ()
     default_schemes: tuple[str, ...] | None = None
     block_level_trace: str | None = None
-    solver_keys: tuple[str, ...] = ()
     symbol_level: str | None = "solvers.precoders.symbol_level:SymbolLevel"
     block_level: str = "solvers.precoders.block_level:BlockLevel"
-
-    @property
-    def keys(self) -> tuple[str, ...]:
-        """The settings that belong to this problem, its level first."""
-        return self.level, *self.other_keys
 
     @property
     def has_budget(self) -> bool:
@@ -53,7 +44,6 @@ PROBLEMS = {
     "power_min": Problem(
         description="The least transmit power that gives every user the QoS `gamma_db`.",
         level="gamma_db",
-        other_keys=("gamma_offsets_db",),
         objective="power_dbm",
         judged="power_dbm",
         plotted=("power_dbm",),
@@ -74,7 +64,6 @@ PROBLEMS = {
         plotted=("sum_rate",),
         metrics=("sum_rate",),
         default_schemes=("blp_wmmse", "blp_direct", "blp_no_irs"),
-        solver_keys=("rate_starts",),
         symbol_level=None,
         block_level="solvers.precoders.sum_rate:SumRate",
     ),
@@ -83,13 +72,11 @@ PROBLEMS = {
 USER_PROBLEM = Problem(
     description="The best value of your own function with at most the transmit power `budget_dbm`.",
     level="budget_dbm",
-    other_keys=("n_extra_streams",),
     objective="objective",
     judged="objective",
     plotted=("objective",),
     metrics=("objective",),
     default_schemes=("blp_direct", "blp_random", "blp_no_irs"),
-    solver_keys=("objective_starts",),
     symbol_level="solvers.general.precoding:SymbolLevel",
     block_level="solvers.general.precoding:BlockLevel",
 )

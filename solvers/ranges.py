@@ -143,7 +143,7 @@ class PerUser(Range):
         self.neutral = neutral
 
         def check_list(value: Any) -> tuple[float, ...]:
-            items = list(value) if isinstance(value, Iterable) and getattr(value, "ndim", True) else []
+            items = list(value) if isinstance(value, Iterable) and getattr(value, "shape", None) != () else []
             items = [item.tolist() if hasattr(item, "tolist") else item for item in items]
             if not items or isinstance(value, Mapping) or not all(isinstance(item, Real) for item in items):
                 raise ValueError("must be one list with a number for each user, such as [1,1,2]")

@@ -1,11 +1,9 @@
 """The built-in schemes. A module is imported only when its scheme is used, so that naming one loads no compiler."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from solvers.metrics import METRICS
 from solvers.model.modulation import MODULATIONS
-from solvers.model.settings import AUTOMATIC, SolverSettings
 from solvers.problems import PROBLEMS
 
 
@@ -133,18 +131,6 @@ SCHEMES = {
     ),
 }
 """In the order in which tables and legends list them."""
-
-
-def stored_constants(solver: SolverSettings, problem: str, scheme: str) -> dict[str, Any]:
-    """Each `solver.*` constant as a point of this problem and scheme stores it: None if only other problems use it.
-
-    A scheme that does not choose its own number of starts stores `direct_starts=auto` as 1. That is the legacy value,
-    so its `point_id` is that of its older rows.
-    """
-    unused = {key for other in PROBLEMS.values() for key in other.solver_keys} - {*PROBLEMS[problem].solver_keys}
-    stored = {key: None if key in unused else value for key, value in vars(solver).items()}
-    chooses = scheme in SCHEMES and PROBLEMS[problem].objective in SCHEMES[scheme].automatic_starts
-    return stored | {"direct_starts": 1} if solver.direct_starts == AUTOMATIC and not chooses else stored
 
 
 def why_undefined(scheme: str, problem: str, modulation: str, surface: str = "passive") -> str | None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import json
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,12 +10,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
 from pipeline.channels import CHANNEL_MODELS
 from pipeline.config.describe import root_config
-from pipeline.settings import SETTINGS, Setting
+from pipeline.settings import SETTINGS, built_in_passing
+from pipeline.store.schema import PARAMETERS
 from pipeline.values import spell
+from solvers.keys import Key
 from solvers.metrics import CORE_METRICS, METRICS, gain_column
 from solvers.problems import PROBLEMS
 from solvers.registry import SCHEMES, why_undefined
@@ -36,7 +37,14 @@ def generated() -> dict[Path, str]:
     """The text of each generated file."""
     pages = {"docs/reference.md": _reference(), "docs/api.md": _api()}
     texts = {ROOT / name: "\n\n".join(parts) + "\n" for name, parts in pages.items()}
-    return texts | {ROOT / "conf/config.yaml": root_config()}
+    return texts | {ROOT / "conf/config.yaml": root_config(), ROOT / "analysis/stored/declared.json": _declared()}
+
+
+def _declared() -> str:
+    """The metadata of each setting's column, which `analysis` takes for a table that has none."""
+    columns = {each.name: {key.decode(): text.decode() for key, text in each.metadata.items()} for each in PARAMETERS}
+    lines = (f'"{name}": {json.dumps(metadata, ensure_ascii=False)}' for name, metadata in columns.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -66,10 +74,13 @@ def _reference() -> Iterator[str]:
         yield from (f"### `{section}.*`", text, _keys({key: SETTINGS[key] for key in keys}))
     for name, model in CHANNEL_MODELS.items():
         yield from (f"### `channel={name}`", _first_paragraph(model))
-        yield _table(KEY_HEADS, _channel_keys(model, "channel."))
+        yield _table(KEY_HEADS, _channel_keys(model.declared()))
 
     yield "## Problems"
-    rows = [[f"`{name}`", each.description, _code(each.keys), f"`{each.judged}`"] for name, each in PROBLEMS.items()]
+    rows = [
+        [f"`{name}`", each.description, _code(_problem_keys(name)), f"`{each.judged}`"]
+        for name, each in PROBLEMS.items()
+    ]
     yield _table(["`problem`", "finds", "takes", "`target_rel_error` judges"], rows)
     yield "## Schemes"
     yield _table(["`scheme`", "in legends", "method", "problems", "version"], map(_scheme, SCHEMES))
@@ -87,23 +98,27 @@ def _reference() -> Iterator[str]:
     yield _table(["`experiment`", "draws"], map(_experiment, sorted((ROOT / "conf/experiment").glob("*.yaml"))))
 
 
-def _keys(settings: dict[str, Setting]) -> str:
-    rows = ([f"`{key}`", _code([each.default]), each.unit, each.help] for key, each in settings.items())
-    return _table(KEY_HEADS, rows)
+def _keys(keys: dict[str, Key]) -> str:
+    return _table(KEY_HEADS, (_key_row(name, key) for name, key in keys.items()))
 
 
-def _channel_keys(model: type[BaseModel], prefix: str) -> Iterator[list[str]]:
-    """The links of a channel file all have the same keys, which are listed once."""
-    links = {}
-    for key, field in model.model_fields.items():
-        facts = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
-        if isinstance(field.default, BaseModel):
-            links[key] = type(field.default)
-        elif key != "name":
-            yield [f"`{prefix}{key}`", _code([field.default]), str(facts.get("unit", "")), field.description or ""]
-    if links:
-        yield [f"`{prefix}LINK`", "", "", f"LINK is one of {_code(links)}, and has the keys below."]
-        yield from _channel_keys(next(iter(links.values())), f"{prefix}LINK.")
+def _key_row(name: str, key: Key) -> list[str]:
+    return [f"`{name}`", _code([key.default]), key.unit, key.help or key.label]
+
+
+def _channel_keys(keys: dict[str, Key]) -> Iterator[list[str]]:
+    """The rows of a channel model's keys. The links of a channel file all have the same keys, which are listed once."""
+    yield from (_key_row(name, key) for name, key in keys.items() if name.count(".") == 1)
+    if links := list(dict.fromkeys(name.split(".")[1] for name in keys if name.count(".") > 1)):
+        yield ["`channel.LINK`", "", "", f"LINK is one of {_code(links)}, and has the keys below."]
+        first = f"channel.{links[0]}."
+        yield from (_key_row(name.replace(first, "channel.LINK."), key) for name, key in keys.items() if first in name)
+
+
+def _problem_keys(problem: str) -> list[str]:
+    """The keys that this problem uses, and some other problem does not."""
+    passing = {name: built_in_passing(condition) for name, key in SETTINGS.items() for condition in key.used_by}
+    return [name for name, passes in passing.items() if passes.get(problem)]
 
 
 def _scheme(name: str) -> list[str]:

@@ -2,12 +2,11 @@
 
 A model is a subclass of ``ChannelModel`` in a file of its own, listed in ``CHANNEL_MODELS``. It fills in:
 
-    loss_db: Number = constant(3.0, "Loss", "dB")   # each field is a channel.* key and a column
-    def draw(self, scene, trial) -> Links           # direct (K, M), bs_irs (N, M) and irs_user (K, N)
+    loss_db: float = key(3.0, Between(0, 100), "Loss", "dB")   # each field is a channel.* key and a column
+    def draw(self, scene, trial) -> Links                      # direct (K, M), bs_irs (N, M) and irs_user (K, N)
 
-It may also refuse a scene (``check``), warn about one (``warnings``), name the keys that a scene does not use
-(``unused``) and say where everything stands (``layout``). Importing a model must load no Numba: ``draw`` imports
-``fading``, which has the random numbers, when it is called.
+It may also refuse a scene (``check``), warn about one (``warnings``) and say where everything stands (``layout``).
+Importing a model must load no Numba: ``draw`` imports ``fading``, which has the random numbers, when it is called.
 """
 
 from pipeline.channels.authors import AuthorsModel
@@ -16,7 +15,7 @@ from pipeline.channels.model import ChannelModel, Scene
 from pipeline.channels.paper import PaperModel
 from pipeline.channels.scenario.model import ScenarioModel
 
-__all__ = ["CHANNEL_MODELS", "ChannelModel", "Scene", "channel_columns"]
+__all__ = ["CHANNEL_MODELS", "ChannelModel", "Scene"]
 
 CHANNEL_MODELS: dict[str, type[ChannelModel]] = {
     "paper": PaperModel,
@@ -24,13 +23,3 @@ CHANNEL_MODELS: dict[str, type[ChannelModel]] = {
     "scenario": ScenarioModel,
     "file": FileModel,
 }
-
-
-def channel_columns() -> list[tuple[str, type, str, str]]:
-    """Name, type, label and unit of every column that any model fills. A model leaves the others' columns null."""
-    columns: dict[str, tuple[type, str, str]] = {"channel": (str, "Channel", "")}
-    for model in CHANNEL_MODELS.values():
-        for known in model.constants().values():
-            columns[known.column] = (known.kind, known.label, known.unit)
-    columns["channel_hash"] = (str, "Channel file", "")
-    return [(name, *description) for name, description in columns.items()]

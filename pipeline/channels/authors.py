@@ -1,11 +1,7 @@
 """``channel=authors``: the statistics of the scripts that the paper's authors released, which differ from the text."""
 
 import math
-from typing import Literal, Self
 
-from pydantic import model_validator
-
-from pipeline.channels.constants import Number
 from pipeline.channels.model import Links, Scene
 from pipeline.channels.rician import RicianModel, distance, exponent, scattered_share
 
@@ -13,17 +9,16 @@ from pipeline.channels.rician import RicianModel, distance, exponent, scattered_
 class AuthorsModel(RicianModel):
     """Distances are drawn directly, and every line-of-sight angle is uniform in [−π/2, π/2]."""
 
-    name: Literal["authors"] = "authors"
-    exponent_bs_irs: Number = exponent(2.8, "BS–IRS", legacy=2.8)
-    exponent_irs_user: Number = exponent(2.5, "IRS–user", legacy=2.5)
-    bs_user_min_m: Number = distance(53.0, "Least BS–user distance", legacy=53.0)
-    bs_user_max_m: Number = distance(59.0, "Greatest BS–user distance", legacy=59.0)
+    name: str = "authors"
+    exponent_bs_irs: float = exponent(2.8, "BS–IRS", legacy=2.8)
+    exponent_irs_user: float = exponent(2.5, "IRS–user", legacy=2.5)
+    bs_user_min_m: float = distance(53.0, "Least BS–user distance", legacy=53.0)
+    bs_user_max_m: float = distance(59.0, "Greatest BS–user distance", legacy=59.0)
 
-    @model_validator(mode="after")
-    def _check_range(self) -> Self:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.bs_user_min_m > self.bs_user_max_m:
             raise ValueError("channel.bs_user_min_m must not exceed channel.bs_user_max_m")
-        return self
 
     def draw(self, scene: Scene, trial: int) -> Links:
         """Draw each user's distance from the BS, every angle, and the scattering."""

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self
-
-from pydantic import PrivateAttr
+from dataclasses import field, replace
+from typing import TYPE_CHECKING, Any, Self
 
 from pipeline.channels.files.keys import FileKeys
 from pipeline.channels.model import Links, Scene
@@ -21,17 +20,15 @@ class FileModel(FileKeys):
     Only ``files`` may be called before ``open``. Only the process that opened the model can fetch its trials.
     """
 
-    name: Literal["file"] = "file"
+    name: str = "file"
 
-    _recording: Recording = PrivateAttr()
+    _recording: Recording = field(default=None, repr=False, hash=False)  # type: ignore[assignment]
 
     def open(self) -> Self:
         """Read the files into a private copy, or raise InputError with the keys to try."""
         from pipeline.channels.files.recording import record  # NumPy and h5py are not needed to check a config
 
-        opened = self.model_copy()
-        opened._recording = record(self)
-        return opened
+        return replace(self, _recording=record(self))
 
     def sizes(self) -> dict[str, int]:
         """The n_elements, n_antennas, n_users and trials that the files hold."""

@@ -6,40 +6,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict
-
-from pipeline.channels.constants import Constant, constant, declared
 from pipeline.user_code import Component
+from solvers.keys import Section, column_name, unused_keys
 
 if TYPE_CHECKING:
     import numpy as np
-
-__all__ = ["ChannelModel", "Links", "Scene", "constant"]
 
 # One trial's arrays, under the names that solvers.Channel takes: direct, and bs_irs with irs_user or cascade.
 Links: TypeAlias = "dict[str, np.ndarray]"
 
 
-class ChannelModel(BaseModel):
+class ChannelModel(Section):
     """A source of channels. Its fields are the ``channel.*`` keys; only ``draw`` has to be written.
 
     An instance holds one value for each key: the planner makes one for each combination of the config's lists.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    name: str
+    prefix = "channel."
     changes: ClassVar[tuple[str, ...]] = ()  # why each version after the first draws other channels
 
-    @classmethod
-    def constants(cls) -> dict[str, Constant]:
-        """The keys that were declared with ``constant``, dotted for those of nested models."""
-        return declared(cls)
-
-    @classmethod
-    def legacy(cls) -> dict[str, Any]:
-        """For each key that has one, the frozen value that stays out of ``point_id``."""
-        return {key: known.legacy for key, known in cls.constants().items() if known.legacy is not None}
+    name: str
 
     @property
     def component(self) -> Component:
@@ -49,10 +35,6 @@ class ChannelModel(BaseModel):
     def bind(self, values: Mapping[str, Any]) -> Self:
         """The model with its `param.*` values set. Names that it does not take are ignored."""
         return self
-
-    def plain(self) -> dict[str, Any]:
-        """The `channel` section of a config that gives this model."""
-        return self.model_dump()
 
     def open(self) -> Self:
         """The model, ready for use. Called on the driver before anything else."""
@@ -75,11 +57,8 @@ class ChannelModel(BaseModel):
 
     def columns(self) -> dict[str, Any]:
         """What identifies these channels in the table, and so in ``point_id``."""
-        return {"channel": self.name} | {known.column: known.stored(self) for known in self.constants().values()}
-
-    def unused(self, scene: Scene) -> dict[str, str]:
-        """The keys that cannot change this scene's channels, each with the cause, such as ``channel.users=disc``."""
-        return {}
+        values, stored = self.by_key(), {name: key for name, key in self.declared().items() if key.label}
+        return {"channel": self.name} | {column_name(name): key.stored(values[name]) for name, key in stored.items()}
 
     def layout(self, scene: Scene) -> dict[str, Any] | None:
         """Where everything stands, as JSON data for the report to draw, or None if the model has no such picture."""
@@ -122,5 +101,5 @@ class Scene:
 
     def columns(self) -> dict[str, Any]:
         """The model's columns, with null for the keys that this scene does not use."""
-        constants = self.model.constants()
-        return self.model.columns() | {constants[key].column: None for key in self.model.unused(self)}
+        unused = unused_keys(self.model.declared(), vars(self) | self.model.by_key())
+        return self.model.columns() | {column_name(name): None for name in unused}

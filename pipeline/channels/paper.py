@@ -1,7 +1,6 @@
 """``channel=paper``: the geometry that the paper's text describes."""
 
 import math
-from typing import Literal
 
 from pipeline.channels.model import Links, Scene
 from pipeline.channels.rician import RicianModel, scattered_share
@@ -10,7 +9,7 @@ from pipeline.channels.rician import RicianModel, scattered_share
 class PaperModel(RicianModel):
     """Users stand uniformly on a circle round the IRS. Both arrays lie along y, so sin ψ is Δy over the distance."""
 
-    name: Literal["paper"] = "paper"
+    name: str = "paper"
 
     def draw(self, scene: Scene, trial: int) -> Links:
         """Draw each user's place on the circle, and the scattering."""

@@ -1,54 +1,52 @@
 """What the Rician models share. Each link is √g(d) · (√(κ/(κ+1)) LoS + √(1/(κ+1)) CN(0, 1)), with g(d) = C₀ d^−α."""
 
 import math
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import AfterValidator
-
-from pipeline.channels.constants import Number, constant
 from pipeline.channels.model import ChannelModel, Scene
 from pipeline.errors import InputError
+from solvers.keys import key
+from solvers.ranges import Between, Range, real
 
 MIN_DISTANCE_M = 0.01
 MAX_DISTANCE_M = 1e6
 MAX_FINITE_FACTOR_DB = 100
 
 
-def _check_factor(value: float) -> float:
-    if not (math.isinf(value) or abs(value) <= MAX_FINITE_FACTOR_DB):
+def _check_factor(value: Any) -> float:
+    """A Rician factor in dB, which may be infinite."""
+    if not (math.isinf(real(value)) or abs(real(value)) <= MAX_FINITE_FACTOR_DB):
         raise ValueError(
             f"must be in dB, within ±{MAX_FINITE_FACTOR_DB}; or inf for line of sight alone, -inf for Rayleigh"
         )
-    return value
+    return float(value)
 
 
-FactorDb = Annotated[Number, AfterValidator(_check_factor)]
+def distance(default: float, label: str, **more: Any) -> Any:
+    """Declare a key for a distance in metres. ``more`` goes to ``key``, as in the four functions below."""
+    return key(default, Between(MIN_DISTANCE_M, MAX_DISTANCE_M, " m"), label, "m", **more)
 
 
-def distance(default: float, label: str, **facts: Any) -> Any:
-    """Declare a distance in metres. ``facts`` go to ``constant``, as in the four functions below."""
-    return constant(default, label, "m", ge=MIN_DISTANCE_M, le=MAX_DISTANCE_M, **facts)
+def coordinate(default: float, label: str, **more: Any) -> Any:
+    """Declare a key for a coordinate in metres, of either sign."""
+    return key(default, Between(-MAX_DISTANCE_M, MAX_DISTANCE_M, " m"), label, "m", **more)
 
 
-def coordinate(default: float, label: str, **facts: Any) -> Any:
-    """Declare a coordinate in metres, of either sign."""
-    return constant(default, label, "m", ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M, **facts)
+def exponent(default: float, link: str, **more: Any) -> Any:
+    """Declare a key for the path-loss exponent α of a link."""
+    return key(default, Between(0, 20), f"Path-loss exponent, {link}", **more)
 
 
-def exponent(default: float, link: str, **facts: Any) -> Any:
-    """Declare the path-loss exponent α of a link."""
-    return constant(default, f"Path-loss exponent, {link}", ge=0, le=20, **facts)
+def reference_gain(default: float, link: str = "", **more: Any) -> Any:
+    """Declare a key for C₀, the power gain at 1 m in dB, of one link or of all."""
+    return key(default, Between(-200, 100, " dB"), f"Path gain at 1 m, {link}".removesuffix(", "), "dB", **more)
 
 
-def reference_gain(default: float, link: str = "", **facts: Any) -> Any:
-    """Declare C₀, the power gain at 1 m in dB, of one link or of all."""
-    return constant(default, f"Path gain at 1 m{link and ', '}{link}", "dB", ge=-200, le=100, **facts)
-
-
-def rician_factor(default: float, link: str = "", **facts: Any) -> Any:
-    """Declare κ in dB, of one link or of all. The field's type is ``FactorDb``."""
-    label = f"Rician factor κ{link and ', '}{link}"
-    return constant(default, label, "dB", description=f"{label}; inf is line of sight alone, -inf is Rayleigh", **facts)
+def rician_factor(default: float, link: str = "", **more: Any) -> Any:
+    """Declare a key for κ in dB, of one link or of all."""
+    label = f"Rician factor κ, {link}".removesuffix(", ")
+    meaning = f"{label}; inf is line of sight alone, -inf is Rayleigh"
+    return key(default, Range(float, _check_factor), label, "dB", help=meaning, **more)
 
 
 def scattered_share(factor_db: float) -> float:
@@ -64,16 +62,14 @@ def path_gain(reference_gain_db: float, exponent: float, distance_m: Any) -> Any
 class RicianModel(ChannelModel):
     """The BS stands at (0, 0) and the IRS on the x axis; ``d_m`` moves the last user to (d_m, moved_user_y_m)."""
 
-    reference_gain_db: Number = reference_gain(-30.0, legacy=-30.0)
-    rician_factor_db: FactorDb = rician_factor(3.0, legacy=3.0)
-    exponent_direct: Number = exponent(3.5, "BS–user", legacy=3.5)
-    exponent_bs_irs: Number = exponent(2.5, "BS–IRS", legacy=2.5)
-    exponent_irs_user: Number = exponent(2.8, "IRS–user", legacy=2.8)
-    bs_irs_m: Number = distance(50.0, "BS–IRS distance", legacy=50.0)
-    irs_user_m: Number = distance(3.0, "IRS–user distance", legacy=3.0)
-    moved_user_y_m: Number = coordinate(
-        0.5, "Moved user's offset", description="The y of the user that d_m moves", legacy=0.5
-    )
+    reference_gain_db: float = reference_gain(-30.0, legacy=-30.0)
+    rician_factor_db: float = rician_factor(3.0, legacy=3.0)
+    exponent_direct: float = exponent(3.5, "BS–user", legacy=3.5)
+    exponent_bs_irs: float = exponent(2.5, "BS–IRS", legacy=2.5)
+    exponent_irs_user: float = exponent(2.8, "IRS–user", legacy=2.8)
+    bs_irs_m: float = distance(50.0, "BS–IRS distance", legacy=50.0)
+    irs_user_m: float = distance(3.0, "IRS–user distance", legacy=3.0)
+    moved_user_y_m: float = coordinate(0.5, "Moved user's offset", help="The y of the user that d_m moves", legacy=0.5)
 
     def gain(self, distance_m: float, exponent: float) -> float:
         """The mean power gain of a link of this length and path-loss exponent."""

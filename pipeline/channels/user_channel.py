@@ -4,12 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from pydantic import InstanceOf, model_validator
-
 from pipeline.channels.model import ChannelModel, Links, Scene
 from pipeline.user_code import UserCodeError, UserFunction
-
-_AXES = {"direct": "KM", "bs_irs": "NM", "irs_user": "KN", "cascade": "NKM"}
+from solvers.model.channel import LINK_AXES
 
 
 @dataclass(frozen=True)
@@ -34,13 +31,11 @@ class TrialScene:
 class UserChannel(ChannelModel):
     """Calls ``function(scene, rng)`` for each trial, with a NumPy generator that depends on (seed, trial) alone."""
 
-    function: InstanceOf[UserFunction]
+    function: UserFunction
     name: str = ""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _take_name(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return values | {"name": values["function"].name}
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.function.name)
 
     @property
     def component(self) -> UserFunction:
@@ -48,9 +43,6 @@ class UserChannel(ChannelModel):
 
     def bind(self, values: Mapping[str, Any]) -> Self:
         return type(self)(function=self.function.bind(values))
-
-    def plain(self) -> dict[str, Any]:
-        return {"name": self.function.spec}
 
     def columns(self) -> dict[str, Any]:
         return self.function.identity | self.function.columns
@@ -84,8 +76,8 @@ def _checked(links: Any, sizes: dict[str, int]) -> Links:
             checked[name] = link = np.array(value, dtype=complex)
         except (TypeError, ValueError):
             raise ValueError(f"{name} must be an array of numbers, not {type(value).__name__}.") from None
-        if link.shape != (shape := tuple(sizes[axis] for axis in _AXES[name])):
-            raise ValueError(f"{name} must have the shape ({', '.join(_AXES[name])}) = {shape}, not {link.shape}.")
+        if link.shape != (shape := tuple(sizes[axis] for axis in LINK_AXES[name])):
+            raise ValueError(f"{name} must have the shape ({', '.join(LINK_AXES[name])}) = {shape}, not {link.shape}.")
         if not np.isfinite(link).all():
             raise ValueError(f"{name} holds NaN or infinity.")
     return checked

@@ -31,9 +31,10 @@ from pipeline.config.schema import is_key, with_defaults
 from pipeline.config.source import BUILT_IN, CHOSEN_CHANNEL, GROUPS, ORIGINS, ROOT, SUFFIXES
 from pipeline.config.tree import flatten, nest, put, split
 from pipeline.errors import InputError
-from pipeline.values import choices, names_a_function, spell
+from pipeline.values import names_a_function, spell
 from solvers.model.modulation import MODULATIONS
 from solvers.problems import PROBLEMS
+from solvers.ranges import choices
 from solvers.registry import SCHEMES
 
 MAX_JOBS = 10_000

@@ -11,11 +11,11 @@ from pipeline.config import channel_keys
 from pipeline.config.channel_keys import SettingError
 from pipeline.config.tree import flatten, nest
 from pipeline.errors import InputError
-from pipeline.settings import GRID_KEYS, SECTIONS, SETTINGS, forms_grid, takes_list
+from pipeline.settings import GRID_KEYS, PARAM, POINT_KEYS, SECTIONS, SETTINGS, forms_grid, param_key, takes_list
 from pipeline.user_code import Component
-from solvers.problems import PROBLEMS
-
-PARAM = "param."
+from solvers.keys import Key
+from solvers.problems import problem_of
+from solvers.ranges import OneOf, choices
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Config:
     Attributes:
         values: By dotted key, `param.NAME` included. Each key of the grid has a list.
         channel: The model, with one value for each `channel.*` key.
-        given: The keys that were set, and so are no mere defaults.
+        given: The keys that an experiment or the user set.
     """
 
     values: dict[str, Any]
@@ -44,10 +44,14 @@ class Config:
         prefix = f"{name}."
         return {key.removeprefix(prefix): value for key, value in self.values.items() if key.startswith(prefix)}
 
+    def point_keys(self) -> dict[str, Key]:
+        """The declarations of the keys in `values` that identify a point, `param.*` included."""
+        return POINT_KEYS | {name: param_key(name) for name in self.values if name.startswith(PARAM)}
+
     def schemes(self, problem: str) -> list[Component]:
-        """The schemes that were set, be it in the root config, or else those that the problem runs by default."""
+        """The schemes to run: those that any config file or the user set, or else the problem's default ones."""
         is_set = "scheme" in self.given or _plain(self["scheme"]) != SETTINGS["scheme"].default
-        own = None if is_set else PROBLEMS[problem].default_schemes
+        own = None if is_set else problem_of(problem).default_schemes
         return list(map(values.scheme, own) if own else self["scheme"])
 
     def components(self) -> list[Component]:
@@ -58,10 +62,11 @@ class Config:
         """Plain data that `validate` reads back, with a one-value list written as the value."""
         data = {key: _plain(value) for key, value in self.values.items()}
         data |= {key: data[key][0] for key in data if forms_grid(key) and len(data[key]) == 1}
-        return nest(data) | {"channel": _plain(self.channel.plain())}
+        return nest(data | {channel_keys.NAME: self.channel.component.spec} | _plain(self.channel.by_key()))
 
 
 def _plain(value: Any) -> Any:
+    """The value as JSON data, with each component as its name."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -70,7 +75,7 @@ def _plain(value: Any) -> Any:
 
 
 def is_key(key: str) -> bool:
-    """Whether we, or any channel model, declare this dotted key."""
+    """Whether this dotted key is in the table of settings, or belongs to a channel model."""
     return key in SETTINGS or bool(channel_keys.owners(key))
 
 
@@ -91,8 +96,11 @@ def with_defaults(tree: Mapping[str, Any]) -> dict[str, Any]:
     """A config's values by dotted key, with every key that it leaves out at its declared default."""
     flat = dotted(tree)
     name = flat.get(channel_keys.NAME, channel_keys.DEFAULT_MODEL)
-    declared = {key: setting.default for key, setting in SETTINGS.items()}
-    return declared | {channel_keys.NAME: name} | channel_keys.defaults_of(name) | flat
+    return _defaults(SETTINGS) | {channel_keys.NAME: name} | _defaults(channel_keys.keys_of(name)) | flat
+
+
+def _defaults(keys: Mapping[str, Key]) -> dict[str, Any]:
+    return {name: key.default for name, key in keys.items()}
 
 
 def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> list[Config]:
@@ -113,7 +121,7 @@ def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> l
     except SettingError as error:
         problems = error.problems
     try:
-        checked = read_keys({key: setting.default for key, setting in SETTINGS.items()} | flat)
+        checked = read_keys(_defaults(SETTINGS) | flat)
     except SettingError as error:
         problems = problems | error.problems
     if problems:
@@ -126,7 +134,7 @@ def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> l
 
 
 def _absolute_if_there(value: Any) -> Any:
-    """So that a stored config finds a data file again from any working directory."""
+    """The absolute path, if the value names a file. A stored config then finds it from any working directory."""
     path = os.path.abspath(os.path.expanduser(str(value)))  # noqa: PTH100, PTH111 (Path raises on an unknown ~user)
     return path if value is not None and os.path.isfile(path) else value  # noqa: PTH113
 
@@ -152,17 +160,17 @@ def read_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
     return checked
 
 
-def _reader(key: str) -> Callable[[Any], Any] | None:
-    if key == "skip":
+def _reader(name: str) -> Callable[[Any], Any] | None:
+    """The function that reads the whole value of a key, a grid's list included. None if there is no such key."""
+    if name == "skip":
         return _skip_rules
-    if key.startswith(PARAM):
-        return values.several(values.argument)
-    if key not in SETTINGS:
+    if (key := param_key(name) if name.startswith(PARAM) else SETTINGS.get(name)) is None:
         return None
-    return values.several(SETTINGS[key].read) if key in GRID_KEYS else SETTINGS[key].read
+    return values.several(values.reader(key)) if key.forms_grid else values.reader(key)
 
 
 def _skip_rules(rules: Any) -> list[dict[str, list[Any]]]:
+    """The value of `skip` as a list of rules, each of which has a list of values for some keys of the grid."""
     rules = [] if rules is None else [rules] if isinstance(rules, dict) else rules
     if not isinstance(rules, list) or not all(isinstance(rule, dict) and rule for rule in rules):
         raise ValueError("must be a list of settings, such as [{scheme:blp_sdr,bits:[1,2,3]}]")
@@ -170,19 +178,20 @@ def _skip_rules(rules: Any) -> list[dict[str, list[Any]]]:
 
 
 def _skip_values(key: str, value: Any) -> list[Any]:
+    """The values that one `skip` rule names for a key."""
     in_channel = key == "channel" or bool(channel_keys.owners(key))
     if not (in_channel or key in GRID_KEYS or key.startswith(PARAM)):
-        raise ValueError(f"names {key}, which is not a key of the grid. {values.choices(key, [*GRID_KEYS, 'channel'])}")
+        raise ValueError(f"names {key}, which is not a key of the grid. {choices(key, [*GRID_KEYS, 'channel'])}")
     try:
         if key == "channel":
             return values.several(_channel_name)(value)
-        return values.several(SETTINGS[key].read if key in SETTINGS else _number_or_argument)(value)
+        return values.several(values.reader(SETTINGS[key]) if key in SETTINGS else _number_or_argument)(value)
     except ValueError as error:
         raise ValueError(f"has a {key} that {error}") from None
 
 
 def _channel_name(value: Any) -> str:
-    return values.scheme_name(value) if values.names_a_function(value) else values.one_of(*CHANNEL_MODELS)(value)
+    return values.scheme_name(value) if values.names_a_function(value) else OneOf(*CHANNEL_MODELS)(value)
 
 
 def _number_or_argument(value: Any) -> Any:
@@ -190,6 +199,7 @@ def _number_or_argument(value: Any) -> Any:
 
 
 def _not_a_key(key: str) -> str:
+    """The message about an unknown key, with the keys that may have been meant."""
     if below := [other for other in SETTINGS if other.startswith(f"{key}.") and other != "runner.name"]:
         return f"{key} takes no value of its own. Set its keys: {', '.join(below)}."
     if key in ("channel", "param"):
@@ -198,12 +208,12 @@ def _not_a_key(key: str) -> str:
     siblings = [other.rpartition(".")[2] for other in SETTINGS if other.rpartition(".")[0] == section]
     valid = [each for each in siblings if each != "name"] + ([] if section else [*SECTIONS, "experiment"])
     own = "" if section else f" An argument of your own function is param.{name}."
-    return f"{key} is not a key. {values.choices(name, valid, section and f'{section}.', _meant(key))}.{own}"
+    return f"{key} is not a key. {choices(name, valid, section and f'{section}.', _meant(key))}.{own}"
 
 
 def _meant(key: str) -> str | None:
-    """The key for one of the paper's symbols, or for a key that lacks its section."""
-    nested = [*SETTINGS, *(other for name in CHANNEL_MODELS for other in channel_keys.defaults_of(name))]
+    """The key meant by a symbol such as `N`, or by a name that lacks its section such as `workers`; or None."""
+    nested = [*SETTINGS, *(other for name in CHANNEL_MODELS for other in channel_keys.keys_of(name))]
     by_end = {other.partition(".")[2]: other for other in nested}
     by_symbol = {setting.symbol.lower(): other for other, setting in SETTINGS.items()}
     return (by_end | by_symbol).get(key.lower()) if key else None

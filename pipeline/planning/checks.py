@@ -11,15 +11,17 @@ from typing import Any
 
 from analysis.plots.options import ITERATION, FigureOptions, y_choices
 from pipeline.config.compose import Job
-from pipeline.config.schema import PARAM, Config
+from pipeline.config.schema import Config
 from pipeline.errors import InputError
 from pipeline.planning import grid
 from pipeline.planning.point import Point
-from pipeline.settings import GRID_KEYS, PARAMETERS, SETTINGS, column_name
+from pipeline.settings import COLUMNS, GRID_KEYS, PARAM, built_in_passing
 from pipeline.user_code import Component
-from pipeline.values import choices, spell
+from pipeline.values import spell
+from solvers.keys import Condition, Key, column_name
 from solvers.metrics import CORE_METRICS
-from solvers.problems import PROBLEMS
+from solvers.problems import LEVELS, problem_of
+from solvers.ranges import choices
 
 MAX_ROWS = 10**9
 
@@ -28,48 +30,41 @@ Checked = Sequence[tuple[Job, Config]]
 log = logging.getLogger(__name__)
 
 
-def problem_keys(checked: Checked) -> None:
-    """A key that only other problems use is refused if it is swept or no number, and else ignored with a warning."""
-    problems = list(dict.fromkeys(problem for _, config in checked for problem in config["problem"]))
-    first, *others = map(grid.unused_keys, problems)
-    for key in (key for key in first if all(key in unused for unused in others)):
-        setters = [
-            (job, config[key])
-            for job, config in checked
-            if config[key] is not None and (job.is_users(key) or config["figure.x"] == key)
-        ]
-        if not setters:
-            continue
-        message = setters[0][0].cite(key, f"{key} is not used by problem={' or '.join(problems)}")
-        if key not in GRID_KEYS or len({value for _, values in setters for value in values}) > 1:
-            owner = next(name for name, problem in PROBLEMS.items() if key in problem.keys)
-            instead = f", sweep {PROBLEMS[problems[0]].level} instead" * (key in GRID_KEYS)
-            raise InputError(f"{message}, so it would change nothing. Leave it out{instead}, or set problem={owner}.")
-        log.warning("%s, and is ignored.", message)
-
-
-def section_keys(checked: Checked, points: Sequence[Point]) -> None:
-    """The same for a `solver.*` or `channel.*` key that is null in every point."""
+def ignored_keys(checked: Checked) -> None:
+    """Refuse a key that the user swept and no point uses. Warn of such a key if it has one value."""
+    causes: dict[str, dict[str, Condition]] = defaultdict(dict)
     values: dict[str, set[Any]] = defaultdict(set)
-    defaults = {}
+    setters: dict[str, tuple[Job, Config, Key]] = {}
+    used = set()
     for job, config in checked:
-        for key in filter(job.is_users, job.origins):
-            constant = config.channel.constants().get(key.removeprefix("channel."))
-            if key.startswith("channel.") and constant and not constant.is_list:
-                values[key].add(constant.stored(config.channel))
-                defaults[key] = constant.default
-            elif key.startswith("solver."):
-                values[key].update(config[key])
-                defaults[key] = SETTINGS[key].default
-    for key, given in values.items():
-        if given <= {defaults[key], None} or any(point.settings.get(column_name(key)) is not None for point in points):
+        ignored, of_channel = grid.ignored_keys(config), config.channel.by_key()
+        for name, key in (config.point_keys() | config.channel.declared()).items():
+            if name not in ignored or key.if_unused is not None:
+                used.add(name)
+                continue
+            causes[name] |= ignored[name]
+            if job.is_users(name) or (name in LEVELS and config["figure.x"] == name):
+                setters.setdefault(name, (job, config, key))
+                one_value = name in of_channel or key.range.is_list
+                values[name].update([(config.values | of_channel)[name]] if one_value else config[name])
+    for name, (job, config, key) in setters.items():
+        # `--cfg job` prints every default, and what it prints serves as an experiment file.
+        if name in used or (values[name] <= {key.default} and name not in LEVELS):
             continue
-        scenes = dict.fromkeys(point.scene for point in points)
-        causes = (scene.model.unused(scene).get(key.removeprefix("channel.")) for scene in scenes)
-        message = f"{key} is not used with {next(filter(None, causes), 'these problems and schemes')}"
-        if len(given) > 1:
-            raise InputError(f"{message}, so sweeping it would change nothing. Leave it out.")
+        message = job.cite(name, f"{name} is not used by {' or '.join(causes[name])}")
+        if len(values[name]) > 1 or key.range.is_list:
+            raise InputError(f"{message}, so it would change nothing. {_remedy(name, config, causes[name])}.")
         log.warning("%s, and is ignored.", message)
+
+
+def _remedy(name: str, config: Config, causes: dict[str, Condition]) -> str:
+    """What the user can do about a key that no point uses."""
+    remedy = "Leave it out"
+    if name in LEVELS:
+        remedy += f", sweep {problem_of(config['problem'][0]).level} instead"
+    condition = next(iter(causes.values()))
+    passing = [choice for choice, passes in built_in_passing(condition).items() if passes] or condition.listed.get("in")
+    return f"{remedy}, or set {condition.keys[0]}={spell(passing[0])}" if passing else remedy
 
 
 def parameters(checked: Checked) -> None:
@@ -135,7 +130,7 @@ def grid_size(configs: Sequence[Config]) -> None:
 def figure_axes(checked: Checked, points: Sequence[Point]) -> None:
     """`figure.x` must be a setting, and `figure.y` something that this launch computes."""
     arguments = {name for point in points for name in point.settings if name.startswith("param_")}
-    xs = [ITERATION, *(column.name for column in PARAMETERS), *sorted(arguments)]
+    xs = [ITERATION, *map(column_name, COLUMNS), *sorted(arguments)]
     computed = dict.fromkeys(metric.column for point in points for metric in point.metrics)
     ys = y_choices([*CORE_METRICS, *computed])
     for job, config in checked:

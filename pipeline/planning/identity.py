@@ -6,10 +6,11 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pipeline.settings import SETTINGS, column_name
+from pipeline.settings import SETTINGS
+from solvers.keys import column_name
 
 # The stored numbers that stand for a word, such as 0 for automatic starts.
-_WORDS = {column_name(key): setting.words.values() for key, setting in SETTINGS.items() if setting.words}
+_WORDS = {column_name(name): key.range.words.values() for name, key in SETTINGS.items() if key.range.words}
 
 
 def identify(settings: Mapping[str, Any], legacy: Mapping[str, Any]) -> str:

@@ -23,7 +23,7 @@ class Sweep:
     """Distinct points of one problem that are drawn together. Several sweeps may share a point.
 
     `figure` has the `figure.*` keys, each None for automatic. `configs` are the resolved configs that the points came
-    from, as plain data with absolute paths: `grid.points_of` rebuilds the points from them.
+    from, as plain data with absolute paths: `expansion.points_of` rebuilds the points from them.
     """
 
     name: str

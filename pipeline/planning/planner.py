@@ -21,12 +21,14 @@ from pipeline.config.tree import nest, put
 from pipeline.errors import InputError
 from pipeline.planning import checks, grid
 from pipeline.planning.command_line import words_for
+from pipeline.planning.expansion import expand
 from pipeline.planning.plan import Plan, RunnerConfig, Sweep
 from pipeline.planning.point import Point
 from pipeline.user_code import Component
-from pipeline.values import choices, spell
+from pipeline.values import spell
 from solvers.metrics import METRICS, gain_column
-from solvers.problems import PROBLEMS
+from solvers.problems import problem_of
+from solvers.ranges import choices
 
 T = TypeVar("T")
 
@@ -137,7 +139,7 @@ def show(jobs: Sequence[Job], resolved: bool) -> str:
         flat = with_defaults((resolve(job) if resolved else job).values)
         if config.channel.files():
             flat = {key: value for key, value in flat.items() if key in job.origins or key not in _FROM_FILE}
-        if "scheme" not in job.origins and any(PROBLEMS[name].default_schemes for name in config["problem"]):
+        if "scheme" not in job.origins and any(problem_of(name).default_schemes for name in config["problem"]):
             flat["scheme"] = [scheme.spec for scheme in config.schemes(config["problem"][0])]
             if len(config["problem"]) > 1:
                 del flat["scheme"]  # each problem runs its own
@@ -152,7 +154,7 @@ def _flags(config_dirs: Sequence[str]) -> list[str]:
 def _without_others_keys(jobs: list[Job]) -> list[Job]:
     """Each channel model takes the `channel.*` keys that it has. A key that none has stays, to be refused."""
     names = [dotted(job.values).get(channel_keys.NAME) for job in jobs]
-    keys = {name: channel_keys.defaults_of(name).keys() for name in names if isinstance(name, str)}
+    keys = {name: channel_keys.keys_of(name).keys() for name in names if isinstance(name, str)}
     used = {key for own in keys.values() for key in own}
     trimmed = []
     for job, name in zip(jobs, names, strict=True):
@@ -174,9 +176,9 @@ def _citing(job: Job) -> Iterator[None]:
 def _plan(jobs: list[Job], is_paper: bool) -> Plan:
     checked = [(job, config) for job in jobs for config in check(job)]
     configs = [config for _, config in checked]
-    checks.problem_keys(checked)
     checks.parameters(checked)
     checks.grid_size(configs)
+    checks.ignored_keys(checked)
     experiments = {job.experiment for job in jobs}
     name = "paper" if is_paper else (len(experiments) == 1 and jobs[0].experiment) or "sweep"
     output = _shared("output", configs, lambda config: config["output"]) or f"results/{name}"
@@ -186,7 +188,6 @@ def _plan(jobs: list[Job], is_paper: bool) -> Plan:
 
     sweeps = _sweeps([(job, grid.open_channel(config)) for job, config in checked])
     points = [point for sweep in sweeps for point in sweep.points]
-    checks.section_keys(checked, points)
     checks.figure_axes(checked, points)
     checks.namesakes(points)
     reference = _reference(_shared("reference", configs, lambda config: config["reference"]), points)
@@ -220,7 +221,7 @@ def _points(job: Job, config: Config) -> list[Point]:
     if any(level is not None and level > 0 for level in config["csi_nmse_db"]):
         log.warning("csi_nmse_db above 0 makes the error stronger than the channel. An error of 1% is -20 dB.")
     with _citing(job):
-        return grid.expand(config)
+        return expand(config)
 
 
 def _sweeps(checked: list[tuple[Job, Config]]) -> list[Sweep]:

@@ -8,13 +8,14 @@ from typing import Any
 from analysis.stored.format import LAUNCH_FILE, RUNS
 from analysis.stored.launches import read_launches
 from pipeline.channels import CHANNEL_MODELS
-from pipeline.config.schema import PARAM, dotted, validate
+from pipeline.config.schema import dotted
 from pipeline.config.tree import nest
 from pipeline.errors import InputError
-from pipeline.planning import grid
+from pipeline.planning.expansion import points_of
 from pipeline.planning.point import Point
-from pipeline.settings import GRID_KEYS, SETTINGS, column_name
+from pipeline.settings import GRID_KEYS, PARAM, SETTINGS
 from pipeline.user_code.kept import KeptCode, name_in
+from solvers.keys import column_name
 from solvers.version import NUMERICS_VERSION
 
 
@@ -85,13 +86,13 @@ def points_like(config: Mapping[str, Any], settings: Mapping[str, Any]) -> list[
         if key == "scheme" and settings.get("scheme_hash"):
             continue
         if stored is not None or setting.default is None:
-            flat[key] = next((word for word, number in setting.words.items() if number == stored), stored)
+            flat[key] = next((word for word, number in setting.range.words.items() if number == stored), stored)
         elif isinstance(flat.get(key), list):
             flat[key] = flat[key][0]
     for key in flat:
         if key.startswith(PARAM) and isinstance(flat[key], list) and settings.get(column_name(key), ...) in flat[key]:
             flat[key] = [settings[column_name(key)]]
-    return [point for checked in validate(nest(flat)) for point in grid.expand(grid.open_channel(checked))]
+    return points_of(nest(flat))
 
 
 def _find(folder: Path, prefix: str) -> tuple[str, list[tuple[Path, dict[str, Any]]]]:

@@ -1,6 +1,6 @@
 """Names for the channels that a sweep reads from files. The table knows those only by the hash of their numbers."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from pathlib import PurePath
 from typing import Any
 
@@ -11,7 +11,7 @@ from pipeline.planning.point import Point
 def channel_names(points: Iterable[Point]) -> dict[str, str]:
     """Return `channel_hash` -> the files' names, and any key that says how to read them if it differs in this sweep."""
     models = {point.settings.get("channel_hash"): point.scene.model for point in points}
-    keys = {str(content): dict(_keys(model)) for content, model in models.items() if isinstance(model, FileKeys)}
+    keys = {str(content): _keys(model) for content, model in models.items() if isinstance(model, FileKeys)}
     shared = set.intersection(*(set(each.items()) for each in keys.values())) if keys else set()
     paths = {value for each in keys.values() for key, value in each.items() if key.endswith("path")}
     names = {}
@@ -23,12 +23,11 @@ def channel_names(points: Iterable[Point]) -> dict[str, str]:
     return names
 
 
-def _keys(model: FileKeys) -> Iterator[tuple[str, Any]]:
-    """The keys that were given, less those that have a column of their own."""
-    columns = model.columns()
-    for key, value in model.model_dump(exclude_defaults=True).items():
-        inner = {f"{key}.{name}": each for name, each in value.items()} if isinstance(value, Mapping) else {key: value}
-        yield from (item for item in inner.items() if f"channel_{item[0]}".replace(".", "_") not in columns)
+def _keys(model: FileKeys) -> dict[str, Any]:
+    """The keys that were given and have no column, without their leading `channel.`."""
+    defaults = {name: key.default for name, key in model.declared().items() if not key.label}
+    given = {name: value for name, value in model.by_key().items() if value != defaults.get(name, value)}
+    return {name.removeprefix(model.prefix): value for name, value in given.items()}
 
 
 def _shortest(path: str, others: Iterable[str]) -> str:

@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from analysis.stored.columns import type_of, union
 from analysis.stored.format import FORMAT, FORMAT_KEY, PARAM_PREFIX
-from pipeline.settings import PARAMETERS, column_of
+from pipeline.settings import COLUMNS, PARAM, built_in_passing, param_key
+from solvers.keys import Condition, Key, column_name
 from solvers.metrics import CORE_METRICS, Metric, metric_of
 
 _TYPES = {int: pa.int64(), float: pa.float64(), str: pa.string(), bool: pa.bool_(), list: pa.list_(pa.float64())}
@@ -22,6 +23,28 @@ def describe_field(role: str, name: str, kind: type, label: str, unit: str = "",
     return pa.field(name, _TYPES[kind], metadata=metadata)
 
 
+def parameter_field(name: str, key: Key) -> pa.Field:
+    """The column of a key, whose metadata also says which points use the key. docs/storage.md describes it."""
+    field = describe_field("parameter", column_name(name), key.range.kind or str, key.label, key.unit, key.legacy)
+    facts = {
+        "used_by": [_stored_condition(condition) for condition in key.used_by],
+        "if_unused": key.if_unused,
+        "nullable": key.range.nullable or None,
+        "words": key.range.words or None,
+    }
+    stored = {fact: json.dumps(value) for fact, value in facts.items() if value is not None}
+    return field.with_metadata(field.metadata | {"section": name.partition(".")[0] if "." in name else ""} | stored)
+
+
+def _stored_condition(condition: Condition) -> dict[str, Any]:
+    """A condition as JSON data: the columns that decide it, and its test if that is a list of their values."""
+    if condition.names == ("parameters",):
+        return {"columns": ["scheme", "channel", "problem", "estimator"]}
+    if passing := built_in_passing(condition):
+        return {"columns": condition.keys, "not_in": [name for name, passes in passing.items() if not passes]}
+    return {"columns": list(map(column_name, condition.keys)), **condition.listed}
+
+
 def metric_field(column: str) -> pa.Field:
     """The column of a metric, built in or a user's."""
     metric = metric_of(column) or Metric(label=column)
@@ -29,6 +52,8 @@ def metric_field(column: str) -> pa.Field:
 
 
 KEYS = [describe_field("key", "point_id", str, "Point"), describe_field("key", "trial", int, "Trial")]
+
+PARAMETERS = [parameter_field(name, key) for name, key in COLUMNS.items()]
 
 RESULTS = [
     describe_field("result", "sampled", bool, "Symbol vectors sampled", legacy=False),
@@ -55,14 +80,11 @@ ROWS = pa.schema(
 def launch_schema(settings: Sequence[Mapping[str, Any]] = (), metrics: Sequence[str] = ()) -> pa.Schema:
     """Return the columns that a launch writes: the declared ones, any `param_NAME` of its points, and its metrics."""
     params = sorted({name for each in settings for name in each if name.startswith(PARAM_PREFIX)})
-    declared = [describe_field("parameter", c.name, c.kind or str, c.label, c.unit, c.legacy) for c in PARAMETERS]
     arguments = [
-        describe_field("parameter", name, str, column_of(name).label).with_type(
-            type_of(each.get(name) for each in settings)
-        )
-        for name in params
+        parameter_field(key, param_key(key)).with_type(type_of(each.get(column) for each in settings))
+        for column, key in ((column, PARAM + column.removeprefix(PARAM_PREFIX)) for column in params)
     ]
-    fields = [*KEYS, *declared, *arguments, *RESULTS, *map(metric_field, metrics)]
+    fields = [*KEYS, *PARAMETERS, *arguments, *RESULTS, *map(metric_field, metrics)]
     return union([pa.schema(fields)]).with_metadata({FORMAT_KEY: str(FORMAT)})
 
 

@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-_AXES = {"direct": "KM", "bs_irs": "NM", "irs_user": "KN", "cascade": "NKM"}
+LINK_AXES = {"direct": "KM", "bs_irs": "NM", "irs_user": "KN", "cascade": "NKM"}
+"""The axes of each link: K counts users, M antennas and N elements."""
 
 
 def _checked_link(name: str, value: ArrayLike) -> np.ndarray:
@@ -25,7 +26,7 @@ def _sizes(**shapes: tuple[int, ...]) -> tuple[int, int, int]:
     """K, M and N, read from the shapes of the named links. Raises a `ValueError` if the shapes disagree."""
     sizes: dict[str, int] = {}
     for name, shape in shapes.items():
-        axes = _AXES[name]
+        axes = LINK_AXES[name]
         if len(shape) != len(axes) or 0 in shape or shape != tuple(map(sizes.get, axes, shape)):
             expected = ", ".join(f"{axis}={sizes[axis]}" if axis in sizes else axis for axis in axes)
             raise ValueError(f"{name} must have the shape ({expected}), not {shape}")

@@ -9,33 +9,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.model.limits import MAX_BITS, MAX_SYMBOL_VECTORS
-from solvers.model.modulation import MODULATIONS, modulation_name
-from solvers.model.settings import SolverSettings
+from solvers.model.modulation import MODULATIONS
+from solvers.model.settings import TASK_KEYS, SolverSettings
 from solvers.model.symbols import SymbolSet, every_vector, sample
 from solvers.problems import PROBLEMS, problem_of
 from solvers.surfaces import PASSIVE, Surface
-
-_MAX_DECIBELS = 300
 
 
 def checked_weights(user_weights: ArrayLike | None, n_users: int) -> tuple[float, ...]:
     """The users' weights in the sum rate, as floats; ones for None. Raises a `ValueError` that names what is wrong."""
     if user_weights is None:
         return (1.0,) * n_users
-    try:
-        weights = np.asarray(user_weights)
-    except ValueError:  # ragged
-        weights = np.array(None)
-    if weights.dtype.kind not in "biuf" or weights.shape != (n_users,):
-        raise ValueError(f"user_weights must be a list of one number for each of the {n_users} users: {user_weights!r}")
-    if not np.isfinite(weights).all():
-        raise ValueError(f"user_weights must be finite, not {weights.tolist()}")
-    if (weights < 0).any():
-        raise ValueError(f"user_weights must not be negative: {weights.tolist()}. A weight of 0 leaves a user out")
-    if not weights.any():
-        raise ValueError("user_weights are all zero, so every design has the sum rate 0. Give some user a weight")
-    return tuple((weights + 0.0).tolist())
+    return _for_each_user("user_weights", user_weights, n_users)
+
+
+def _for_each_user(name: str, value: Any, n_users: int) -> tuple[float, ...]:
+    """The checked value of a key that has one number for each user."""
+    if len(numbers := TASK_KEYS[name].checked(name, value)) != n_users:
+        raise ValueError(f"{name} must have one number for each of the {n_users} users: {value!r}")
+    return numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,26 +79,15 @@ class Task:
     def __post_init__(self) -> None:
         if self.problem not in PROBLEMS and self.problem_function is None:
             raise ValueError(f"problem must be one of {', '.join(PROBLEMS)}, not {self.problem!r}")
-        key = problem_of(self.problem).level
-        level = getattr(self, key)
-        if level is None or not abs(level) <= _MAX_DECIBELS:
-            raise ValueError(f"{key} must be in decibels, from -{_MAX_DECIBELS} to {_MAX_DECIBELS}, not {level!r}")
-        if (offsets := self.gamma_offsets_db) is not None:
+        level = problem_of(self.problem).level
+        for name, value in (*vars(self).items(), *self.extras):
+            if name in TASK_KEYS and (value is not None or name == level):
+                TASK_KEYS[name].checked(name, value)
+        if self.gamma_offsets_db is not None:
             if self.has_budget:
                 raise ValueError(f"gamma_offsets_db adds to gamma_db, which {self.problem} does not have")
-            if len(offsets) != self.n_users:
-                raise ValueError(f"Γ needs one value for each of the {self.n_users} users")
-            if not all(abs(offset) <= _MAX_DECIBELS for offset in offsets):
-                raise ValueError(f"each user's Γ must be in decibels, from -{_MAX_DECIBELS} to {_MAX_DECIBELS}")
-        if self.bits != math.inf and self.bits not in range(1, MAX_BITS + 1):
-            raise ValueError(f"bits must be a whole number from 1 to {MAX_BITS}, or inf, not {self.bits!r}")
-        if not 0 <= self.min_amplitude <= 1:
-            raise ValueError(f"min_amplitude must be from 0 to 1, not {self.min_amplitude!r}")
-        if self.max_symbol_vectors not in range(1, MAX_SYMBOL_VECTORS + 1):
-            raise ValueError(
-                f"max_symbol_vectors must be from 1 to {MAX_SYMBOL_VECTORS:,}, not {self.max_symbol_vectors!r}"
-            )
-        object.__setattr__(self, "modulation", modulation_name(self.modulation))
+            _for_each_user("gamma_offsets_db", self.gamma_offsets_db, self.n_users)
+        object.__setattr__(self, "modulation", TASK_KEYS["modulation"].range(self.modulation))
         if reason := self.surface.why_undefined(
             bits=self.bits, min_amplitude=self.min_amplitude, has_budget=self.has_budget
         ):
@@ -119,8 +100,10 @@ class Task:
         return problem_of(self.problem).has_budget
 
     def setting(self, key: str) -> Any:
-        """The value of a config key, whether or not it has a field of its own here."""
-        return dict(self.extras)[key] if key in dict(self.extras) else getattr(self, key)
+        """The value of a config key, whether or not it has a field of its own here. If not set, its default."""
+        if key in (extras := dict(self.extras)):
+            return extras[key]
+        return TASK_KEYS[key].default if key in TASK_KEYS and not hasattr(self, key) else getattr(self, key)
 
     @cached_property
     def gamma(self) -> np.ndarray:

@@ -11,10 +11,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.planning.identity import identify
-from pipeline.settings import PARAMETERS
+from pipeline.settings import COLUMNS
 from pipeline.store.schema import SCHEMA
+from solvers.keys import column_name
 
-BASE = {column.name: column.legacy for column in PARAMETERS} | {
+LEGACY = {column_name(name): key.legacy for name, key in COLUMNS.items()}
+BASE = LEGACY | {
     "seed": 0,
     "problem": "power_min",
     "scheme": "slp_rcg",
@@ -40,7 +42,7 @@ def grid(**axes):
 
 
 def point_id(settings):
-    return identify(settings, {column.name: column.legacy for column in PARAMETERS})
+    return identify(settings, LEGACY)
 
 
 def draws(settings, trials):

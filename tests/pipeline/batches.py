@@ -4,7 +4,7 @@ import pandas as pd
 
 from pipeline.execution.batch import make_batch
 from pipeline.execution.trials import solve_batch
-from pipeline.planning.grid import points_of
+from pipeline.planning.expansion import points_of
 
 RESULTS = ["status", "error", "power_dbm", "min_qos", "ser", "iterations"]
 

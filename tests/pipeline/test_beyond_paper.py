@@ -9,7 +9,7 @@ from pipeline import sweep
 from pipeline.channels.estimation import estimate
 from pipeline.execution.batch import make_batch
 from pipeline.execution.trials import outcomes
-from pipeline.planning.grid import points_of
+from pipeline.planning.expansion import points_of
 from solvers import evaluate
 from solvers.problems import PROBLEMS
 from solvers.registry import SCHEMES, why_undefined

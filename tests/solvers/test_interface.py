@@ -27,7 +27,7 @@ CHANNEL = random_channel(0)
         ({"bits": 2.5}, "bits"),
         ({"gamma_db": math.nan}, "gamma_db"),
         ({"gamma_db": [1, 2]}, "3 users"),
-        ({"gamma_db": [1e5, 1, 1]}, "decibels"),
+        ({"gamma_db": [1e5, 1, 1]}, "-300 to 300 dB"),
         ({"min_amplitude": 1.5}, "min_amplitude"),
         ({"max_symbol_vectors": 10**9}, "max_symbol_vectors"),
         ({"solver": {"rounds": 3}}, "max_rounds"),

@@ -97,7 +97,7 @@ _link_copies: weakref.WeakValueDictionary[object, LinkCopy] = weakref.WeakValueD
 def record(keys: FileKeys) -> Recording:
     """Read the files that the keys name, or return the recording of them that is still in use."""
     stamps = _file_stamps(keys)
-    if (recording := _recordings.get((keys.model_dump_json(), stamps))) is not None:
+    if (recording := _recordings.get((repr(keys), stamps))) is not None:
         return recording
     candidates = Candidates(keys)
     arrays, ruled_out = infer(candidates)
@@ -114,7 +114,7 @@ def record(keys: FileKeys) -> Recording:
         raise InputError(f"{' or '.join(keys.paths())} changed while it was being read. Run the command again.")
     notes = tuple(warnings.about_assumptions(keys, arrays, ruled_out))
     recording = Recording(digest.hexdigest()[:16], sizes_of(arrays), tuple(copies), notes)
-    return _recordings.setdefault((keys.model_dump_json(), stamps), recording)
+    return _recordings.setdefault((repr(keys), stamps), recording)
 
 
 def _file_stamps(keys: FileKeys) -> tuple[object, ...]:

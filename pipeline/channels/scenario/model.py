@@ -2,16 +2,15 @@
 
 import math
 import random
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
-from pydantic import BeforeValidator
-
-from pipeline.channels.constants import Integer, Number, constant
 from pipeline.channels.model import ChannelModel, Links, Scene
-from pipeline.channels.rician import MAX_DISTANCE_M, FactorDb, coordinate, exponent, reference_gain, rician_factor
+from pipeline.channels.rician import MAX_DISTANCE_M, coordinate, exponent, reference_gain, rician_factor
 from pipeline.channels.scenario.regions import REGIONS
 from pipeline.errors import InputError
+from solvers.keys import key, only, unless, where
 from solvers.model.limits import MAX_ELEMENTS
+from solvers.ranges import Between, Count, Flag, OneOf, Range, optional
 
 Position: TypeAlias = tuple[float, float, float]
 
@@ -21,9 +20,17 @@ BS_SPACING = 0.5  # wavelengths
 MAX_CORRELATED_ELEMENTS = 8192  # the factor then takes 512 MiB in each worker
 SAMPLE_USERS = 40  # in the picture of the layout
 
-_CENTRE_KEYS = ("users_x_m", "users_y_m", "users_z_m")
-_SIZE_KEYS = tuple(dict.fromkeys(key for region in REGIONS.values() for key in region.keys))
 _LINK_KEYS = ("reference_gain_{}_db", "exponent_{}", "rician_factor_{}_db")
+
+_HAS_DIRECT = [unless("channel.no_direct", True)]
+_DRAWS_USERS = [
+    where(
+        "channel.user_positions_m",
+        "n_users",
+        holds=lambda positions, n_users: len(positions or ()) < n_users,
+        cause="a scenario with a position in channel.user_positions_m for every user",
+    )
+]
 
 
 def _read_positions(value: Any) -> tuple[Position, ...] | None:
@@ -32,8 +39,6 @@ def _read_positions(value: Any) -> tuple[Position, ...] | None:
     def is_coordinate(number: Any) -> bool:
         return isinstance(number, int | float) and not isinstance(number, bool) and abs(number) <= MAX_DISTANCE_M
 
-    if value is None:
-        return None
     if not isinstance(value, list | tuple) or not all(
         isinstance(one, list | tuple) and len(one) == 3 and all(map(is_coordinate, one)) for one in value
     ):
@@ -44,8 +49,10 @@ def _read_positions(value: Any) -> tuple[Position, ...] | None:
     return tuple((x + 0.0, y + 0.0, z + 0.0) for x, y, z in value) or None
 
 
-def _size(default: float, label: str, description: str) -> Any:
-    return constant(default, label, "m", description=description, ge=0, le=MAX_DISTANCE_M)
+def _size(name: str, default: float, label: str, meaning: str) -> Any:
+    """Declare a size in metres, which is used where users are drawn in a region that has it."""
+    in_region = only("channel.users", *(shape for shape, region in REGIONS.items() if name in region.keys))
+    return key(default, Between(0, MAX_DISTANCE_M, " m"), label, "m", help=meaning, used_by=[*_DRAWS_USERS, in_region])
 
 
 class ScenarioModel(ChannelModel):
@@ -62,52 +69,60 @@ class ScenarioModel(ChannelModel):
         {'direct': (2, 4), 'bs_irs': (16, 4), 'irs_user': (2, 16)}
     """
 
-    name: Literal["scenario"] = "scenario"
+    name: str = "scenario"
 
-    bs_x_m: Number = coordinate(0.0, "BS position x")
-    bs_y_m: Number = coordinate(0.0, "BS position y")
-    bs_z_m: Number = coordinate(0.0, "BS height z")
-    irs_x_m: Number = coordinate(50.0, "IRS position x")
-    irs_y_m: Number = coordinate(0.0, "IRS position y")
-    irs_z_m: Number = coordinate(0.0, "IRS height z")
+    bs_x_m: float = coordinate(0.0, "BS position x")
+    bs_y_m: float = coordinate(0.0, "BS position y")
+    bs_z_m: float = coordinate(0.0, "BS height z")
+    irs_x_m: float = coordinate(50.0, "IRS position x")
+    irs_y_m: float = coordinate(0.0, "IRS position y")
+    irs_z_m: float = coordinate(0.0, "IRS height z")
 
-    users: Literal["circle", "disc", "rectangle"] = constant(
-        "circle", "User region", description="Where users are drawn: on a circle, in a disc or in a rectangle"
+    # fmt: off
+    users: str = key(
+        "circle", OneOf(*REGIONS), "User region", used_by=_DRAWS_USERS,
+        help="Where users are drawn: on a circle, in a disc or in a rectangle",
     )
-    users_x_m: Number = coordinate(50.0, "Users' centre x")
-    users_y_m: Number = coordinate(0.0, "Users' centre y")
-    users_z_m: Number = coordinate(0.0, "Users' height z")
-    users_radius_m: Number = _size(3.0, "Users' radius", "Radius of the circle or the disc; 0 is a point")
-    users_size_x_m: Number = _size(6.0, "Users' extent in x", "The rectangle's whole side along x")
-    users_size_y_m: Number = _size(6.0, "Users' extent in y", "The rectangle's whole side along y")
-    user_positions_m: Annotated[tuple[Position, ...] | None, BeforeValidator(_read_positions)] = constant(
-        None, "Fixed users", "m", description="[[x,y,z], ...]: the first users stand here, and any others are drawn"
+    users_x_m: float = coordinate(50.0, "Users' centre x", used_by=_DRAWS_USERS)
+    users_y_m: float = coordinate(0.0, "Users' centre y", used_by=_DRAWS_USERS)
+    users_z_m: float = coordinate(0.0, "Users' height z", used_by=_DRAWS_USERS)
+    users_radius_m: float = _size(
+        "users_radius_m", 3.0, "Users' radius", "Radius of the circle or the disc; 0 is a point"
     )
-
-    bs_axis: Literal["x", "y", "z"] = constant(
-        "y", "BS array axis", description="The antennas lie along x, y or z, half a wavelength apart"
-    )
-    irs_plane: Literal["yz", "xz", "xy"] = constant(
-        "yz", "IRS plane", description="yz, xz or xy: columns advance along the first letter, rows along the second"
-    )
-    irs_rows: Integer = constant(1, "IRS rows", description="Elements in each column", ge=1, le=MAX_ELEMENTS)
-    irs_spacing: Number = constant(
-        0.5, "Element spacing", "wavelengths", description="Between neighbouring elements", gt=0, le=1000
-    )
-    irs_correlation: Literal["none", "sinc"] = constant(
-        "none", "IRS correlation", description="none, or sinc for isotropic scattering across the surface"
+    users_size_x_m: float = _size("users_size_x_m", 6.0, "Users' extent in x", "Whole side along x")
+    users_size_y_m: float = _size("users_size_y_m", 6.0, "Users' extent in y", "Whole side along y")
+    user_positions_m: tuple[Position, ...] | None = key(
+        None, optional(Range(str, _read_positions, is_list=True)), "Fixed users", "m",
+        help="[[x,y,z], ...]: the first users stand here, and any others are drawn",
     )
 
-    reference_gain_direct_db: Number = reference_gain(-30.0, "BS–user")
-    reference_gain_bs_irs_db: Number = reference_gain(-30.0, "BS–IRS")
-    reference_gain_irs_user_db: Number = reference_gain(-30.0, "IRS–user")
-    exponent_direct: Number = exponent(3.5, "BS–user")
-    exponent_bs_irs: Number = exponent(2.5, "BS–IRS")
-    exponent_irs_user: Number = exponent(2.8, "IRS–user")
-    rician_factor_direct_db: FactorDb = rician_factor(3.0, "BS–user")
-    rician_factor_bs_irs_db: FactorDb = rician_factor(3.0, "BS–IRS")
-    rician_factor_irs_user_db: FactorDb = rician_factor(3.0, "IRS–user")
-    no_direct: bool = constant(False, "Direct link blocked", description="true blocks the link from the BS to users")
+    bs_axis: str = key(
+        "y", OneOf("x", "y", "z"), "BS array axis", help="The antennas lie along x, y or z, half a wavelength apart"
+    )
+    irs_plane: str = key(
+        "yz", OneOf("yz", "xz", "xy"), "IRS plane",
+        help="yz, xz or xy: columns advance along the first letter, rows along the second",
+    )
+    irs_rows: int = key(1, Count(1, MAX_ELEMENTS), "IRS rows", help="Elements in each column")
+    irs_spacing: float = key(
+        0.5, Between(1e-12, 1000), "Element spacing", "wavelengths", help="Between neighbouring elements"
+    )
+    irs_correlation: str = key(
+        "none", OneOf("none", "sinc"), "IRS correlation",
+        help="none, or sinc for isotropic scattering across the surface",
+    )
+    # fmt: on
+
+    reference_gain_direct_db: float = reference_gain(-30.0, "BS–user", used_by=_HAS_DIRECT)
+    reference_gain_bs_irs_db: float = reference_gain(-30.0, "BS–IRS")
+    reference_gain_irs_user_db: float = reference_gain(-30.0, "IRS–user")
+    exponent_direct: float = exponent(3.5, "BS–user", used_by=_HAS_DIRECT)
+    exponent_bs_irs: float = exponent(2.5, "BS–IRS")
+    exponent_irs_user: float = exponent(2.8, "IRS–user")
+    rician_factor_direct_db: float = rician_factor(3.0, "BS–user", used_by=_HAS_DIRECT)
+    rician_factor_bs_irs_db: float = rician_factor(3.0, "BS–IRS")
+    rician_factor_irs_user_db: float = rician_factor(3.0, "IRS–user")
+    no_direct: bool = key(False, Flag(), "Direct link blocked", help="true blocks the link from the BS to users")
 
     @property
     def bs(self) -> Position:
@@ -123,16 +138,6 @@ class ScenarioModel(ChannelModel):
     def fixed_users(self) -> tuple[Position, ...]:
         """The positions of the first users, in metres."""
         return self.user_positions_m or ()
-
-    def unused(self, scene: Scene) -> dict[str, str]:
-        """The sizes of other regions, the region itself if every user is fixed, and a blocked link's constants."""
-        unused = {key: f"channel.users={self.users}" for key in _SIZE_KEYS if key not in REGIONS[self.users].keys}
-        if not self._draws_users(scene):
-            cause = "a position in channel.user_positions_m for every user"
-            unused |= dict.fromkeys(("users", *_CENTRE_KEYS, *_SIZE_KEYS), cause)
-        if self.no_direct:
-            unused |= {key.format("direct"): "channel.no_direct=true" for key in _LINK_KEYS}
-        return unused
 
     def check(self, scene: Scene, trials: int) -> None:
         """Refuse ``d_m``, more positions than users, ends that coincide, and a correlation too large to factorise."""
@@ -190,16 +195,16 @@ class ScenarioModel(ChannelModel):
         from pipeline.channels import fading
         from pipeline.channels.scenario import links
 
-        key = fading.trial_key(scene.seed, trial)
+        trial_key = fading.trial_key(scene.seed, trial)
         # Row k has user k's place and the phases of its two links. The BS–IRS link takes the last number of row 0.
-        numbers = fading.uniform(key, fading.GEOMETRY, scene.n_users, 5)
+        numbers = fading.uniform(trial_key, fading.GEOMETRY, scene.n_users, 5)
         turns = {"direct": numbers[:, 2], "irs_user": numbers[:, 3], "bs_irs": numbers[:1, 4]}
         drawn_users = [self._place(*pair) for pair in numbers[len(self.fixed_users) :, :2].tolist()]
 
         bs = links.planar_array(self.bs, scene.n_antennas, self.bs_axis, 1, BS_SPACING)
         irs = links.planar_array(self.irs, scene.n_elements, self.irs_plane, self.irs_rows, self.irs_spacing)
         paths = links.lines_of_sight(bs, irs, np.array([*self.fixed_users, *drawn_users]))
-        scatter = fading.scattering(key, scene)
+        scatter = fading.scattering(trial_key, scene)
         if self.irs_correlation == "sinc":
             scatter = links.correlated(scatter, self.irs_rows, self.irs_spacing)
 
@@ -214,14 +219,14 @@ class ScenarioModel(ChannelModel):
         return drawn
 
     def _link_constants(self, link: str) -> tuple[float, float, float]:
-        reference_gain_db, path_exponent, factor_db = (getattr(self, key.format(link)) for key in _LINK_KEYS)
+        reference_gain_db, path_exponent, factor_db = (getattr(self, name.format(link)) for name in _LINK_KEYS)
         return reference_gain_db, path_exponent, factor_db
 
     def _draws_users(self, scene: Scene) -> bool:
         return len(self.fixed_users) < scene.n_users
 
     def _region_size(self) -> list[float]:
-        return [getattr(self, key) for key in REGIONS[self.users].keys]
+        return [getattr(self, name) for name in REGIONS[self.users].keys]
 
     def _from_centre(self, x: float, y: float) -> Position:
         return self.users_x_m + x, self.users_y_m + y, self.users_z_m

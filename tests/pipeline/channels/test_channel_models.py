@@ -2,18 +2,18 @@
 
 import itertools
 import math
-from typing import Literal
 
 import numpy as np
-import pydantic
 import pytest
 from scipy import stats
 
-from pipeline.channels import CHANNEL_MODELS, ChannelModel, Scene, channel_columns, fading
-from pipeline.channels.constants import Integer, constant
+from pipeline.channels import CHANNEL_MODELS, ChannelModel, Scene, fading
 from pipeline.channels.estimation import estimate
 from pipeline.errors import InputError
+from pipeline.settings import COLUMNS
 from solvers import Channel, balance_qos, evaluate, minimize_power
+from solvers.keys import Section, key, subsection
+from solvers.ranges import Count, Flag, OneOf, Range, Text, optional
 
 RICIAN = ["paper", "authors"]
 LINKS = ["direct", "bs_irs", "irs_user"]
@@ -153,10 +153,14 @@ def test_draws_do_not_change_between_releases(name, expected):
 @pytest.mark.parametrize("name", RICIAN)
 def test_every_constant_changes_the_draw_and_has_a_column(name):
     original = draws(scene(name, d_m=48.0), 1)
-    for key in CHANNEL_MODELS[name].model_fields.keys() - {"name"}:
-        changed = scene(name, d_m=48.0, **{key: getattr(CHANNEL_MODELS[name](), key) + 0.5})
-        assert any((draws(changed, 1)[link] != original[link]).any() for link in LINKS), key
-        assert f"channel_{key}" in changed.model.columns().keys() & {column[0] for column in channel_columns()}
+    for dotted, value in CHANNEL_MODELS[name]().by_key().items():
+        changed = scene(name, d_m=48.0, **{dotted.removeprefix("channel."): value + 0.5})
+        assert any((draws(changed, 1)[link] != original[link]).any() for link in LINKS), dotted
+        assert dotted in COLUMNS and dotted.replace(".", "_") in changed.model.columns()
+
+
+def legacy(model):
+    return {name[8:]: each.legacy for name, each in model.declared().items() if each.legacy is not None}
 
 
 def test_legacy_values_are_the_defaults_of_the_first_release():
@@ -164,30 +168,26 @@ def test_legacy_values_are_the_defaults_of_the_first_release():
     shared = {"reference_gain_db": -30, "rician_factor_db": 3, "exponent_direct": 3.5}
     shared |= {"bs_irs_m": 50, "irs_user_m": 3, "moved_user_y_m": 0.5}
     authors = {"exponent_bs_irs": 2.8, "exponent_irs_user": 2.5, "bs_user_min_m": 53, "bs_user_max_m": 59}
-    assert CHANNEL_MODELS["paper"].legacy() == shared | {"exponent_bs_irs": 2.5, "exponent_irs_user": 2.8}
-    assert CHANNEL_MODELS["authors"].legacy() == shared | authors
-    assert CHANNEL_MODELS["scenario"].legacy() == {}
+    assert legacy(CHANNEL_MODELS["paper"]) == shared | {"exponent_bs_irs": 2.5, "exponent_irs_user": 2.8}
+    assert legacy(CHANNEL_MODELS["authors"]) == shared | authors
+    assert legacy(CHANNEL_MODELS["scenario"]) == {}
 
 
-def test_constants_take_their_kind_from_the_annotation_and_their_key_from_the_nesting():
-    class Link(pydantic.BaseModel):
-        index: Integer | None = constant(None, "Index")
-        path: str = ""
+def test_a_key_has_a_column_if_it_has_a_label_and_takes_its_name_from_the_nesting():
+    class Link(Section):
+        index: int | None = key(None, optional(Count(0, 9)), "Index of the {}")
+        path: str | None = key(None, optional(Text()))
 
     class Toy(ChannelModel):
-        shape: Literal["round", "flat"] = constant("round", "Shape", description="round or flat", legacy="round")
-        blocked: bool = constant(False, "Blocked", legacy=False)
-        corners: tuple[float, ...] = constant((1, 2), "Corners", "m")
-        direct: Link = Link()
+        shape: str = key("round", OneOf("round", "flat"), "Shape", legacy="round")
+        blocked: bool = key(False, Flag(), "Blocked", legacy=False)
+        corners: tuple = key((1, 2), Range(str, tuple, is_list=True), "Corners", "m")
+        direct: Link = subsection(Link, "direct link")
 
-    kinds = {key: (known.kind, known.is_list) for key, known in Toy.constants().items()}
-    assert kinds == {
-        "shape": (str, False),
-        "blocked": (bool, False),
-        "corners": (str, True),
-        "direct.index": (int, False),
-    }
-    assert Toy.legacy() == {"shape": "round", "blocked": False}
+    assert Toy.declared()["channel.direct.index"].label == "Index of the direct link"
+    assert legacy(Toy) == {"shape": "round", "blocked": False}
+    with pytest.raises(ValueError, match=r"channel\.direct\.index=10 must be"):
+        Toy(name="toy", direct={"index": 10})
     assert Toy(name="toy", direct={"index": 4}).columns() == {
         "channel": "toy",
         "channel_shape": "round",
@@ -212,7 +212,7 @@ def test_constants_take_their_kind_from_the_annotation_and_their_key_from_the_ne
     ],
 )
 def test_bad_constants_are_refused(constants):
-    with pytest.raises(pydantic.ValidationError, match=next(iter(constants))):
+    with pytest.raises((ValueError, TypeError), match=next(iter(constants))):
         CHANNEL_MODELS["authors"](**constants)
 
 

@@ -8,7 +8,6 @@ import subprocess
 import sys
 
 import numpy as np
-import pydantic
 import pytest
 from scipy import stats
 
@@ -235,12 +234,14 @@ OTHER_VALUES = {
 def test_a_key_has_a_value_in_its_column_exactly_if_it_changes_the_draw(keys):
     keys = keys | {"irs_rows": 2}
     base = scene(**keys)
-    for key, known in ScenarioModel.constants().items():
+    for key in (name.removeprefix("channel.") for name in ScenarioModel.declared()):
         value = getattr(base.model, key)
         other = not value if key == "no_direct" else OTHER_VALUES[key] if key in OTHER_VALUES else value + 0.25
         changed = scene(**keys | {key: other})
         differs = any((draws(changed)[link] != draws(base)[link]).any() for link in LINKS)
-        assert differs == (changed.columns() != base.columns()) == (changed.columns()[known.column] is not None), key
+        assert differs == (changed.columns() != base.columns()) == (changed.columns()[f"channel_{key}"] is not None), (
+            key
+        )
 
 
 def test_equal_positions_are_stored_as_equal_text():
@@ -299,7 +300,7 @@ def test_users_may_share_a_place_and_an_unused_region_may_be_anywhere(keys):
     ],
 )
 def test_bad_values_are_refused(keys):
-    with pytest.raises(pydantic.ValidationError, match=next(iter(keys))):
+    with pytest.raises(ValueError, match=next(iter(keys))):
         ScenarioModel(**keys)
 
 

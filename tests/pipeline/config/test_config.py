@@ -239,7 +239,7 @@ def test_a_users_scheme_may_lie_in_any_folder(tmp_path, form):
         ("gamma_db=0,5", ["add -m", "gamma_db=[0,5]", "gamma_db=0.5"]),
         ("scheme=slp_rcg,slp_direct", ["add -m", "scheme=[slp_rcg,slp_direct]"]),
         ("trials=[40,50]", ["-m trials=40,50"]),
-        ("channel.bs_irs_m=[40,-1]", ["channel.bs_irs_m=-1"]),
+        ("channel.bs_irs_m=[40,-1]", ["channel.bs_irs_m=[40,-1] holds -1"]),
         ("channel=[paper,authors] channel.irs_rows=2", ["channel.irs_rows needs channel=scenario"]),
         ("channel=scenario channel.users_size_x_m=[2,4]", ["users_size_x_m is not used", "channel.users=circle"]),
         ("channel=scenario d_m=50", ["d_m"]),

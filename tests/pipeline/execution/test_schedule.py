@@ -15,7 +15,7 @@ from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Lost, Solved, 
 from pipeline.execution.runners.job import prepare, solve, solve_key
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.tally import Tally
-from pipeline.planning.grid import points_of
+from pipeline.planning.expansion import points_of
 from pipeline.store.writer import WRITE_SECONDS
 
 POINTS = points_of({"scheme": ["slp_direct", "slp_no_irs"], "gamma_db": [0, 5], "n_elements": [4, 8]})

@@ -11,7 +11,7 @@ import pytest
 from pipeline.channels.paper import PaperModel
 from pipeline.execution.batch import MAX_PAYLOAD_BYTES, make_batch, max_batch_trials
 from pipeline.execution.trials import solve_batch
-from pipeline.planning.grid import points_of
+from pipeline.planning.expansion import points_of
 from solvers import Channel, evaluate, minimize_power
 from tests.pipeline.batches import RESULTS, frame, solve, write_scheme
 from tests.pipeline.channels.channel_files import random_links

@@ -10,8 +10,8 @@ import pytest
 
 from pipeline.channels import CHANNEL_MODELS
 from pipeline.errors import InputError
-from pipeline.planning import grid
-from pipeline.planning.grid import points_of
+from pipeline.planning import expansion
+from pipeline.planning.expansion import points_of
 from pipeline.planning.identity import identify
 from pipeline.settings import SETTINGS
 from pipeline.store.schema import SCHEMA
@@ -56,6 +56,30 @@ def test_each_problem_takes_only_its_own_keys():
     line = "problem=[power_min,qos_balance] gamma_db=[0,5] budget_dbm=15 gamma_offsets_db=[0,1,2] scheme=slp_rcg"
     found = [(row["gamma_db"], row["gamma_offsets_db"], row["budget_dbm"]) for row in settings(line).values()]
     assert found == [(0, "[0.0, 1.0, 2.0]", None), (5, "[0.0, 1.0, 2.0]", None), (None, None, 15)]
+
+
+@pytest.mark.parametrize("problem", ["power_min", "qos_balance", "rate_max"])
+def test_only_the_points_that_choose_their_starts_store_auto(problem):
+    line = f"problem={problem} scheme=[blp_direct,blp_random]"
+    automatic = [1, 1] if problem == "rate_max" else [0, 1]
+    assert [point.settings["solver_direct_starts"] for point in points(line)] == automatic
+    assert [point.task.solver.direct_starts for point in points(line)] == automatic
+    assert column("solver_direct_starts", f"{line} solver.direct_starts=5") == {5}
+    assert column("solver_rate_starts", line) == {8 if problem == "rate_max" else None}
+
+
+def test_the_stored_schema_says_which_points_use_each_column():
+    """A key is used exactly where another value of it gives another point."""
+    base = "channel=scenario scheme={} problem={} channel.no_direct={} channel.users={}"
+    others = {"bits": 2, "gamma_db": 3, "solver.rate_starts": 2, "channel.exponent_direct": 2}
+    others |= {"channel.users_radius_m": 2, "channel.users_size_x_m": 2}
+    for case in (("blp_no_irs", "rate_max", True, "disc"), ("blp_direct", "power_min", False, "rectangle")):
+        (point,) = points(base.format(*case))
+        for key, value in others.items():
+            conditions = json.loads(SCHEMA.field(key.replace(".", "_")).metadata[b"used_by"])
+            tests = [(point.settings[test["columns"][0]], test) for test in conditions]
+            used = all(own in test.get("in", [own]) and own not in test.get("not_in", []) for own, test in tests)
+            assert used == (points(f"{base.format(*case)} {key}={value}")[0].point_id != point.point_id), key
 
 
 def test_skip_leaves_out_what_matches_every_key_of_a_rule():
@@ -164,7 +188,7 @@ def test_the_id_has_every_setting_that_can_change_a_result_and_no_other(monkeypa
     ids |= {point_id(), point_id(problem="qos_balance", budget_dbm=5), point_id(channel={"name": "authors"})}
     assert len(ids) == len(CHANGES) + 3
     assert point_id(**NO_CHANGES) == point_id()
-    monkeypatch.setattr(grid, "NUMERICS_VERSION", grid.NUMERICS_VERSION + 1)
+    monkeypatch.setattr(expansion, "NUMERICS_VERSION", expansion.NUMERICS_VERSION + 1)
     assert point_id() not in ids
 
 

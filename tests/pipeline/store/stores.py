@@ -11,7 +11,7 @@ import pytest
 
 from analysis.stored.parts import part_paths
 from pipeline.execution import rows
-from pipeline.planning.grid import points_of
+from pipeline.planning.expansion import points_of
 from pipeline.store.trials import TrialStore
 
 POINTS = points_of({"scheme": "slp_direct", "gamma_db": [0, 5]})

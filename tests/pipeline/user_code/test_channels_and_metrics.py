@@ -8,7 +8,7 @@ import pytest
 
 from pipeline.execution.batch import make_batch
 from pipeline.execution.trials import outcomes
-from pipeline.planning.grid import points_of
+from pipeline.planning.expansion import points_of
 from solvers.registry import SCHEMES
 from tests.pipeline.batches import RESULTS, solve
 from tests.pipeline.user_code.folders import write

@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.planning.grid import points_of
+from pipeline.planning.expansion import points_of
 from pipeline.user_code import UserFunction
 from pipeline.user_code.sources import MAX_SOURCE_BYTES
 

@@ -6,7 +6,6 @@ import pytest
 from benchmarks.cases import draws
 from solvers import Channel, evaluate, minimize_power
 from solvers.model.settings import SolverSettings
-from solvers.registry import SCHEMES, stored_constants
 from solvers.searches import discrete
 from tests.solvers.oracles import assert_meets_target
 
@@ -60,21 +59,6 @@ def test_how_many_starts_the_default_takes(keys, keywords, starts):
 def test_one_blocked_user_among_strong_ones_gets_more_starts():
     channels = [Channel(**links | {"direct": links["direct"] * [[3], [3], [0]]}) for links in draws(10)]
     np.testing.assert_array_equal(powers(channels), powers(channels, 4))
-
-
-def test_only_the_points_that_choose_their_starts_store_auto():
-    def stored(settings, problem="power_min"):
-        schemes = (*SCHEMES, "mine.py:solve")
-        return {scheme: stored_constants(settings, problem, scheme)["direct_starts"] for scheme in schemes}
-
-    ones = stored(SolverSettings(direct_starts=1))
-    assert set(ones.values()) == {1}
-    assert set(stored(SolverSettings(direct_starts=5)).values()) == {5}
-    assert (
-        stored(SolverSettings()) == stored(SolverSettings(), "qos_balance") == ones | {"slp_direct": 0, "blp_direct": 0}
-    )
-    assert stored(SolverSettings(), "rate_max") == ones
-    assert SolverSettings(direct_starts="auto") == SolverSettings(direct_starts="automatic") == SolverSettings()
 
 
 @pytest.mark.parametrize("starts", ["many", -1, 1.5, False, None, [1]])

@@ -17,7 +17,7 @@ from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.precoders.favoured_users import favoured_users
 from solvers.precoders.wmmse import beam_rate, improve_beams
-from solvers.registry import SCHEMES, stored_constants
+from solvers.registry import SCHEMES
 from solvers.schemes.dispatch import solve
 from tests.solvers.oracles import RATE_SCHEMES, normal, random_channel, random_links, sinr, whitened
 
@@ -198,8 +198,8 @@ def test_sharing_work_changes_no_bit():
         ({"user_weights": [1, -1, 1]}, "negative"),
         ({"user_weights": [0, 0, 0]}, "all zero"),
         ({"user_weights": [1, 1]}, "each of the 3 users"),
-        ({"user_weights": 1}, "each of the 3 users"),
-        ({"user_weights": [1, [1, 2], 1]}, "each of the 3 users"),
+        ({"user_weights": 1}, "a number for each user"),
+        ({"user_weights": [1, [1, 2], 1]}, "a number for each user"),
         ({"user_weights": ["1", "1", "1"]}, "number"),
         ({"user_weights": [1, math.nan, 1]}, "finite"),
         ({"user_weights": [1, math.inf, 1]}, "finite"),
@@ -214,8 +214,6 @@ def test_bad_settings_name_their_cause(settings, message):
         maximize_rate(random_channel(0), **settings)
 
 
-def test_the_baseline_and_the_starts_belong_to_this_problem_alone():
+def test_the_baseline_belongs_to_this_problem_alone():
     with pytest.raises(ValueError, match="blp_wmmse is defined for rate_max only"):
         minimize_power(random_channel(0), scheme="blp_wmmse")
-    stored = [stored_constants(SolverSettings(), problem, "blp_direct") for problem in ("rate_max", "qos_balance")]
-    assert [constants["rate_starts"] for constants in stored] == [8, None]

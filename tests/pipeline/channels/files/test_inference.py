@@ -3,7 +3,6 @@
 import pickle
 
 import numpy as np
-import pydantic
 import pytest
 import scipy.io
 
@@ -266,7 +265,7 @@ def test_a_value_that_is_not_finite_is_located(save, value):
     ],
 )
 def test_keys_that_cannot_be_right_are_refused_before_any_file_is_opened(keys):
-    with pytest.raises(pydantic.ValidationError):
+    with pytest.raises((ValueError, TypeError)):
         FileModel(**keys)
 
 
