@@ -84,6 +84,6 @@ def pool_estimate(pool: Pool, column: str) -> Estimate:
 
 
 def _plain_means() -> dict[str, str]:
-    """NAME_dbm also has NAME_mean_of_dbm."""
+    """Map each column that averages decibels as they are, such as `power_mean_of_dbm`, to its metric."""
     decibels = [name for name, metric in METRICS.items() if metric.scale == "decibel"]
     return {"_mean_of_".join(name.rsplit("_", 1)): name for name in decibels if "_" in name}

@@ -48,7 +48,7 @@ def mean_interval(values: np.ndarray, *, signed: bool = False) -> Interval:
     if not math.isfinite(largest - smallest):  # a user's metric may be infinite
         return Interval(smallest + largest, math.nan, math.nan)
     mean = smallest if smallest == largest else float(values.sum()) / len(values)
-    below, above = _reach(values - mean, largest - smallest)
+    below, above = _half_widths(values - mean, largest - smallest)
     if signed or smallest < 0 or mean == 0:
         return Interval(mean, mean - below, mean + above)
     return Interval(mean, mean * math.exp(-below / mean), mean * math.exp(above / mean))
@@ -62,7 +62,7 @@ def ratio_interval(numerator: np.ndarray, denominator: np.ndarray) -> Interval:
     top, bottom = float(numerator.sum()), float(denominator.sum())
     if not (top > 0 and bottom > 0):
         return Interval(math.nan, math.nan, math.nan)
-    below, above = _reach((numerator / top - denominator / bottom) * len(numerator), 1.0)
+    below, above = _half_widths((numerator / top - denominator / bottom) * len(numerator), 1.0)
     ratio = top / bottom
     return Interval(ratio, ratio * math.exp(-below), ratio * math.exp(above))
 
@@ -89,12 +89,15 @@ def needs_more_trials(values: np.ndarray, *, signed: bool = False) -> bool:
 
 
 def _ascending(values: np.ndarray) -> np.ndarray:
-    """Sorting is most of an interval's cost, and takes as long on a sorted sample."""
+    """Return the values sorted. Sorted input is returned as it is, since sorting is most of an interval's cost."""
     return values if (values[:-1] <= values[1:]).all() else np.sort(values)
 
 
-def _reach(deviations: np.ndarray, scale: float) -> tuple[float, float]:
-    """Return how far the interval extends below and above a mean. Dividing by `scale` lets 1e-200 have a cube."""
+def _half_widths(deviations: np.ndarray, scale: float) -> tuple[float, float]:
+    """Return how far the interval extends below and above a mean, given each value's deviation from the mean.
+
+    The deviations are divided by `scale` first, so that the cubes of values such as 1e-200 do not underflow.
+    """
     count = len(deviations)
     if count < 2:
         return math.nan, math.nan
@@ -104,17 +107,17 @@ def _reach(deviations: np.ndarray, scale: float) -> tuple[float, float]:
     if second < 1e-100:
         return 0.0, 0.0
     error = scale * math.sqrt(second / (count * (count - 1)))
-    bend, quantile = third / (3 * second**1.5), _student(count)
-    return error * max(quantile, _invert_cubic(quantile, bend)), error * max(quantile, -_invert_cubic(-quantile, bend))
+    skew, quantile = third / (3 * second**1.5), _student_quantile(count)
+    return error * max(quantile, _invert_cubic(quantile, skew)), error * max(quantile, -_invert_cubic(-quantile, skew))
 
 
-def _invert_cubic(quantile: float, bend: float) -> float:
-    """Solve g(T) = quantile, in a form that also holds at a = 0."""
-    shifted = quantile - bend / 2
-    root = math.cbrt(1 + 3 * bend * shifted)
+def _invert_cubic(quantile: float, skew: float) -> float:
+    """Solve Hall's g(T) = quantile for T, where a = `skew`, in a form that also holds at a = 0."""
+    shifted = quantile - skew / 2
+    root = math.cbrt(1 + 3 * skew * shifted)
     return 3 * shifted / (root * root + root + 1)
 
 
 @cache
-def _student(count: int) -> float:
+def _student_quantile(count: int) -> float:
     return float(stdtrit(count - 1, 0.975))

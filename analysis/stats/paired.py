@@ -12,7 +12,7 @@ from analysis.stats.intervals import from_decibels, mean_interval, needs_more_tr
 from analysis.stats.matching import matches
 from analysis.stored.format import OK
 from analysis.stored.reading import Source, read_results
-from analysis.stored.results import Point, Pool
+from analysis.stored.results import Pool
 from analysis.stored.settings import Settings, all_keys, distinct
 from solvers.metrics import Metric, gain_column, metric_of
 from solvers.registry import SCHEMES
@@ -99,10 +99,10 @@ def comparisons(pools: Sequence[Pool], by: str, reference: Any) -> list[Comparis
 
 def compare_pools(pool: Pool, reference: Pool, metrics: Sequence[str] | None = None) -> Comparison:
     """Return one pool's gains over another. A metric's gain is NaN if different versions of it scored the two."""
-    pairs, unpaired = _match(pool, reference)
-    count, gains = sum(len(rows) for _, rows in pairs[0]), {}
+    rows = _pair_rows(pool, reference)
+    count, unpaired, gains = len(rows[0]), rows[2], {}
     for metric in metrics_of([pool, reference]) if metrics is None else metrics:
-        ours, theirs = _values(pool, reference, pairs, metric)
+        ours, theirs = _paired_values(pool, reference, rows, metric)
         doubtful = None
         if len(ours) == count and not unpaired:  # each side is a whole pool, which the summary has judged already
             doubtful = any(pool_estimate(side, metric).needs_more_trials for side in (pool, reference))
@@ -112,7 +112,7 @@ def compare_pools(pool: Pool, reference: Pool, metrics: Sequence[str] | None = N
 
 def matched_values(pool: Pool, reference: Pool, metric: str) -> tuple[np.ndarray, np.ndarray]:
     """Return each side's value of a metric in the draws that have one on both sides."""
-    return _values(pool, reference, _match(pool, reference)[0], metric)
+    return _paired_values(pool, reference, _pair_rows(pool, reference), metric)
 
 
 def gain(ours: np.ndarray, theirs: np.ndarray, column: str, doubtful: bool | None = None) -> Estimate:
@@ -132,32 +132,23 @@ def gain(ours: np.ndarray, theirs: np.ndarray, column: str, doubtful: bool | Non
     return Estimate(value, low, high, doubtful)
 
 
-_Side = list[tuple[Point, np.ndarray]]
-
-
-def _match(pool: Pool, reference: Pool) -> tuple[tuple[_Side, _Side], int]:
-    """Return each side's rows, point by point, for the draws that are ok on both, and the number of other draws."""
-    partners = {point.settings["seed"]: point for point in reference.points}
-    ours, theirs, unpaired = [], [], sum(pool.counts()) + sum(reference.counts())
-    for point in pool.points:
-        if (partner := partners.get(point.settings["seed"])) is None:
-            continue
-        if np.array_equal(point.rows["trial"], partner.rows["trial"]):
-            left = right = np.arange(len(point.rows))
-        else:
-            _, left, right = np.intersect1d(point.rows["trial"], partner.rows["trial"], True, return_indices=True)
-        both = (point.rows["status"][left] == OK) & (partner.rows["status"][right] == OK)
-        unpaired -= len(left) + int(both.sum())
-        ours.append((point, left[both]))
-        theirs.append((partner, right[both]))
-    return (ours, theirs), unpaired
-
-
-def _values(pool: Pool, reference: Pool, pairs: tuple[_Side, _Side], metric: str) -> tuple[np.ndarray, np.ndarray]:
-    content_hash = pool.hashes.get(metric) if pool.hashes.get(metric) == reference.hashes.get(metric) else None
+def _pair_rows(pool: Pool, reference: Pool) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return each side's row positions for the (seed, trial) that are ok on both, and the number of other draws."""
+    seeds = sorted({point.settings["seed"] for side in (pool, reference) for point in side.points})
     ours, theirs = (
-        np.concatenate([np.empty(0), *(point.column(metric, content_hash)[rows] for point, rows in side)])
-        for side in pairs
+        np.concatenate([point.rows["trial"] + (seeds.index(point.settings["seed"]) << 40) for point in side.points])
+        for side in (pool, reference)
     )
-    known = ~(np.isnan(ours) | np.isnan(theirs))
-    return (ours, theirs) if known.all() else (ours[known], theirs[known])
+    if np.array_equal(ours, theirs):
+        left = right = np.arange(len(ours))
+    else:
+        _, left, right = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
+    both = (pool.column("status")[left] == OK) & (reference.column("status")[right] == OK)
+    return left[both], right[both], len(ours) + len(theirs) - len(left) - int(both.sum())
+
+
+def _paired_values(pool: Pool, reference: Pool, rows: tuple, metric: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return a metric's values at `_pair_rows`, where both sides have one from the same version of the metric."""
+    ours, theirs = pool.column(metric)[rows[0]], reference.column(metric)[rows[1]]
+    known = ~(np.isnan(ours) | np.isnan(theirs)) & (pool.hashes.get(metric) == reference.hashes.get(metric))
+    return ours[known], theirs[known]

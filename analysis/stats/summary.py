@@ -59,11 +59,13 @@ def statistic_columns(estimated: Sequence[str]) -> list[str]:
 
 
 def _companions(column: str) -> list[str]:
+    """Return the further columns of a mean: `_trials` for an extra metric, and `_hash` too for a user's."""
     names = [f"{column}_trials", f"{column}_hash"]
     return names[: is_extra_metric(column) + column.startswith(USER_PREFIX)]
 
 
 def _statistics(pool: Pool, estimated: Sequence[str]) -> dict[str, Any]:
+    """Return a pool's values for `statistic_columns`."""
     counts = pool.counts()
     record: dict[str, Any] = {"trials": sum(counts), **dict(zip(STATUSES, counts, strict=True))}
     for column in estimated:

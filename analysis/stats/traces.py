@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,12 @@ from analysis.stored.format import OK
 from analysis.stored.parts import Part, visit_parts
 from analysis.stored.results import Pool, Results
 from solvers.metrics import CORE_METRICS
-from solvers.problems import PROBLEMS
+from solvers.problems import problem_of
 
 TRACE_TRIALS = 2_000
 """A trace is twenty times the size of a row, so each point contributes at most its first so many ok trials."""
 
+_KEY_COLUMNS = ("trial", *CORE_METRICS)
 _SCHEMA = pa.schema(
     {"point_id": pa.string(), "trial": pa.int64(), "trace": pa.list_(pa.float64())}
     | dict.fromkeys(CORE_METRICS, pa.float64())
@@ -29,7 +31,6 @@ def read_traces(results: Results, pools: Sequence[Pool]) -> list[np.ndarray]:
     wanted = {
         point.point_id: point.rows[point.rows["status"] == OK][:TRACE_TRIALS] for pool in pools for point in pool.points
     }
-    # With the results in the key, a trial that is stored twice gives the trace of the row that counts.
     found: dict[str, dict[tuple, np.ndarray]] = {point_id: {} for point_id in wanted}
     last_trial = max((int(rows["trial"][-1]) for rows in wanted.values() if len(rows)), default=-1)
     ids = pa.array(list(wanted), pa.string())
@@ -38,36 +39,36 @@ def read_traces(results: Results, pools: Sequence[Pool]) -> list[np.ndarray]:
         table = table.filter(pc.and_(pc.is_in(table["point_id"], ids), pc.less_equal(table["trial"], last_trial)))
         traces = table["trace"].cast(_SCHEMA.field("trace").type).combine_chunks()
         values = traces.values.to_numpy(zero_copy_only=False)
-        keys = _keys(lambda name: table[name].to_numpy() if name in table.column_names else np.full(len(table), np.nan))
+        keys = _row_keys({name: table[name].to_numpy() for name in _KEY_COLUMNS})
         bounds = pairwise(traces.offsets.to_pylist())
         for point_id, key, (start, end) in zip(table["point_id"].to_pylist(), keys, bounds, strict=True):
             if end > start:
                 found[point_id][key] = values[start:end]
 
-    _visit(results, take)
+    _visit_traces(results, take)
     chosen = {
-        point_id: [found[point_id][key] for key in _keys(rows.__getitem__) if key in found[point_id]]
+        point_id: [found[point_id][key] for key in _row_keys(rows) if key in found[point_id]]
         for point_id, rows in wanted.items()
     }
-    return [_hold([trace for point in pool.points for trace in chosen[point.point_id]]) for pool in pools]
+    return [_pad_with_last([trace for point in pool.points for trace in chosen[point.point_id]]) for pool in pools]
 
 
 def trace_estimates(pool: Pool, traces: np.ndarray) -> list[Estimate]:
     """Return the mean of the problem's objective after each round, from `traces` of shape (trials, rounds)."""
-    return [estimate(values, PROBLEMS[pool.settings["problem"]].objective) for values in traces.T]
+    return [estimate(values, problem_of(pool.settings["problem"]).objective) for values in traces.T]
 
 
-def _keys(column: Callable[[str], np.ndarray]) -> list[tuple]:
-    results = (np.nan_to_num(column(name).astype(float)).tolist() for name in CORE_METRICS)
-    return list(zip(column("trial").tolist(), *results, strict=True))
+def _row_keys(columns: Any) -> list[tuple]:
+    """Return (trial, *core metrics) for each row, which tells two rows of one trial apart. A null counts as 0."""
+    return list(zip(*(np.nan_to_num(columns[name].astype(float)).tolist() for name in _KEY_COLUMNS), strict=True))
 
 
-def _visit(results: Results, take: Callable[[pa.Table], None]) -> None:
+def _visit_traces(results: Results, take: Callable[[pa.Table], None]) -> None:
+    """Call `take` with each table of traces in the frame or folder that `results` was read from."""
     if isinstance(source := results.source, pd.DataFrame):
         if "trace" not in source:
             raise ValueError("A figure against iteration needs the trace column, which these rows lack.")
-        schema = pa.schema([field for field in _SCHEMA if field.name in source])
-        take(pa.Table.from_pandas(source[schema.names], schema, preserve_index=False))
+        take(pa.Table.from_pandas(source.reindex(columns=_SCHEMA.names), _SCHEMA, preserve_index=False))
         return
 
     def visit(part: Part) -> None:
@@ -77,7 +78,7 @@ def _visit(results: Results, take: Callable[[pa.Table], None]) -> None:
     visit_parts(source, visit)
 
 
-def _hold(traces: list[np.ndarray]) -> np.ndarray:
+def _pad_with_last(traces: list[np.ndarray]) -> np.ndarray:
     held = np.empty((len(traces), max(map(len, traces), default=0)))
     for row, trace in zip(held, traces, strict=True):
         row[: len(trace)] = trace

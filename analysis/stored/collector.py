@@ -1,4 +1,4 @@
-"""Sorts tables of narrow columns into the rows of each point, keeping no more than the compact form in memory."""
+"""Sort the rows of many tables by point, holding only the few columns that statistics need."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -21,13 +21,13 @@ _SCORE = np.dtype([("trial", "i8"), ("value", "f8")])
 
 
 def narrow_columns(names: Iterable[str]) -> list[str]:
-    """Return those of a table's columns that statistics are computed from."""
+    """Return the "narrow" columns among `names`: those that statistics need, which excludes settings and traces."""
     wanted = {*_ROW_COLUMNS, *DECIDING_COLUMNS}
     return [name for name in names if name in wanted or (isinstance(name, str) and is_extra_metric(name))]
 
 
 class Collector:
-    """Takes tables in any order, and gives each point's results in order of trial."""
+    """Accumulates rows from tables in any order, and returns each point's results in order of trial."""
 
     def __init__(self) -> None:
         self._rows: dict[str, bytearray] = defaultdict(bytearray)
@@ -35,7 +35,7 @@ class Collector:
         self._scores: dict[tuple[str, str], dict[str, bytearray]] = defaultdict(lambda: defaultdict(bytearray))
 
     def add(self, table: pa.Table) -> dict[str, int]:
-        """Take in rows in their `narrow_columns`, and return the position of one row of each point among them."""
+        """Add the rows of a table of `narrow_columns`. Return the position of each point's first row in the table."""
         rows = np.zeros(len(table), ROW)
         present = set(table.column_names)
         for name in _ROW_COLUMNS:
@@ -53,7 +53,7 @@ class Collector:
                 self._note_error(names[codes[index]], message, int(rows["trial"][index]))
         if "scored_metrics" in present:
             self._add_scores(table, rows, codes, names)
-        return _distribute(rows, codes, names, self._rows)
+        return _append_by_point(rows, codes, names, self._rows)
 
     def repeated(self) -> list[str]:
         """Return the points that have a trial more than once."""
@@ -65,14 +65,14 @@ class Collector:
         ]
 
     def forget(self, point_ids: Collection[str]) -> None:
-        """Drop all that was taken in for these points."""
+        """Discard the rows, errors and scores of these points."""
         everything: list[dict[str, Any]] = [self._rows, self._errors, *self._scores.values()]
         for collected in everything:
             for point_id in point_ids:
                 collected.pop(point_id, None)
 
     def point(self, point_id: str, settings: Settings) -> Point:
-        """Hand over a point, which must have no trial twice."""
+        """Remove a point from the collector and return it. The point must have no trial twice."""
         scores: dict[str, dict[str, Scores]] = defaultdict(dict)
         for (column, content_hash), collected in self._scores.items():
             if point_id in collected:
@@ -82,6 +82,7 @@ class Collector:
         return Point(point_id, settings, rows, self._errors.pop(point_id, {}), dict(scores))
 
     def _add_scores(self, table: pa.Table, rows: np.ndarray, codes: np.ndarray, names: list[str]) -> None:
+        """Collect the ok rows' extra metrics, separately for each hash in `scored_metrics`."""
         kinds, texts = encode(table["scored_metrics"])
         for kind, text in enumerate(texts):
             for column, content_hash in parse_scored(text).items():
@@ -89,16 +90,17 @@ class Collector:
                     chosen = np.flatnonzero((kinds == kind) & (rows["status"] == OK))
                     scores = np.empty(len(chosen), _SCORE)
                     scores["trial"], scores["value"] = rows["trial"][chosen], table[column].take(chosen).to_numpy()
-                    _distribute(scores, codes[chosen], names, self._scores[column, content_hash])
+                    _append_by_point(scores, codes[chosen], names, self._scores[column, content_hash])
 
     def _note_error(self, point_id: str, message: str, trial: int) -> None:
+        """Remember the first trial with this message, for up to `MESSAGES_PER_POINT` messages."""
         errors = self._errors[point_id]
         if message in errors or len(errors) < MESSAGES_PER_POINT:
             errors[message] = min(trial, errors.get(message, trial))
 
 
-def _distribute(records: np.ndarray, codes: np.ndarray, names: list[str], into: dict[str, bytearray]) -> dict[str, int]:
-    """Append each record to the bytes of its point, and return the position of each point's first."""
+def _append_by_point(records: np.ndarray, codes: np.ndarray, names: list[str], into: dict) -> dict[str, int]:
+    """Append record i to `into[names[codes[i]]]`, and return the position of each point's first record."""
     # NumPy sorts 16-bit integers by radix, in linear time.
     order = np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable")
     grouped = records.take(order).view(np.uint8).data
@@ -112,6 +114,6 @@ def _distribute(records: np.ndarray, codes: np.ndarray, names: list[str], into: 
 
 
 def _by_trial(packed: bytearray, kind: np.dtype) -> np.ndarray:
-    """Rows are stored in ascending runs, which the stable sort only has to merge."""
+    """Return packed records sorted by trial. The stable sort is quick here, as rows are stored in ascending runs."""
     records = np.frombuffer(packed, kind)
     return records if (np.diff(records["trial"]) > 0).all() else records.take(records["trial"].argsort(kind="stable"))

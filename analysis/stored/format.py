@@ -1,4 +1,4 @@
-"""The facts of the results format, which whatever writes or reads a folder takes from here. It loads no library."""
+"""The names and constants of the results format, for both readers and writers. It imports no library."""
 
 from pathlib import Path
 
@@ -31,7 +31,7 @@ WARNINGS_FILE = "warnings.json"
 
 
 def check_format(version: int, path: Path) -> None:
-    """Refuse a file whose columns or keys may mean something that this release does not know."""
+    """Raise `ResultsError` if a file has a newer format than this release reads."""
     if version > FORMAT:
         raise ResultsError(
             f"{path} has results format {version}, which is newer than this release reads (up to {FORMAT}). "

@@ -23,7 +23,7 @@ def read_launches(folder: str | Path) -> list[Launch]:
 
 
 class History:
-    """What a folder's launches tell about its rows. The records are read on first use, and damaged ones are skipped."""
+    """Facts from all of a folder's launch records. The records are read on first use, and damaged ones are skipped."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -64,6 +64,7 @@ def _record_paths(folder: str | Path) -> list[Path]:
 
 
 def _read_launch(path: Path) -> Launch:
+    """Read and check one launch.json, and add the warnings that the launch gave while it ran."""
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
         check_format(record["format"], path)

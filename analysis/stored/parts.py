@@ -1,4 +1,4 @@
-"""The one reader of the Parquet parts in OUTPUT/trials/, which a running sweep may replace or rename at any moment."""
+"""Read the Parquet files ("parts") in OUTPUT/trials/, which a running sweep may replace or rename at any moment."""
 
 import os
 import re
@@ -29,7 +29,7 @@ _SIGNS_OF_DAMAGE = re.compile(
 
 
 class DamagedPartError(ResultsError):
-    """The file is not a whole part. `reason` says what is wrong with it."""
+    """A part is truncated or corrupt. `reason` says what is wrong with it."""
 
     def __init__(self, path: Path, reason: str) -> None:
         super().__init__(path, reason)
@@ -43,19 +43,19 @@ class DamagedPartError(ResultsError):
 
 
 class ForeignPartError(DamagedPartError):
-    """The file is Parquet, but not ours."""
+    """The file is Parquet, but irs-slp did not write it."""
 
     def __str__(self) -> str:
         return f"{self.path} was not written by irs-slp: {self.reason}. Move it out of {TRIALS}/."
 
 
 class Part:
-    """One part. Its bytes are read in one go, so it stays whole, and holds no file open, while a launch replaces it.
+    """One Parquet file of rows. It is read into memory at once, so a launch may replace the file meanwhile.
 
     Attributes:
         path: Where it was read from.
         schema: Its columns as they are stored.
-        described: The same with a role for each parameter, even if a round trip through pandas has lost them.
+        described: The same columns with a role for each parameter, even if a round trip through pandas has lost them.
         size: Its number of rows.
 
     Raises:
@@ -96,7 +96,7 @@ class Part:
                 yield self._checked(pa.Table.from_batches([batch]))
 
     def cells(self, column: str, positions: Sequence[int]) -> list[Any]:
-        """Return a column's values in some rows. Most settings fill a whole part, which its footer shows at no cost."""
+        """Return a column's values at these rows. A constant column is answered from the footer, without decoding."""
         with self._decoding():
             metadata = self._file.metadata
             leaf = self._leaves.get(column)
@@ -116,7 +116,10 @@ class Part:
         return [name for name in dict.fromkeys(columns) if name in names]
 
     def _check_schema(self) -> None:
-        """Pandas drops the format with all other metadata, as when a user adds a column, and leaves its own mark."""
+        """Refuse a part with a newer format or without the required columns.
+
+        A part that pandas has rewritten, as when a user adds a column, has lost its format number and is accepted.
+        """
         metadata, names = self.schema.metadata or {}, self.schema.names
         version, lost = metadata.get(FORMAT_KEY, b""), [name for name in REQUIRED_COLUMNS if name not in names]
         if version.isdigit():
@@ -129,6 +132,7 @@ class Part:
             raise DamagedPartError(self.path, "two of its columns have one name")
 
     def _checked(self, table: pa.Table) -> pa.Table:
+        """Return the table, or raise `DamagedPartError` if a row has a null key or status."""
         for name in _KEYS:
             if name in table.column_names and table[name].null_count:
                 raise DamagedPartError(self.path, f"a row has no {name}")
@@ -136,6 +140,7 @@ class Part:
 
     @contextmanager
     def _decoding(self) -> Iterator[None]:
+        """Turn pyarrow's errors into `DamagedPartError` if they show damage, and otherwise into `ResultsError`."""
         try:
             yield
         except (MemoryError, ResultsError):
