@@ -18,8 +18,8 @@ from analysis.stats.matching import matches
 from analysis.stats.paired import compare_pools, gain
 from analysis.stats.traces import read_traces
 from analysis.stored.format import OK
-from analysis.stored.results import Pool, Results
-from analysis.stored.settings import describe, value_order, varying_keys
+from analysis.stored.results import Pool, Results, varying_keys
+from analysis.stored.settings import describe, value_order
 from solvers.problems import PROBLEMS
 
 RCG = "slp_rcg"
@@ -67,7 +67,7 @@ def _convergence(results: Results, experiments: Experiments) -> Iterator[Claim]:
         *_select(experiments, "power_vs_iteration", RCG),
         *_select(experiments, "qos_vs_iteration", RCG),
     ]
-    keys = [key for key in varying_keys([pool.settings for pool in pools]) if key not in ("gamma_db", "budget_dbm")]
+    keys = results.metadata.varying_keys([pool.settings for pool in pools])
     curves, stops = [], []
     for pool, traces in zip(pools, read_traces(results, pools), strict=True):
         where, complete = describe(pool.settings, keys), _all_trials_ok(pool)
@@ -220,7 +220,7 @@ def _checks(
     most: float = math.inf,
 ) -> list[Check]:
     """Measure the paired gain of one value of `key` over another, for each contest and each setting of the rest."""
-    others = [other for other in varying_keys([pool.settings for pool in pools]) if other != key]
+    others = [other for other in varying_keys(pools) if other != key]
     checks = []
     for value, reference in contests:
         for pool, rival, _ in matches(

@@ -196,6 +196,11 @@ class Results:
         return {column: min(ranked)[-1] for column, ranked in found.items()}
 
 
+def varying_keys(pools: Sequence[Pool]) -> list[str]:
+    """Return the swept keys that tell these pools apart."""
+    return pools[0].metadata.varying_keys([pool.settings for pool in pools]) if pools else []
+
+
 def _in_table_order(pools: list[Pool]) -> list[Pool]:
     keys = dict.fromkeys(["problem", "scheme", "scheme_version", "bits", *all_keys(pool.settings for pool in pools)])
     varying = [key for key in keys if len({pool.settings.get(key) for pool in pools}) > 1]
