@@ -7,18 +7,13 @@ from dataclasses import dataclass
 from analysis.plots.axes import is_name
 from analysis.plots.data import PlotData, PlotPoint
 from analysis.plots.options import CDF, ITERATION, FigureOptions, require_choice
-from analysis.stored.settings import (
-    SCHEME_KEYS,
-    VERSION_KEYS,
-    Settings,
-    all_keys,
-    distinct,
-    stands_for_all_bits,
-    value_order,
-    varying_keys,
-)
+from analysis.stored.metadata import Metadata
+from analysis.stored.settings import SCHEME_KEYS, VERSION_KEYS, Settings, all_keys, distinct, value_order
 from solvers.metrics import CORE_METRICS, gain_column
 from solvers.problems import PROBLEMS
+
+RESOLUTION = "bits"
+"""The one setting that makes curves whether or not it is swept. Each finite value has a marker of its own."""
 
 PANELS_PER_FIGURE = 4
 CURVES_PER_PANEL = 8
@@ -27,16 +22,15 @@ CURVES_PER_PANEL = 8
 
 @dataclass
 class CurvePlan:
-    """The points of one curve, one for each x.
-
-    `bits` is None when the resolution is on the x axis. `variant` has the other settings that tell the curve from the
-    rest of its panel, such as a scheme's own parameters and its version.
-    """
+    """The points of one curve, one for each x. `variant` has the settings that tell it from its scheme's others."""
 
     scheme: str
-    bits: float | None
     variant: Settings
     points: list[PlotPoint]
+
+    def is_horizontal(self, x: str) -> bool:
+        """Say whether the curve does not depend on x, so that its one point is drawn as a horizontal line."""
+        return len(self.points) == 1 and x in self.points[0].unused
 
 
 @dataclass
@@ -73,7 +67,7 @@ def arrange(data: PlotData, options: FigureOptions, asked_metrics: Sequence[str]
         ys = [PROBLEMS[problem].objective] if options.x == ITERATION else options.y
         for y in ys or _choose_ys(data, problem, asked_metrics):
             if points := data.points(problem, y):
-                plans += _plan_figures(problem, y, points, options)
+                plans += _plan_figures(problem, y, points, options, data.metadata)
     return plans
 
 
@@ -84,15 +78,6 @@ def check_axes(data: PlotData, options: FigureOptions) -> None:
         raise ValueError(f"x={options.x!r} is not set in these rows. Choose from: {', '.join([ITERATION, *keys])}.")
     objectives = [PROBLEMS[problem].objective for problem in distinct(data.settings, "problem")]
     require_choice("y", options.y, objectives if options.x == ITERATION else data.choices())
-
-
-def is_horizontal(line: CurvePlan, x: str) -> bool:
-    """Say whether a curve does not depend on the x axis, so that its one point is drawn as a horizontal line."""
-    if len(line.points) > 1:
-        return False
-    if x == "bits":
-        return stands_for_all_bits(line.scheme)
-    return x.startswith(("param_", "solver_")) and line.points[0].settings.get(x) is None
 
 
 def _choose_ys(data: PlotData, problem: str, asked: Sequence[str]) -> list[str]:
@@ -106,34 +91,34 @@ def _choose_ys(data: PlotData, problem: str, asked: Sequence[str]) -> list[str]:
     return [gain_column(y) if data.gains_only else y for y in dict.fromkeys(ys)]
 
 
-def _plan_figures(problem: str, y: str, points: list[PlotPoint], options: FigureOptions) -> list[FigurePlan]:
+def _plan_figures(
+    problem: str, y: str, points: list[PlotPoint], options: FigureOptions, metadata: Metadata
+) -> list[FigurePlan]:
     """Give each varying setting to the x axis, the curves or the panels, and return the figures that result."""
     settings = [point.settings for point in points]
-    varying = [key for key in varying_keys(settings) if key not in ("scheme", "bits")]
-    own = [key for key in varying if _gets_own_curves(settings, key)]
+    varying = [key for key in metadata.varying_keys(settings) if key not in ("scheme", RESOLUTION)]
+    own = [key for key in varying if _makes_curves(settings, key, metadata.section(key))]
     shared = [key for key in varying if key not in own]
     usable = options.x and (options.x == ITERATION or distinct(settings, options.x) != [None])
-    x = options.x if options.x and usable else _choose_x(settings, shared, own)
+    x = options.x if options.x and usable else _choose_x(points, shared, own)
     splits = [key for key in shared if key != x]
-    variants = [key for key in own if key != x]
-    if options.kind == CDF and x in varying:
+    variants = [key for key in (*own, RESOLUTION) if key != x or options.kind == CDF]
+    if options.kind == CDF and x in shared:
         # Each point is a line of its own. They share a panel while they can be told apart.
-        fit = all(len(group) <= CURVES_PER_PANEL for _, group in _groups(points, splits))
-        (variants if fit or x in own else splits).append(x)
+        fit = all(len(group) <= CURVES_PER_PANEL for _, group in _panels(points, splits))
+        (variants if fit else splits).append(x)
     on_x = None if options.kind == CDF else x
     return [
-        FigurePlan(
-            problem, on_x, y, split, [PanelPlan(values, _plan_curves(group, on_x, variants)) for values, group in page]
-        )
-        for split, page in _paginate(points, splits)
+        FigurePlan(problem, on_x, y, split, [PanelPlan(values, _curves(group, variants)) for values, group in panels])
+        for split, panels in _paginate(_panels(points, splits), splits)
     ]
 
 
-def _gets_own_curves(settings: Sequence[Settings], key: str) -> bool:
+def _makes_curves(settings: Sequence[Settings], key: str, section: str) -> bool:
     """Say whether a setting makes curves: a version, a parameter, or a solver key that differs between schemes."""
-    if key in VERSION_KEYS or key.startswith("param_"):
+    if key in VERSION_KEYS or section == "param":
         return True
-    return key.startswith("solver_") and len(set(_values_by_scheme(settings, key))) > 1
+    return section == "solver" and len(set(_values_by_scheme(settings, key))) > 1
 
 
 def _values_by_scheme(settings: Iterable[Settings], key: str) -> list[frozenset]:
@@ -144,16 +129,14 @@ def _values_by_scheme(settings: Iterable[Settings], key: str) -> list[frozenset]
     return [frozenset(each) for each in values.values()]
 
 
-def _choose_x(settings: Sequence[Settings], shared: Sequence[str], own: Sequence[str]) -> str:
+def _choose_x(points: Sequence[PlotPoint], shared: Sequence[str], own: Sequence[str]) -> str:
     """Return the automatic x: the number with the most values, else `bits`, else a swept name, else the scheme."""
+    settings = [point.settings for point in points]
     swept = [key for key in own if key not in VERSION_KEYS and max(map(len, _values_by_scheme(settings, key))) > 1]
     values = {key: distinct(settings, key) for key in (*shared, *swept) if key != "seed"}
     numeric = [key for key in values if not any(map(is_name, values[key]))]
-    if (
-        not numeric
-        and len(distinct((each for each in settings if not stands_for_all_bits(each["scheme"])), "bits")) > 1
-    ):
-        return "bits"
+    if not numeric and len(_panels(points, [RESOLUTION])) > 1:
+        return RESOLUTION
     return max(numeric or values, key=lambda key: (key in shared, len(values[key])), default="scheme")
 
 
@@ -161,20 +144,30 @@ Group = tuple[Settings, list[PlotPoint]]
 
 
 def _groups(points: Sequence[PlotPoint], keys: Sequence[str]) -> list[Group]:
-    """Group points by their values of `keys`, in ascending order of those values."""
+    """Group points by their values of those `keys` that they use, in ascending order of the values."""
     groups: dict[tuple, list[PlotPoint]] = {}
     for point in points:
-        groups.setdefault(tuple(map(point.settings.get, keys)), []).append(point)
-    ordered = sorted(groups, key=lambda values: list(map(value_order, values)))
-    return [(dict(zip(keys, values, strict=True)), groups[values]) for values in ordered]
+        groups.setdefault(tuple(point.values_of(keys).items()), []).append(point)
+    found = [(dict(values), members) for values, members in groups.items()]
+    return sorted(found, key=lambda group: [value_order(group[0].get(key)) for key in keys])
 
 
-def _paginate(points: Sequence[PlotPoint], keys: Sequence[str]) -> list[tuple[Settings, list[Group]]]:
-    """Give each combination of `keys` a panel, and stack the panels along the key that leaves the fewest figures."""
+def _panels(points: Sequence[PlotPoint], keys: Sequence[str]) -> list[Group]:
+    """Group points into panels by `keys`. A point that does not use a key is in the panel of each of its values."""
     groups = _groups(points, keys)
-    if not keys:
-        return [({}, groups)]
-    return min((_stack_along(groups, key) for key in sorted(keys, key=lambda key: key != "modulation")), key=len)
+    partial = [group for group in groups if len(group[0]) < len(keys)]
+    absorbed = [values for values, _ in partial if any(values.items() < other.items() for other, _ in groups)]
+    return [
+        (values, members + [point for other, more in partial if other.items() < values.items() for point in more])
+        for values, members in groups
+        if values not in absorbed
+    ]
+
+
+def _paginate(panels: list[Group], keys: Sequence[str]) -> list[tuple[Settings, list[Group]]]:
+    """Share out panels among figures, stacking them along the key that leaves the fewest figures."""
+    choices = (_stack_along(panels, key) for key in sorted(keys, key=lambda key: key != "modulation"))
+    return min(choices, key=len, default=[({}, panels)])
 
 
 def _stack_along(groups: list[Group], key: str) -> list[tuple[Settings, list[Group]]]:
@@ -186,21 +179,17 @@ def _stack_along(groups: list[Group], key: str) -> list[tuple[Settings, list[Gro
     for split, stack in stacks.items():
         size = math.ceil(len(stack) / math.ceil(len(stack) / PANELS_PER_FIGURE))
         for start in range(0, len(stack), size):
-            first = {key: stack[start][0][key]} if size < len(stack) else {}
+            first = {key: stack[start][0].get(key)} if size < len(stack) else {}
             pages.append((dict(split) | first, stack[start : start + size]))
     return pages
 
 
-def _plan_curves(points: Sequence[PlotPoint], x: str | None, variants: Sequence[str]) -> list[CurvePlan]:
-    """Group a panel's points into curves, by scheme, resolution, `variants` and versions."""
-    lines = []
-    for values, group in _groups(points, ["scheme", *variants, *(["bits"] if x != "bits" else [])]):
-        by_versions: dict[tuple, list[PlotPoint]] = {}
+def _curves(points: Sequence[PlotPoint], variants: Sequence[str]) -> list[CurvePlan]:
+    """Group a panel's points into curves, by scheme, `variants` and versions."""
+    curves: dict[tuple, CurvePlan] = {}
+    for values, group in _groups(points, ["scheme", *variants]):
+        scheme = values.pop("scheme")
         for point in group:
-            by_versions.setdefault(tuple(point.versions.items()), []).append(point)
-        variant = {key: values[key] for key in variants}
-        lines += [
-            CurvePlan(values["scheme"], values.get("bits"), variant | dict(versions), members)
-            for versions, members in by_versions.items()
-        ]
-    return lines
+            variant = values | point.versions
+            curves.setdefault((scheme, *variant.items()), CurvePlan(scheme, variant, [])).points.append(point)
+    return list(curves.values())

@@ -6,14 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from analysis.plots import curves
-from analysis.plots.arrangement import (
-    CURVES_PER_PANEL,
-    PANELS_PER_FIGURE,
-    CurvePlan,
-    FigurePlan,
-    PanelPlan,
-    is_horizontal,
-)
+from analysis.plots.arrangement import CURVES_PER_PANEL, PANELS_PER_FIGURE, RESOLUTION, CurvePlan, FigurePlan, PanelPlan
 from analysis.plots.axes import is_constant, is_name, limits_of, place_values
 from analysis.plots.chart import DOUBTFUL, INCOMPLETE, Axis, Chart, Curve, Form, Panel, Spot
 from analysis.plots.data import PlotData, Quantity
@@ -21,7 +14,7 @@ from analysis.plots.looks import Identity, choose_looks
 from analysis.plots.options import ITERATION, FigureOptions
 from analysis.plots.styles import Style
 from analysis.plots.wording import Wording, user_labels
-from analysis.stored.settings import Settings, distinct, format_value, key_of, stands_for_all_bits
+from analysis.stored.settings import Settings, distinct, key_of
 from solvers.problems import LEVELS, PROBLEMS
 from solvers.registry import SCHEMES
 
@@ -41,7 +34,7 @@ def compose(
 ) -> Chart:
     """Return one chart that shows all these plans. See `Wording` for `outdated`. A crowded panel `may_split`."""
     names = user_labels(options.labels, distinct(data.settings, "scheme"), check=False)
-    wording = Wording(data.labels, names, style.for_manuscript, data.newness, outdated)
+    wording = Wording(data.metadata, names, style.for_manuscript, outdated)
     composer = _Composer(plans, data, wording, style)
     several_problems = len({plan.problem for plan in plans}) > 1
     rows: list[list[Panel]] = []
@@ -76,23 +69,15 @@ class _Composer:
         self.data, self.wording, self.style = data, wording, style
         self._notes: dict[str, None] = {}
         self._undrawn: dict[str, dict[str, None]] = {}
-        lines = [line for plan in plans for cell in plan.panels for line in cell.curves]
-        coarse = {line.scheme for line in lines if line.bits not in (None, math.inf)}
-        # A scheme without an IRS has no resolution, but its gain over one with an IRS has.
-        resolved = {line.scheme for line in lines if line.scheme in coarse or not stands_for_all_bits(line.scheme)}
-        others = list({_curve_key(line): line for line in lines}.values())
-        self._labels = {
-            _curve_key(line): wording.curve(line, others, show_bits=bool(coarse) and line.scheme in resolved)
-            for line in others
-        }
-        variants: dict[str, dict[tuple, int]] = {}
+        lines = {_curve_key(line): line for plan in plans for cell in plan.panels for line in cell.curves}
+        self._labels = {key: wording.curve(line, list(lines.values())) for key, line in lines.items()}
+        variants: dict[str, dict[frozenset, int]] = {}
         identities = {}
-        for line in sorted(others, key=wording.age):
+        for key, line in sorted(lines.items(), key=lambda item: wording.age(item[1])):
             own = variants.setdefault(line.scheme, {})
-            variant = own.setdefault(tuple(line.variant.items()), len(own))
-            bits = line.bits if line.scheme in resolved else None
-            identities[_curve_key(line)] = Identity(line.scheme, variant, bits)
-        looks = choose_looks([identities[_curve_key(line)] for line in others], style)
+            variant = own.setdefault(key_of(line.variant, [RESOLUTION]), len(own))
+            identities[key] = Identity(line.scheme, variant, line.variant.get(RESOLUTION))
+        looks = choose_looks([identities[key] for key in lines], style)
         self._looks = {key: looks[identity] for key, identity in identities.items()}
         traced = [point for plan in plans if plan.x == ITERATION for point in plan.points()]
         self._histories = dict(zip(map(id, traced), data.histories(traced), strict=True)) if traced else {}
@@ -126,20 +111,19 @@ class _Composer:
         return _with_limits(panel) if heights and is_constant(min(heights), max(heights)) else panel
 
     def _curve(self, line: CurvePlan, cell: PanelPlan, spots: list[Spot], form: Form) -> Curve:
-        bits = {} if line.bits is None else {"bits": line.bits}
-        settings = {"scheme": line.scheme, **bits, **line.variant, **cell.values}
+        settings = {"scheme": line.scheme, **line.variant, **cell.values}
         return Curve(self._labels[_curve_key(line)], self._looks[_curve_key(line)], spots, form, settings)
 
     def _means(self, key: str, cell: PanelPlan, most_ticks: int) -> tuple[Axis, list[Curve]]:
         """Return the x axis for the setting `key`, and the curves of means against it."""
-        along = [line for line in cell.curves if not is_horizontal(line, key)]
+        along = [line for line in cell.curves if not line.is_horizontal(key)]
         values = distinct((point.settings for line in along or cell.curves for point in line.points), key)
         texts = {value: self.wording.value(key, value) for value in values}
         axis, positions = place_values(key, self.wording.axis(key), texts, most_ticks)
         named = any(map(is_name, values))
         drawn = []
         for line in cell.curves:
-            if along and is_horizontal(line, key):
+            if along and line.is_horizontal(key):
                 ends = dict.fromkeys([values[0], values[-1]], line.points[0].measure())
                 spots = [at for at in curves.mean_spots(ends, positions, 0 if named else None) if at.trials]
                 drawn.append(self._curve(line, cell, spots, "band" if len(spots) > 1 else "line"))
@@ -207,12 +191,12 @@ class _Composer:
 
 
 def _curve_key(line: CurvePlan) -> tuple:
-    return line.scheme, line.bits, tuple(line.variant.items())
+    return line.scheme, *line.variant.items()
 
 
 def _shares_solves(all_settings: Sequence[Settings]) -> bool:
     """Say whether a built-in scheme has points that differ only in Γ, P or B, and so share one solve."""
-    rest = [key_of(each, ("problem", *LEVELS, "bits")) for each in all_settings if each["scheme"] in SCHEMES]
+    rest = [key_of(each, ("problem", *LEVELS, RESOLUTION)) for each in all_settings if each["scheme"] in SCHEMES]
     return len(set(rest)) < len(rest)
 
 
@@ -222,15 +206,14 @@ def _shortened(labels: list[str]) -> list[str]:
 
 def _split_crowded(lines: list[CurvePlan], wording: Wording) -> dict[str, list[CurvePlan]]:
     """Split a crowded panel's curves into titled parts: by resolution if there are more schemes, else by scheme."""
-    resolutions = Counter(scheme for scheme, _ in {(line.scheme, line.bits) for line in lines})
+    present = {(line.scheme, line.variant.get(RESOLUTION)) for line in lines}
+    resolutions = Counter(scheme for scheme, _ in present)
     large = [scheme for scheme in dict.fromkeys(line.scheme for line in lines) if resolutions[scheme] > 1]
     if len(lines) < CURVES_PER_PANEL or len(large) < 2:
         return {"": lines}
-    bits = sorted({line.bits for line in lines if line.bits is not None})
+    bits = sorted({each for _, each in present if each is not None})
     if len(bits) < len(large) and len(bits) <= _MOST_PARTS:
-        level = {line.scheme for line in lines if line.scheme not in large and stands_for_all_bits(line.scheme)}
-        names = {f"B = {format_value('bits', each)}": each for each in bits}
-        return {name: [one for one in lines if one.bits == names[name] or one.scheme in level] for name in names}
+        return {wording.setting(RESOLUTION, b): [a for a in lines if a.variant.get(RESOLUTION, b) == b] for b in bits}
     size = math.ceil(len(large) / (_MOST_PARTS - 1))
     groups = [large[start : start + size] for start in range(0, len(large), size)]
     titles = [" and ".join(map(wording.scheme, group)) for group in groups]

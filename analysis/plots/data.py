@@ -26,19 +26,11 @@ from analysis.stats.matching import matches
 from analysis.stats.paired import automatic_reference, compare_pools, matched_values
 from analysis.stats.summary import statistic_columns
 from analysis.stats.traces import read_traces, trace_estimates
+from analysis.stored.metadata import Metadata
 from analysis.stored.results import Pool, Results
-from analysis.stored.settings import (
-    SCHEME_KEYS,
-    Labels,
-    Settings,
-    attached_hash_order,
-    attached_labels,
-    distinct,
-    plain,
-    pooled,
-    possible_settings,
-)
+from analysis.stored.settings import SCHEME_KEYS, Settings, distinct, is_users_function, plain, pooled
 from solvers.metrics import CORE_METRICS, METRICS, Metric, gain_column, metric_of
+from solvers.registry import SCHEMES
 
 OF_REFERENCE = "reference_"
 """In a paired gain, the prefix of a setting that belongs to the reference."""
@@ -57,7 +49,8 @@ class PlotPoint:
     """One point of a curve.
 
     Attributes:
-        settings: Where it belongs.
+        settings: Its settings.
+        unused: The keys that it does not depend on. It stands for every value of those.
         measure: Returns its mean.
         values: Returns its value in each trial.
         pools: The stored trials that it is made of, if any: for a gain, the reference's too.
@@ -65,10 +58,15 @@ class PlotPoint:
     """
 
     settings: Settings
+    unused: frozenset[str]
     measure: Callable[[], Measured]
     values: Callable[[], np.ndarray]
     pools: tuple[Pool, ...] = ()
     versions: Settings = field(default_factory=dict)
+
+    def values_of(self, keys: Sequence[str]) -> Settings:
+        """Return the point's value of each of these keys that it depends on."""
+        return {key: self.settings.get(key) for key in keys if key not in self.unused}
 
 
 class Quantity(NamedTuple):
@@ -95,16 +93,14 @@ class PlotData:
     Attributes:
         settings: The settings of each point.
         metrics: The metric columns that the points have.
-        labels: The label and unit of each setting.
-        newness: Given a version's key and value, returns a number that is higher for a newer version.
+        metadata: The description of their columns.
         reference: What gains are measured against.
         gains_only: Whether gains are all that can be drawn.
     """
 
     settings: list[Settings]
     metrics: list[str]
-    labels: Labels
-    newness: Callable[[str, Any], int]
+    metadata: Metadata
     reference: Any
     gains_only = False
 
@@ -141,7 +137,7 @@ class StoredData(PlotData):
         self._results, self._pools = results, pools
         self.settings = [pool.settings for pool in pools]
         self.metrics = list(dict.fromkeys([*metrics_of(pools), *metrics]))
-        self.labels, self.newness = results.labels, results.newness
+        self.metadata = results.metadata
         schemes = distinct(self.settings, "scheme")
         self.reference = reference if reference in schemes or not schemes else automatic_reference(schemes)
 
@@ -151,6 +147,7 @@ class StoredData(PlotData):
         return [
             PlotPoint(
                 pool.settings,
+                self.metadata.unused(pool.settings),
                 partial(_measure_mean, pool, y),
                 partial(pool.values, source_column(y)),
                 (pool,),
@@ -176,7 +173,7 @@ class StoredData(PlotData):
     def _hashes(self) -> dict[str, list[str]]:
         """The hashes of each metric's versions, oldest first."""
         found = {name: {each for pool in self._pools if (each := pool.metric_hash(name))} for name in self.metrics}
-        return {name: sorted(sorted(hashes), key=partial(self.newness, name)) for name, hashes in found.items()}
+        return {name: sorted(sorted(found[name]), key=partial(self.metadata.newness, name)) for name in found}
 
     def _gains(self, problem: str, metric: str) -> list[PlotPoint]:
         """Return each point's paired gain over the reference scheme."""
@@ -186,6 +183,7 @@ class StoredData(PlotData):
         return [
             PlotPoint(
                 settings | {key: pool.settings.get(key) for key in keys},
+                self.metadata.unused(pool.settings) & self.metadata.unused(other.settings),
                 partial(_measure_gain, pool, other, metric),
                 partial(_trial_gains, pool, other, metric),
                 (pool, other),
@@ -228,11 +226,10 @@ class SummaryData(PlotData):
             stems = [metric_of_gain(stem, list(METRICS)) or stem.removesuffix("_gain") for stem in stems]
         self.metrics = list(dict.fromkeys([*CORE_METRICS, *filter(metric_of, stems)]))
         statistics = {*statistic_columns([*estimated_columns([]), *self.metrics, *COSTS]), *self._comparison_columns()}
-        keys = possible_settings(frame, "reference" if self.gains_only else "trials")
+        keys = Metadata.of_frame(frame).settings_in(frame, "reference" if self.gains_only else "trials")
         self._rows = frame.to_dict("records")
         self.settings = [pooled({key: plain(row[key]) for key in keys if key not in statistics}) for row in self._rows]
-        self.labels = attached_labels(frame)
-        self.newness = Results({}, {}, frame, hash_order=attached_hash_order(frame)).newness
+        self.metadata = Metadata.of_frame(frame, self.settings)
         references = frame["reference"].unique().tolist() if self.gains_only else [None]
         if len(references) > 1:
             raise ValueError("These gains are over several references. Keep the rows of one.")
@@ -250,11 +247,14 @@ class SummaryData(PlotData):
         self._require_columns(estimate_columns(y))
         names = {y: f"{y}_hash"} | {f"{OF_REFERENCE}scheme_{each}": f"reference_{each}" for each in ("hash", "version")}
         mixed = {key: name for key, name in names.items() if name in self._frame and self._frame[name].nunique() > 1}
-        return [
-            PlotPoint(each, partial(self._measure, row, y), _no_trials, (), {k: plain(row[mixed[k]]) for k in mixed})
-            for each, row in zip(self.settings, self._rows, strict=True)
-            if each["problem"] == problem
-        ]
+        points = []
+        for settings, row in zip(self.settings, self._rows, strict=True):
+            unused = self.metadata.unused(settings)
+            if self.reference in SCHEMES or is_users_function(self.reference):
+                unused &= self.metadata.unused(settings | {"scheme": self.reference})
+            versions = {key: plain(row[name]) for key, name in mixed.items()}
+            points.append(PlotPoint(settings, unused, partial(self._measure, row, y), _no_trials, (), versions))
+        return [point for point in points if point.settings["problem"] == problem]
 
     def _comparison_columns(self) -> list[str]:
         gains = [column for metric in self.metrics for column in estimate_columns(gain_column(metric))]

@@ -1,25 +1,23 @@
 """The labels of schemes, settings, values and curves in a figure."""
 
 import difflib
+import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.plots.arrangement import CurvePlan
+from analysis.plots.arrangement import RESOLUTION, CurvePlan
 from analysis.plots.data import OF_REFERENCE
 from analysis.stored.format import PARAM_PREFIX
-from analysis.stored.settings import Labels, Settings, axis_label, format_value
+from analysis.stored.metadata import Metadata
+from analysis.stored.settings import VERSION_KEYS, Settings, format_value
 from solvers.metrics import USER_PREFIX, metric_of
 from solvers.registry import SCHEMES
 
-_VERSION_WORDS = {
-    "scheme_hash": "file",
-    "scheme_version": "version",
-    "channel_hash": "channels",
-    "channel_version": "channel version",
-    "numerics_version": "numerics",
-}
+_VERSION_WORDS = {key: key.replace("_hash", " file").replace("_", " ") for key in VERSION_KEYS}
+_VERSION_WORDS |= {"scheme_hash": "file", "scheme_version": "version", "channel_hash": "channels"}
+_VERSION_WORDS |= {"numerics_version": "numerics"}
 
 
 @dataclass
@@ -27,17 +25,15 @@ class Wording:
     """Makes the labels of one figure.
 
     Attributes:
-        labels: Column -> (label, unit), as the table describes itself.
+        metadata: The description of the columns.
         names: A scheme, or the column on an axis -> the name that the user gave it.
         plain: Use the names of a manuscript, and not those of the config.
-        newness: Of a version's key and value; higher is newer, and equal is unknown.
         outdated: The (scheme or channel, key, value) of each version that a later launch has replaced.
     """
 
-    labels: Labels
+    metadata: Metadata
     names: Mapping[str, str]
     plain: bool
-    newness: Callable[[str, Any], int]
     outdated: Collection[tuple[str, str, Any]] = ()
 
     def scheme(self, scheme: str, *, credit: bool = False) -> str:
@@ -52,36 +48,36 @@ class Wording:
         """Return a setting's value as a figure shows it: 8psk as 8-PSK."""
         if key == "scheme":
             return self.scheme(value)
-        text = named_value(key, value, self.labels)
+        text = self.metadata.value_text(key, value)
         return re.sub(r"^(\d+)", r"\1-", text.upper()) if key == "modulation" else text
 
     def axis(self, key: str) -> str:
         """Return a setting's label with its unit."""
-        return self.names.get(key) or axis_label(key, self.labels).removeprefix("param_")
+        return self.names.get(key) or self.metadata.axis_label(key).removeprefix(PARAM_PREFIX)
 
     def setting(self, key: str, value: Any) -> str:
         """Return `n_users = 3`, or in plain words `Users K = 3`."""
         if key == "modulation":
             return self.value(key, value)
-        label, unit = self.labels[key] if self.plain and key in self.labels else (key, "")
-        label = self.names.get(key) or label.removeprefix("param_")
+        label, unit = ("B", "") if key == RESOLUTION else self.metadata.label(key) if self.plain else (key, "")
+        label = self.names.get(key) or label.removeprefix(PARAM_PREFIX)
         return f"{label} = {self.value(key, value)} {unit if value is not None else ''}".strip()
 
     def title(self, values: Settings) -> str:
         """Return the heading of the panel that has these values."""
         return ", ".join(self.setting(key, value) for key, value in values.items())
 
-    def curve(self, line: CurvePlan, others: Sequence[CurvePlan], *, show_bits: bool) -> str:
+    def curve(self, line: CurvePlan, others: Sequence[CurvePlan]) -> str:
         """Return a curve's name in the legend, which says only what tells it from the figure's other curves."""
         parts = [self.scheme(line.scheme, credit=True)]
-        if show_bits and line.bits is not None:
-            parts.append(f"B = {format_value('bits', line.bits)}")
+        if RESOLUTION in line.variant and any(other.variant.get(RESOLUTION, math.inf) < math.inf for other in others):
+            parts.append(self.setting(RESOLUTION, line.variant[RESOLUTION]))
         return ", ".join([*parts, *self._parameters(line, others), *self._versions(line, others)])
 
     def age(self, line: CurvePlan) -> int:
         """Return a sort key that puts the curves of a scheme's newest version first."""
         versions = ((key.removeprefix(OF_REFERENCE), value) for key, value in line.variant.items() if value is not None)
-        return -sum(self.newness(key, value) for key, value in versions if _is_version(key))
+        return -sum(self.metadata.newness(key, value) for key, value in versions if _is_version(key))
 
     def _parameters(self, line: CurvePlan, others: Sequence[CurvePlan]) -> Iterator[str]:
         """Yield `key = value` for each setting that tells a curve from the other curves of its scheme."""
@@ -92,7 +88,7 @@ class Wording:
             if other.scheme == line.scheme and all(other.variant.get(key) == line.variant[key] for key in versions)
         ]
         for key, value in line.variant.items():
-            if not _is_version(key.removeprefix(OF_REFERENCE)) and len({each.get(key, value) for each in siblings}) > 1:
+            if key != RESOLUTION and not _is_version(key) and len({each.get(key, value) for each in siblings}) > 1:
                 yield self.setting(key, value)
 
     def _versions(self, line: CurvePlan, others: Sequence[CurvePlan]) -> Iterator[str]:
@@ -105,18 +101,18 @@ class Wording:
         }
         for key, value in (outdated | line.variant).items():
             bare = key.removeprefix(OF_REFERENCE)
-            if value is None or not _is_version(bare):
+            if value is None or not _is_version(key):
                 continue
             # Versions are older or newer only than those of the same scheme, or of the same channel model.
             owner = key.partition("_")[0]
             alike = [other for other in others if other.points[0].settings.get(owner) == settings.get(owner)]
             values = {other.variant.get(key) for other in alike} - {None}
-            against, file = "" if bare == key else "against ", self.labels.get(value, [""])[0]
+            against, file = "" if bare == key else "against ", self.metadata.file_names.get(value)
             if file:  # a file with another name is another channel, not a version
-                values = {each for each in values if self.labels.get(str(each), [""])[0] == file}
+                values = {each for each in values if self.metadata.file_names.get(str(each)) == file}
             if len(values) > 1 or key in outdated:
-                order = sorted({self.newness(bare, each) for each in values | {value}})
-                place = 1 + order.index(self.newness(bare, value))
+                order = sorted({self.metadata.newness(bare, each) for each in values | {value}})
+                place = 1 + order.index(self.metadata.newness(bare, value))
                 age = " (older)" if key in outdated else ""
                 if len(order) > 1 and (place < len(order) or not age):
                     count = f", {place} of {len(order)}" if len(order) > 2 else ""
@@ -124,12 +120,6 @@ class Wording:
                 yield f"{against}{file or _VERSION_WORDS.get(bare, 'metric')} {format_value('_hash', value)}{age}"
             elif file:
                 yield file
-
-
-def named_value(key: str, value: Any, labels: Labels) -> str:
-    """Return a setting's value as a table shows it, with the files' names before the hash of their channels."""
-    text = format_value(key, value)
-    return f"{labels[value][0]} {text}" if key == "channel_hash" and value in labels else text
 
 
 def user_labels(
@@ -164,4 +154,5 @@ def user_labels(
 
 
 def _is_version(key: str) -> bool:
-    return key in _VERSION_WORDS or metric_of(key) is not None
+    """Say whether a curve's key holds a version of code, its own or its reference's. A metric's key holds its hash."""
+    return key.removeprefix(OF_REFERENCE) in VERSION_KEYS or metric_of(key) is not None

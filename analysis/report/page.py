@@ -22,8 +22,9 @@ from analysis.stats.estimates import describe_column, metrics_of, pool_estimate
 from analysis.stats.paired import comparisons
 from analysis.stored.format import OK
 from analysis.stored.launches import Launch
+from analysis.stored.metadata import Metadata
 from analysis.stored.results import Pool
-from analysis.stored.settings import Labels, distinct
+from analysis.stored.settings import distinct
 from solvers.problems import PROBLEMS
 
 MAX_ERRORS = 50
@@ -38,7 +39,7 @@ class Contents:
     """What the page shows. `warnings` cast doubt on the results, and `notes` say how to read them."""
 
     pools: Sequence[Pool]
-    labels: Labels
+    metadata: Metadata
     pictures: Sequence[Picture]
     launches: Sequence[Launch]
     reference: str | None
@@ -53,9 +54,9 @@ def render_page(contents: Contents) -> Iterator[bytes]:
         "Figures": _figures_section(contents.pictures),
         "Claims": _claims_section(contents.claims),
         "Trials": _trials_section(contents.pools),
-        "Summary": _summary_section(contents.pools, contents.labels),
-        "Gains": _gains_section(contents.pools, contents.reference, contents.labels),
-        "Settings": _settings_section(contents.pools, contents.labels),
+        "Summary": _summary_section(contents.pools, contents.metadata),
+        "Gains": _gains_section(contents.pools, contents.reference, contents.metadata),
+        "Settings": _settings_section(contents.pools, contents.metadata),
         "Reproduce": _commands_section(contents.launches),
     }
     bodies = {title: body for title, pieces in sections.items() if (body := "\n".join(pieces))}
@@ -125,14 +126,14 @@ def _trials_section(pools: Sequence[Pool]) -> Iterator[str]:
             yield paragraph(f"These are {MAX_ERRORS} of {len(errors):,}. The error column of trials/ has all.", "note")
 
 
-def _summary_section(pools: Sequence[Pool], labels: Labels) -> Iterator[str]:
+def _summary_section(pools: Sequence[Pool], metadata: Metadata) -> Iterator[str]:
     yield paragraph(
         f"Means with 95% intervals; {tables.DOUBT} marks an interval that needs more trials. Power is the mean in "
         "watts, shown in dBm. summary.csv also has the mean of the dBm values. Click a heading to sort."
     )
     for problem, chosen in _by_problem(pools):
         yield f"<h3>{escape(problem)}</h3>"
-        yield table(tables.summary_table(chosen, metrics_of(chosen), labels), "numbers")
+        yield table(tables.summary_table(chosen, metrics_of(chosen), metadata), "numbers")
         yield from (paragraph(reason, "small") for reason in why_null(chosen))
 
 
@@ -146,7 +147,7 @@ def why_null(pools: Sequence[Pool]) -> Iterator[str]:
             yield f"{column} is null in trials of {', '.join(distinct(lacking, 'scheme'))}, as {why}."
 
 
-def _gains_section(pools: Sequence[Pool], reference: str | None, labels: Labels) -> Iterator[str]:
+def _gains_section(pools: Sequence[Pool], reference: str | None, metadata: Metadata) -> Iterator[str]:
     for problem, chosen in _by_problem(pools):
         found = comparisons(chosen, "scheme", reference)
         if found:
@@ -161,15 +162,15 @@ def _gains_section(pools: Sequence[Pool], reference: str | None, labels: Labels)
                 "and settings that the reference was not run at are left out.",
                 "small",
             )
-            yield table(tables.gains_table(found, metrics, labels), "numbers")
+            yield table(tables.gains_table(found, metrics, metadata), "numbers")
 
 
 def _largest_mean(pools: Sequence[Pool], metric: str) -> float:
     return max((abs(mean) for pool in pools if math.isfinite(mean := pool_estimate(pool, metric).value)), default=0.0)
 
 
-def _settings_section(pools: Sequence[Pool], labels: Labels) -> Iterator[str]:
-    yield table(tables.settings_table([point.settings for pool in pools for point in pool.points], labels), "prose")
+def _settings_section(pools: Sequence[Pool], metadata: Metadata) -> Iterator[str]:
+    yield table(tables.settings_table([point.settings for pool in pools for point in pool.points], metadata), "prose")
 
 
 def _commands_section(launches: Sequence[Launch]) -> Iterator[str]:

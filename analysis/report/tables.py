@@ -6,14 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from analysis.plots.wording import named_value
 from analysis.stats.estimates import Estimate, describe_column, pool_estimate
 from analysis.stats.paired import Comparison
 from analysis.stored.format import STATUSES
+from analysis.stored.metadata import Metadata
 from analysis.stored.results import Pool
 from analysis.stored.settings import (
     SCHEME_KEYS,
-    Labels,
     Settings,
     all_keys,
     describe,
@@ -37,15 +36,15 @@ def interval_text(estimate: Estimate, spec: str) -> str:
     return value + limits + (f" {DOUBT}" if estimate.needs_more_trials else "")
 
 
-def summary_table(pools: Sequence[Pool], metrics: Sequence[str], labels: Labels) -> pd.DataFrame:
+def summary_table(pools: Sequence[Pool], metrics: Sequence[str], metadata: Metadata) -> pd.DataFrame:
     """For each point, give what tells it apart, each metric's mean with its interval, and the counts of trials."""
     keys = identifying_keys([pool.settings for pool in pools])
     headings = {metric: _heading(metric) for metric in metrics}
     edited = {f"{each}_hash": each for each in metrics if len({pool.metric_hash(each) for pool in pools} - {None}) > 1}
     return pd.DataFrame(
-        _setting_cells(pool.settings, keys, labels)
+        _setting_cells(pool.settings, keys, metadata)
         | {headings[metric]: _mean_text(pool_estimate(pool, metric), metric) for metric in metrics}
-        | _setting_cells({key: pool.metric_hash(metric) for key, metric in edited.items()}, list(edited), labels)
+        | _setting_cells({key: pool.metric_hash(metric) for key, metric in edited.items()}, list(edited), metadata)
         | dict(zip(STATUSES, map(str, pool.counts()), strict=True))
         for pool in pools
     )
@@ -106,7 +105,7 @@ def _range_text(pools: Sequence[Pool], metric: str) -> str:
     )
 
 
-def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float], labels: Labels) -> pd.DataFrame:
+def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float], metadata: Metadata) -> pd.DataFrame:
     """For each comparison, give the settings and the gain in each metric. `metrics` has a typical value of each."""
     keys = identifying_keys([each.settings for each in found])
     # What the reference has of its own, such as a version or a parameter.
@@ -118,7 +117,7 @@ def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float], label
     ]
     headings = {metric: _heading(metric, gain=True) for metric in metrics}
     return pd.DataFrame(
-        _setting_cells(each.settings, keys, labels)
+        _setting_cells(each.settings, keys, metadata)
         | ({"reference": describe(each.reference, own)} if own else {})
         | {headings[metric]: _gain_text(each.gains[metric], metric, level) for metric, level in metrics.items()}
         | {"pairs": str(each.pairs), "unpaired": str(each.unpaired)}
@@ -139,10 +138,10 @@ def errors_table(pools: Sequence[Pool]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), columns=["error", "first seen at", "to replay it, in this folder"])
 
 
-def settings_table(settings: Sequence[Settings], labels: Labels) -> pd.DataFrame:
+def settings_table(settings: Sequence[Settings], metadata: Metadata) -> pd.DataFrame:
     """List each setting that is in use, with its values."""
     rows = [
-        (key, ", ".join(named_value(key, value, labels) for value in values))
+        (key, ", ".join(metadata.value_text(key, value) for value in values))
         for key in all_keys(settings)
         if (values := distinct(settings, key)) != [None]
     ]
@@ -166,5 +165,5 @@ def identifying_keys(settings: Sequence[Settings]) -> list[str]:
     return [key for key in dict.fromkeys(["problem", "scheme", "bits", *varying]) if key in ("scheme", *varying)]
 
 
-def _setting_cells(settings: Settings, keys: Sequence[str], labels: Labels) -> dict[str, str]:
-    return {key: NOTHING if settings.get(key) is None else named_value(key, settings[key], labels) for key in keys}
+def _setting_cells(settings: Settings, keys: Sequence[str], metadata: Metadata) -> dict[str, str]:
+    return {key: NOTHING if settings.get(key) is None else metadata.value_text(key, settings[key]) for key in keys}

@@ -24,9 +24,10 @@ from analysis.stats.paired import automatic_reference
 from analysis.stats.summary import summary_frame
 from analysis.stored.format import OK
 from analysis.stored.launches import Launch, read_launches
+from analysis.stored.metadata import Metadata
 from analysis.stored.reading import read_results
 from analysis.stored.results import Pool, Results
-from analysis.stored.settings import Labels, distinct
+from analysis.stored.settings import distinct
 
 MAX_TERMINAL_ROWS = 40
 
@@ -82,7 +83,7 @@ def write_report(
     if overrides.get("y") and not requests:
         raise ResultsError(f"There is nothing to draw: no launch ran another scheme beside {chosen_reference}.")
 
-    files = [write_csv(folder / "summary.csv", summary_frame(stored, results.labels))]
+    files = [write_csv(folder / "summary.csv", summary_frame(stored, results.metadata))]
     claims = _judged_claims(results, shown)
     if claims is not None:
         files.append(write_csv(folder / "claims.csv", claims))
@@ -98,11 +99,11 @@ def write_report(
     recorded = [warning for each in shown for warning in each["warnings"]]
     notes = _result_notes(pools, requests, chosen_reference)
     warnings = list(dict.fromkeys(recorded + found))
-    page = render_page(Contents(pools, results.labels, pictures, shown, chosen_reference, claims, warnings, notes))
+    page = render_page(Contents(pools, results.metadata, pictures, shown, chosen_reference, claims, warnings, notes))
     files.append(write_atomically(folder / "report.html", page))
     brief = None if claims is None else claims[["claim", "measured", "verdict"]]
     unsaid = [f"Warning: {warning}" for warning in warnings if not (only and warning in recorded)]
-    return Report(files, _terminal_table(pools, requests, results.labels), brief, [*unsaid, *notes, *why_null(pools)])
+    return Report(files, _terminal_table(pools, requests, results.metadata), brief, [*unsaid, *notes, *why_null(pools)])
 
 
 def _checked_keys(figure: Mapping[str, Any], data: StoredData) -> dict[str, Any]:
@@ -166,10 +167,10 @@ def _result_notes(pools: Sequence[Pool], requests: Sequence[Request], reference:
     return [note for note, count in notes.items() if count]
 
 
-def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], labels: Labels) -> pd.DataFrame:
+def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], metadata: Metadata) -> pd.DataFrame:
     """Return the metrics that were drawn, point by point, or their ranges if that would not be short."""
     drawn = {metric_of_gain(each.plan.y, each.data.metrics) or each.plan.y for each in requests if each.plan}
     metrics = [column for column in (*estimated_columns(pools), *COSTS) if column in drawn]
     if len(pools) > MAX_TERMINAL_ROWS:
         return tables.overview_table(pools, metrics)
-    return tables.summary_table(pools, metrics, labels)
+    return tables.summary_table(pools, metrics, metadata)

@@ -7,9 +7,11 @@ from analysis import compare, load, summarize
 from analysis.plots import curves
 from analysis.plots.looks import Identity, choose_looks
 from analysis.plots.styles import style_named
+from pipeline import sweep
 from solvers.registry import SCHEMES
 from tests.analysis.folders import BASE, QOS, frame, grid, launch, rows
 from tests.analysis.plots.charts import chart_of, names, rows_of, sheets_of
+from tests.pipeline.launching import without_report
 
 INF = math.inf
 BITS = [1.0, 2.0, 3.0, INF]
@@ -176,3 +178,20 @@ def test_a_time_that_is_shared_among_points_has_a_footnote():
 def test_a_label_names_the_axis_of_a_parameter():
     (panel,) = chart_of(grid(**MINE, param_step=[0.1, 0.2]), labels={"param_step": "Step size μ"}).panels
     assert panel.x.label == "Step size μ"
+
+
+@pytest.mark.parametrize(("key", "values"), [("no_direct", [False, True]), ("users", ["disc", "rectangle"])])
+def test_a_key_that_switches_other_keys_off_is_the_only_one_drawn_against(tmp_path, key, values):
+    with without_report():
+        keys = {"scheme": "blp_random", "n_elements": 4, "trials": 2, "runner": "serial", "output": tmp_path}
+        (panel,) = chart_of(sweep(channel={"name": "scenario", key: values}, **keys)).panels
+    assert (panel.x.column, [spot.stored_x for spot in panel.curves[0].drawn]) == (f"channel_{key}", values)
+
+
+def test_a_point_that_does_not_use_a_key_is_in_the_panel_of_each_value():
+    swept = {"channel": "scenario", "channel_exponent_direct": [3.0, 4.0], "channel_no_direct": False}
+    points = grid(**swept) + grid(channel="scenario", channel_exponent_direct=None, channel_no_direct=True)
+    panels = chart_of(points, x="channel.no_direct").panels
+    assert [panel.title for panel in panels] == [f"channel_exponent_direct = {value}" for value in (3, 4)]
+    first, second = ([spot.y for spot in panel.curves[0].drawn] for panel in panels)
+    assert (first[0] != second[0], first[1] == second[1]) == (True, True)
