@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options = _parse(_without_line_ends(sys.argv[1:] if arguments is None else arguments))
         with _log_shown():
-            return int(options.run(options))
+            return int(options.run(options) or 0)
     except (InputError, ResultsError) as error:
         return _fail_with(f"error: {error}", EXIT_BAD_INPUT)
     except (RunError, OSError) as error:
@@ -136,7 +136,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         command.set_defaults(run=run)
     report.add_argument("figure", nargs="*", metavar="figure.KEY=VALUE", help="a figure key of `irs-slp sweep --help`")
     for script, summary in cluster.SCRIPTS.items():
-        add(f"{script}-script", summary).set_defaults(run=_print_script, script=script)
+        add(f"{script}-script", summary).set_defaults(run=lambda _, own=script: print(cluster.script_text(own), end=""))
 
     # Options may stand between the overrides, which argparse allows only in a parser with no subcommands.
     name = next((word for word in arguments if word in commands.choices), None)
@@ -218,8 +218,3 @@ def _replay(options: argparse.Namespace) -> int:
     from pipeline.cli.replay import replay
 
     return replay(options.folder, options.point, options.trial, options.output)
-
-
-def _print_script(options: argparse.Namespace) -> int:
-    print(cluster.script_text(options.script), end="")
-    return 0

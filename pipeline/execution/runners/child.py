@@ -17,7 +17,6 @@ import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from types import SimpleNamespace
 from typing import IO, Any, NamedTuple
 
 import psutil
@@ -156,7 +155,7 @@ class Parent:
     def send(self, message: Any) -> None:
         """Send anything that can be pickled."""
         with self._sending, suppress(OSError):
-            self._output.writelines(_pickled_pieces(message))
+            pickle.dump(message, self._output, protocol=5)  # which does not copy large arrays
             self._output.flush()
 
     def receive(self) -> Any:
@@ -194,13 +193,6 @@ class _Relay(io.RawIOBase):
     def write(self, data: Any) -> int:
         self._parent.send(_Printed("stdout" if self._number == 1 else "stderr", bytes(data).decode(errors="replace")))
         return len(data)
-
-
-def _pickled_pieces(message: Any) -> list[bytes]:
-    """Pickle a message into a list of buffers, without copying its large arrays."""
-    pieces: list[bytes] = []
-    pickle.dump(message, SimpleNamespace(write=pieces.append), protocol=5)
-    return pieces
 
 
 def _print_for_child(printed: _Printed) -> None:

@@ -163,6 +163,7 @@ def test_a_full_buffer_is_written_at_once_and_a_failed_write_stops_the_adder(tmp
     monkeypatch.setattr(writer, "WRITE_SECONDS", threading.TIMEOUT_MAX)
     store, _ = reopen(tmp_path)
     (tmp_path / "trials").rmdir()
+    (tmp_path / "trials").touch()
     with pytest.raises(RunError, match="Cannot write"), Writer(store) as opened:
         for start in range(0, 15, 5):
             opened.add(made_up(0, range(start, start + 5)).to_batches()[0])
