@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from pipeline.channels.files.keys import FileKeys
+import numpy as np
+
+from pipeline.channels.files.keys import AXES, FileKeys
 from pipeline.channels.model import Links, Scene
 from pipeline.errors import InputError
 
 if TYPE_CHECKING:
     from pipeline.channels.files.recording import Recording
+
+SIZE_KEYS = {"N": "n_elements", "M": "n_antennas", "K": "n_users", "T": "trials"}
 
 
 class FileModel(FileKeys):
@@ -21,37 +26,51 @@ class FileModel(FileKeys):
     """
 
     name: str = "file"
-
     _recording: Recording = field(default=None, repr=False, hash=False)  # type: ignore[assignment]
 
     def open(self) -> Self:
         """Read the files into a private copy, or raise InputError with the keys to try."""
-        from pipeline.channels.files.recording import record  # NumPy and h5py are not needed to check a config
+        from pipeline.channels.files.recording import record  # the other models need none of the readers
 
         return replace(self, _recording=record(self))
 
     def sizes(self) -> dict[str, int]:
-        """The n_elements, n_antennas, n_users and trials that the files hold."""
-        return self._recording.sizes()
+        return {key: self._recording.held[axis] for axis, key in SIZE_KEYS.items()}
 
     def check(self, scene: Scene, trials: int) -> None:
         """Raise InputError if the scene or the number of trials asks for more than the files hold."""
         if scene.d_m is not None:
             raise InputError("d_m moves a user, and a channel file has no positions. Set d_m=null with channel=file.")
-        self._recording.check(scene, trials)
+        for axis, asked in (_axis_sizes(scene) | {"T": trials}).items():
+            if asked > (held := self._recording.held[axis]):
+                copy = max(
+                    (one for one in self._recording.copies if axis in AXES[one.link]), key=lambda one: one.trials
+                )
+                raise InputError(
+                    f"{SIZE_KEYS[axis]}={asked} is more than the {axis}={held} of {copy.origin}. "
+                    f"Set {SIZE_KEYS[axis]}={held} or less, or check channel.{copy.link}.axes."
+                )
 
     def warnings(self, scene: Scene, trials: int) -> list[str]:
         """What was inferred, links that are fixed or real, draws that repeat, and a scale that looks wrong."""
-        return self._recording.warnings(scene, trials)
+        return self._recording.warnings(_axis_sizes(scene), trials, max(scene.noise_dbm))
 
     def columns(self) -> dict[str, Any]:
-        """Each link's ``index`` and ``gain_db``, and ``channel_hash``, which stands for the numbers."""
+        """Each link's ``index`` and ``gain_db``, and ``channel_hash``, which is a hash of the numbers."""
         return super().columns() | {"channel_hash": self._recording.content_hash}
 
     def fetch(self, scene: Scene, trials: Sequence[int]) -> list[Links]:
-        """The arrays of these trials, cut down to the scene's N, M and K."""
-        return [self._recording.read(scene, trial) for trial in trials]
+        """The first N elements, M antennas and K users of these trials. A direct link that the files lack is zero."""
+        if not self._recording.copies:
+            raise RuntimeError("A channel file's numbers stay in the process that opened it. Open the model again.")
+        sizes = _axis_sizes(scene)
+        blocked = {"direct": np.zeros((sizes["K"], sizes["M"]), complex)}
+        return [blocked | {copy.link: copy.corner(trial, sizes) for copy in self._recording.copies} for trial in trials]
 
     def fetched_bytes(self, scene: Scene) -> int:
-        """The size of what ``fetch`` returns for one trial."""
-        return self._recording.trial_bytes(scene)
+        sizes = _axis_sizes(scene)
+        return 16 * sum(math.prod(sizes[axis] for axis in AXES[copy.link][1:]) for copy in self._recording.copies)
+
+
+def _axis_sizes(scene: Scene) -> dict[str, int]:
+    return {"N": scene.n_elements, "M": scene.n_antennas, "K": scene.n_users}

@@ -1,4 +1,4 @@
-"""What every channel model offers, and the scene that it is asked to draw."""
+"""The interface of a channel model, and the ``Scene`` (the model, the sizes and the seed) that it draws."""
 
 from __future__ import annotations
 
@@ -52,11 +52,11 @@ class ChannelModel(Section):
         """Raise InputError if this many trials of the scene cannot be drawn."""
 
     def warnings(self, scene: Scene, trials: int) -> list[str]:
-        """What a reader of the results must know about these trials. The terminal and the report both show it."""
+        """Warnings about these trials, for the terminal and the report."""
         return []
 
     def columns(self) -> dict[str, Any]:
-        """What identifies these channels in the table, and so in ``point_id``."""
+        """The model's columns in the results table, which also go into ``point_id``."""
         values, stored = self.by_key(), {name: key for name, key in self.declared().items() if key.label}
         return {"channel": self.name} | {column_name(name): key.stored(values[name]) for name, key in stored.items()}
 

@@ -5,7 +5,5 @@
 2. ``inference`` finds the one ``Interpretation`` that the user's ``keys`` and the sizes allow: which variable is
    which link, and what each axis counts. If there is none, or more than one, ``advice`` words the error.
 3. ``link_copy`` streams each link through ``trial_blocks`` into a temporary file, in our axis order.
-4. ``recording`` hashes those copies and reads trials from them. ``warnings`` words what was assumed.
-
-``keys`` and ``patterns`` load no NumPy, so that checking a config stays quick.
+4. ``recording`` hashes those copies. ``warnings`` words what was assumed.
 """

@@ -16,7 +16,7 @@ MAX_GAIN_DB = 600
 
 
 def _absolute(path: str) -> str:
-    """So that a stored config finds the file again from any working directory."""
+    """The absolute path, so that a stored config finds the file again from any working directory."""
     return os.path.abspath(os.path.expanduser(path))  # noqa: PTH100, PTH111 (Path raises on an unknown ~user)
 
 
@@ -24,7 +24,7 @@ _PATH = optional(Text(_absolute))
 
 
 class LinkSource(Section):
-    """Where one link is and how to read it. A variable or axes left out are inferred if there is only one reading."""
+    """Where one link is and how to read it. A variable or axes left out are inferred if only one choice fits."""
 
     # fmt: off
     path: str | None = key(None, _PATH, help="The link's own file or pattern, if it is not channel.path.")
@@ -75,7 +75,7 @@ def _check_source(link: str, source: LinkSource) -> None:
 
 
 class FileKeys(ChannelModel):
-    """What the user says about the files. ``FileModel`` adds the reading of them."""
+    """The keys that name the files and their variables. The subclass ``FileModel`` reads the files."""
 
     path: str | None = key(None, _PATH, help="The file, or a pattern with one file for each trial.")
     direct: LinkSource = subsection(LinkSource, "direct link")

@@ -7,7 +7,7 @@ import math
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -54,6 +54,11 @@ class LinkCopy:
             self._file.seek(start * size)
             data = self._file.read(count * size)
         return np.frombuffer(data, NUMBER).reshape(count, *self.shape)
+
+    def corner(self, trial: int, sizes: Mapping[str, int]) -> np.ndarray:
+        """One trial, cut down to the K, M and N of ``sizes``. A fixed link gives its only draw."""
+        whole = self.read(trial if self.trials > 1 else 0, 1)[0]
+        return whole[tuple(slice(sizes[axis]) for axis in AXES[self.link][1:])].copy()
 
     def blocks(self, trials: int) -> Iterator[np.ndarray]:
         """The first ``trials`` trials, in arrays of bounded size."""

@@ -54,7 +54,7 @@ def correlated(scatter: Links, rows: int, spacing: float) -> Links:
 
 
 def rician_link(
-    constants: tuple[float, float, float],
+    constants: Sequence[float],
     distances_m: np.ndarray,
     line_of_sight: np.ndarray,
     path_phases: np.ndarray,

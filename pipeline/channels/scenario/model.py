@@ -4,8 +4,11 @@ import math
 import random
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from pipeline.channels.model import ChannelModel, Links, Scene
 from pipeline.channels.rician import MAX_DISTANCE_M, coordinate, exponent, reference_gain, rician_factor
+from pipeline.channels.scenario import links
 from pipeline.channels.scenario.regions import REGIONS
 from pipeline.errors import InputError
 from solvers.keys import key, only, unless, where
@@ -34,7 +37,7 @@ _DRAWS_USERS = [
 
 
 def _read_positions(value: Any) -> tuple[Position, ...] | None:
-    """One spelling for equal positions, since their text goes into ``point_id``."""
+    """Check a list of [x,y,z], and return it as floats, so that equal positions give one ``point_id``."""
 
     def is_coordinate(number: Any) -> bool:
         return isinstance(number, int | float) and not isinstance(number, bool) and abs(number) <= MAX_DISTANCE_M
@@ -178,28 +181,25 @@ class ScenarioModel(ChannelModel):
         """
         region, generator = REGIONS[self.users], random.Random(0)
         outline = [self._from_centre(*corner) for corner in region.outline(*self._region_size())]
-        sample = [self._place(generator.random(), generator.random()) for _ in range(SAMPLE_USERS)]
+        sample = [self._user_position(generator.random(), generator.random()) for _ in range(SAMPLE_USERS)]
         drawn = self._draws_users(scene)
         return {
             "bs": {"position": list(self.bs), "axes": self.bs_axis},
             "irs": {"position": list(self.irs), "axes": self.irs_plane[: 1 + (self.irs_rows > 1)]},
             "fixed_users": [list(position) for position in self.fixed_users],
-            "outline": _to_millimetres(outline) if drawn else [],
-            "sample": _to_millimetres(sample) if drawn else [],
+            "outline": _rounded(outline) if drawn else [],
+            "sample": _rounded(sample) if drawn else [],
         }
 
     def draw(self, scene: Scene, trial: int) -> Links:
         """Place the users, find each link's line of sight from the positions, and add the scattering."""
-        import numpy as np  # checking a config must not load NumPy or Numba
-
-        from pipeline.channels import fading
-        from pipeline.channels.scenario import links
+        from pipeline.channels import fading  # imports Numba, which checking a config must not
 
         trial_key = fading.trial_key(scene.seed, trial)
         # Row k has user k's place and the phases of its two links. The BS–IRS link takes the last number of row 0.
         numbers = fading.uniform(trial_key, fading.GEOMETRY, scene.n_users, 5)
-        turns = {"direct": numbers[:, 2], "irs_user": numbers[:, 3], "bs_irs": numbers[:1, 4]}
-        drawn_users = [self._place(*pair) for pair in numbers[len(self.fixed_users) :, :2].tolist()]
+        path_phases = {"direct": numbers[:, 2], "irs_user": numbers[:, 3], "bs_irs": numbers[:1, 4]}
+        drawn_users = [self._user_position(*pair) for pair in numbers[len(self.fixed_users) :, :2].tolist()]
 
         bs = links.planar_array(self.bs, scene.n_antennas, self.bs_axis, 1, BS_SPACING)
         irs = links.planar_array(self.irs, scene.n_elements, self.irs_plane, self.irs_rows, self.irs_spacing)
@@ -210,7 +210,11 @@ class ScenarioModel(ChannelModel):
 
         drawn = {
             link: links.rician_link(
-                self._link_constants(link), np.maximum(distances, NEAREST_M), line_of_sight, turns[link], scatter[link]
+                self._link_constants(link),
+                np.maximum(distances, NEAREST_M),
+                line_of_sight,
+                path_phases[link],
+                scatter[link],
             )
             for link, (distances, line_of_sight) in paths.items()
         }
@@ -218,9 +222,9 @@ class ScenarioModel(ChannelModel):
             drawn["direct"][:] = 0
         return drawn
 
-    def _link_constants(self, link: str) -> tuple[float, float, float]:
-        reference_gain_db, path_exponent, factor_db = (getattr(self, name.format(link)) for name in _LINK_KEYS)
-        return reference_gain_db, path_exponent, factor_db
+    def _link_constants(self, link: str) -> tuple[float, ...]:
+        """A link's C₀ in dB, α, and κ in dB."""
+        return tuple(getattr(self, name.format(link)) for name in _LINK_KEYS)
 
     def _draws_users(self, scene: Scene) -> bool:
         return len(self.fixed_users) < scene.n_users
@@ -231,7 +235,7 @@ class ScenarioModel(ChannelModel):
     def _from_centre(self, x: float, y: float) -> Position:
         return self.users_x_m + x, self.users_y_m + y, self.users_z_m
 
-    def _place(self, first: float, second: float) -> Position:
+    def _user_position(self, first: float, second: float) -> Position:
         """A user's position, from two numbers that are uniform in [0, 1)."""
         return self._from_centre(*REGIONS[self.users].place(first, second, *self._region_size()))
 
@@ -254,6 +258,6 @@ def _position_keys(prefix: str) -> str:
     return f"channel.{prefix}_x_m, channel.{prefix}_y_m or channel.{prefix}_z_m"
 
 
-def _to_millimetres(positions: list[Position]) -> list[list[float]]:
-    """Still in metres, rounded to keep the launch's record short."""
+def _rounded(positions: list[Position]) -> list[list[float]]:
+    """The positions in metres, rounded to three decimals to keep the launch's record short."""
     return [[round(value, 3) for value in position] for position in positions]

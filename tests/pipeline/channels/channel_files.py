@@ -130,7 +130,7 @@ def suggestions(message):
             for override in shlex.split(line):
                 key, value = override.split("=")
                 _, link, field = key.split(".")
-                keys.setdefault(link, {})[field] = value
+                keys.setdefault(link, {})[field] = int(value) if field == "index" else value
             yield keys
 
 

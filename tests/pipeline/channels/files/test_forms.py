@@ -34,7 +34,7 @@ def with_subcarriers(array, axis=-1):
 def test_an_axis_of_subcarriers_is_picked_from_and_never_guessed(tmp_path):
     path = saved(tmp_path, "plain.npz", {link: with_subcarriers(array) for link, array in LINKS.items()})
     keys = next(suggestions(refusal(path)))
-    assert keys["direct"] == {"variable": "direct", "axes": "TKMX", "index": "0"}
+    assert keys["direct"] == {"variable": "direct", "axes": "TKMX", "index": 0}
     first, third = (open_file(path, **with_keys(keys, {link: {"index": at} for link in LINKS})) for at in (0, 2))
     assert_holds(first, {link: array * 2 for link, array in LINKS.items()})
     assert_holds(third, LINKS)
