@@ -16,12 +16,11 @@ ROOT = Path(__file__).parents[1]
 # A block is a new file, or with `after="TEXT"` lines to put after the one that has this text.
 RECIPE = re.compile(r'^```py title="(.+?)"(?: after="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 SWEEP = [
-    "problem=least_errors",
-    "scheme=[slp_fixed,slp_no_irs]",
+    "problem=least_peak",
+    "scheme=[slp_fixed,slp_direct,blp_direct,slp_no_irs,mine.py:solve]",
     "phase_deg=[0,90]",
     "channel=rayleigh",
     "channel.gain_db=-80",
-    "metrics=[peak_ratio]",
     "figure.y=[peak_ratio,ser]",
     "figure.formats=[csv,svg]",
     "n_elements=4",
@@ -29,6 +28,20 @@ SWEEP = [
     "runner=serial",
     "output=out",
 ]
+FROM_PYTHON = """
+import numpy as np
+import pipeline
+from solvers import Channel, minimize_power
+
+rng = np.random.default_rng(0)
+channel = Channel(*(rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((2, 3), (4, 3), (2, 4))), noise_dbm=0)
+assert np.allclose(minimize_power(channel, scheme="slp_fixed").theta, 1)
+
+keys = {"n_elements": 4, "trials": 2, "runner": "serial", "figure": {"formats": ["csv"]}, "output": "from_python"}
+rows = pipeline.sweep(problem="least_peak", scheme=["slp_fixed", "slp_random"], phase_deg=[0, 90, 180], **keys)
+assert rows.groupby("scheme")["point_id"].nunique().to_dict() == {"slp_fixed": 3, "slp_random": 1}
+assert np.allclose(rows["peak_ratio"], 1)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +50,7 @@ def run(tmp_path_factory):
     for package in ("conf", "solvers", "pipeline", "analysis"):
         shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("kernels-*"))
     steps = RECIPE.findall((ROOT / "docs/architecture.md").read_text(encoding="utf-8"))
-    assert len(steps) == 9  # five declarations, three files and an import
+    assert len(steps) == 10  # five declarations, four files and an import
     for name, after, code in steps:
         if after:
             before, line, rest = (folder / name).read_text(encoding="utf-8").partition(f"{after}\n")
@@ -45,9 +58,11 @@ def run(tmp_path_factory):
             code = before + line + code + rest
         (folder / name).write_text(code, encoding="utf-8")
 
-    def command(*words):
-        program = [sys.executable, "-c", "import sys, pipeline.cli; sys.exit(pipeline.cli.main())", *words]
+    (folder / "mine.py").write_text("def solve(channel, task):\n    return [1 + 0j] * channel.n_elements\n")
+
+    def command(*words, code="import sys, pipeline.cli; sys.exit(pipeline.cli.main())"):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(kernel_cache().writable_folder().parent)}
+        program = [sys.executable, "-c", code, *words]
         done = subprocess.run(program, cwd=folder, env=environment, capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stderr
         return done.stdout
@@ -64,13 +79,20 @@ def test_the_toys_are_in_the_config(run):
 
 def test_the_toys_are_in_the_table_and_the_summary(run):
     for table in (pd.read_parquet(run.output / "trials"), pd.read_csv(run.output / "summary.csv")):
-        assert set(table["problem"] + " " + table["channel"]) == {"least_errors rayleigh"}
+        assert set(table["problem"] + " " + table["channel"]) == {"least_peak rayleigh"}
         assert set(table["channel_gain_db"]) == {-80}
-        assert (table["peak_ratio"] >= 1).all()
-        by_phase = table.groupby(["scheme", "phase_deg"])["min_qos"].mean()
+        by_phase = table.groupby(["scheme", "phase_deg"], dropna=False)["min_qos"].mean()
         assert by_phase["slp_fixed"].nunique() == 2
-        assert by_phase["slp_no_irs"].nunique() == 1
-    assert (table["peak_ratio_low"] < table["peak_ratio_high"]).all()
+        assert len(by_phase) == 6  # the other four schemes have one point each
+        assert table["phase_deg"].isna().tolist() == (table["scheme"] != "slp_fixed").tolist()
+        symbol_level = table["scheme"] != "blp_direct"
+        assert table.loc[symbol_level, "peak_ratio"].tolist() == pytest.approx([1] * symbol_level.sum())
+        assert (table.loc[~symbol_level, "peak_ratio"] > 1.001).all()
+    assert (table["peak_ratio_low"] < table["peak_ratio_high"])[~symbol_level].all()
+
+
+def test_the_toys_work_from_python(run):
+    run(code=FROM_PYTHON)
 
 
 def test_the_toys_are_in_the_figures(run):

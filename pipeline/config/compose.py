@@ -46,7 +46,7 @@ _DECLARED_NAMES: dict[str, Iterable[str]] = {
     "channel": CHANNEL_MODELS,
 }
 
-# ${now:FORMAT}, at one time for all jobs. It has a name of our own, as a user's Hydra application has its own `now`.
+# Resolves ${now:FORMAT} to one time for all jobs. A user's Hydra application may have its own `now`.
 OmegaConf.register_new_resolver(
     "irs_slp.now", lambda stamp, pattern: datetime.fromtimestamp(stamp).strftime(pattern), replace=True
 )
@@ -55,10 +55,10 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Job:
-    """A composed config with one channel model, not yet checked.
+class HydraJob:
+    """One job of a launch: a composed config with one channel model, not yet checked.
 
-    `origins` has each dotted key that was set, and so is no mere default: with its file, or None if it was typed.
+    `origins` maps each dotted key that an experiment or the user set to its file, or to None if it was typed.
     """
 
     experiment: str | None
@@ -72,12 +72,12 @@ class Job:
         return origin is None or not origin.is_relative_to(BUILT_IN)
 
     def cite(self, key: str, message: str) -> str:
-        """The message, led by the file that set the key, if one did."""
+        """The message, prefixed with the file that set the key, if a file did."""
         files = [file for name, file in self.origins.items() if name == key or name.startswith(f"{key}.")]
         return f"{files[-1]}: {message}" if files and files[-1] else message
 
 
-def compose(overrides: Sequence[Override], config_dirs: Sequence[str] = ()) -> list[Job]:
+def compose(overrides: Sequence[Override], config_dirs: Sequence[str] = ()) -> list[HydraJob]:
     """One job for each combination of the overrides' options, and for each channel of a list."""
     folders = [*map(_config_folder, config_dirs), BUILT_IN]
     options = {override.key: _expand_glob(override, folders) for override in overrides}
@@ -92,12 +92,14 @@ def compose(overrides: Sequence[Override], config_dirs: Sequence[str] = ()) -> l
     return [job for typed in combinations for job in _jobs(files, typed)]
 
 
-def resolve(job: Job) -> Job:
+def resolve(job: HydraJob) -> HydraJob:
     """Replace each ${...} by its value. It may refer to any key, set or not."""
     if "${" not in repr(job.values):
         return job
     try:
-        config = OmegaConf.create(_at_time(nest(with_defaults(job.values)), job.started), flags={"allow_objects": True})
+        config = OmegaConf.create(
+            _with_fixed_time(nest(with_defaults(job.values)), job.started), flags={"allow_objects": True}
+        )
         values: Any = OmegaConf.to_container(config, resolve=True)
     except OmegaConfBaseException as error:
         key = str(error.full_key).partition("[")[0]
@@ -107,11 +109,12 @@ def resolve(job: Job) -> Job:
     return dataclasses.replace(job, values=values)
 
 
-def _at_time(value: Any, stamp: float) -> Any:
+def _with_fixed_time(value: Any, stamp: float) -> Any:
+    """The values, with each ${now:FORMAT} bound to the time `stamp`."""
     if isinstance(value, dict):
-        return {key: _at_time(item, stamp) for key, item in value.items()}
+        return {key: _with_fixed_time(item, stamp) for key, item in value.items()}
     if isinstance(value, list):
-        return [_at_time(item, stamp) for item in value]
+        return [_with_fixed_time(item, stamp) for item in value]
     return value.replace("${now:", f"${{irs_slp.now:{stamp},") if isinstance(value, str) else value
 
 
@@ -129,11 +132,13 @@ class _Files:
         return isinstance(option, str) and any(source.find(folder, f"{group}/{option}") for folder in folders)
 
     def _locate(self, experiment: str | None) -> tuple[str | None, list[Path]]:
+        """The experiment's name, and the folders to search, which include the experiment's own if it is a path."""
         if experiment and (file := _absolute(experiment)).suffix.lower() in SUFFIXES and os.path.isfile(file):  # noqa: PTH113
             return file.name, [file.parent, *self.folders]
         return experiment, self.folders
 
-    def _merge(self, named: str | None, channel: str | None, runner: str | None) -> Job:
+    def _merge(self, named: str | None, channel: str | None, runner: str | None) -> HydraJob:
+        """The job that the files give for these choices of groups, before typed values are set."""
         experiment, folders = self._locate(named)
         if experiment is not None and not self.has("experiment", experiment, named):
             raise _no_such_option("experiment", experiment, folders)
@@ -144,14 +149,15 @@ class _Files:
             raise
         except (HydraException, OmegaConfBaseException, RecursionError, ValueError, TypeError, AssertionError) as error:
             culprit = next(filter(None, (source.find(folder, f"experiment/{experiment}") for folder in folders)), None)
-            raise InputError(f"{culprit or 'The config'}: {_reason(error, folders)}") from None
+            raise InputError(f"{culprit or 'The config'}: {_explain_failure(error, folders)}") from None
         if experiment is not None:
             name = Path(experiment)
             experiment = name.stem if name.suffix.lower() in SUFFIXES else name.name
-        return Job(experiment, values, values.pop(ORIGINS), self._started)
+        return HydraJob(experiment, values, values.pop(ORIGINS), self._started)
 
 
-def _jobs(files: _Files, typed: dict[str, Any]) -> Iterator[Job]:
+def _jobs(files: _Files, typed: dict[str, Any]) -> Iterator[HydraJob]:
+    """The jobs for one set of typed values: one for each channel model that is chosen."""
     experiment = typed.pop("experiment", None)
     if isinstance(experiment, list):
         raise InputError(f"experiment takes one name. To run several: -m experiment={spell(experiment)[1:-1]}")
@@ -180,7 +186,8 @@ def _jobs(files: _Files, typed: dict[str, Any]) -> Iterator[Job]:
             raise InputError(first.cite(cited, str(_no_such_option("channel", name, files.folders))))
 
 
-def _apply(base: Job, typed: dict[str, Any], files: _Files) -> Job:
+def _apply(base: HydraJob, typed: dict[str, Any], files: _Files) -> HydraJob:
+    """The job with the typed values set. A key typed as ~KEY gets the root config's default."""
     values, origins = copy.deepcopy(base.values), dict(base.origins)
     values.pop(CHOSEN_CHANNEL, None)
     for key, value in typed.items():
@@ -197,7 +204,7 @@ def _apply(base: Job, typed: dict[str, Any], files: _Files) -> Job:
 
 
 def _delete(values: dict[str, Any], key: str) -> None:
-    """Keys that only take their default from a declaration stand in no file."""
+    """Remove a dotted key from nested values. A declared key may be absent, but an unknown one is refused."""
     *sections, name = split(key)
     try:
         for section in sections:
@@ -209,6 +216,7 @@ def _delete(values: dict[str, Any], key: str) -> None:
 
 
 def _config_folder(text: str) -> Path:
+    """The absolute path of a --config-dir, which must be a folder."""
     folder = _absolute(text)
     if not os.path.isdir(folder):  # noqa: PTH112 (Path raises in a folder that cannot be entered)
         raise InputError(f"--config-dir {text} is not a folder.")
@@ -222,12 +230,14 @@ def _absolute(text: str) -> Path:
 
 
 def _options(group: str, folders: Sequence[Path]) -> list[str]:
+    """The names that a group or a key such as `scheme` can take: the declared ones, and the files' in these folders."""
     return sorted(
         {*_DECLARED_NAMES.get(group, ()), *(name for folder in folders for name in source.options(folder, group))}
     )
 
 
 def _expand_glob(override: Override, folders: Sequence[Path]) -> list[Any]:
+    """An override's values, with Hydra's `glob(...)` replaced by the names that it matches."""
     if not isinstance(override.options, Glob):
         return override.options
     if not (names := override.options.filter(_options(override.key, folders))):
@@ -237,6 +247,7 @@ def _expand_glob(override: Override, folders: Sequence[Path]) -> list[Any]:
 
 
 def _no_such_option(group: str, option: Any, folders: Sequence[Path]) -> InputError:
+    """The error for a name that a group such as `experiment` does not have."""
     advice = {
         "experiment": ", or give the path of a YAML file, suffix included, or its folder with --config-dir",
         "channel": ". Your own file is channel=file channel.path=FILE, and your own model channel=FILE.py:FUNCTION",
@@ -245,7 +256,8 @@ def _no_such_option(group: str, option: Any, folders: Sequence[Path]) -> InputEr
     return InputError(f"{group}={name} is not known. {choices(name, _options(group, folders))}{advice}.")
 
 
-def _reason(error: Exception, folders: Sequence[Path]) -> str:
+def _explain_failure(error: Exception, folders: Sequence[Path]) -> str:
+    """Why Hydra could not compose the files, in the user's terms."""
     if isinstance(error, MissingConfigException):
         group, _, option = str(error.missing_cfg_file).partition("/")
         if group in GROUPS:

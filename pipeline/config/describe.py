@@ -37,6 +37,8 @@ def help_text() -> str:
 
 
 def _key_lines(edited: dict[str, Any]) -> str:
+    """A YAML line for each key, with its default (from `edited`, if that has it) and its help as a comment."""
+
     def lines(keys: list[str]) -> list[str]:
         settings = [f"{key}: {_yaml(edited.get(key, SETTINGS[key].default))}" for key in keys]
         return [f"{setting:<25} # {SETTINGS[key].help}" for key, setting in zip(keys, settings, strict=True)]

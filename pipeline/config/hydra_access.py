@@ -27,18 +27,18 @@ from omegaconf import OmegaConf
 
 from pipeline.values import expand_range
 
-_HYDRAS_GLOBALS = threading.Lock()
+_HYDRA_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Choice:
+class Alternatives:
     """Several values, from `a,b` or from a function such as `range`."""
 
     options: list[Any]
 
 
 def read_value(text: str, *, order_counts: bool) -> Any:
-    """What Hydra's grammar makes of the text: a plain value, a `Choice` or a `Glob`. Raises ValueError if nothing.
+    """Read text by Hydra's grammar, as a plain value, `Alternatives` or a `Glob`. Raises ValueError if it cannot.
 
     Hydra keeps a range as its three numbers, and `sort` and the casts then move those, which gives other values.
     Here a range is its values from the start.
@@ -46,7 +46,7 @@ def read_value(text: str, *, order_counts: bool) -> Any:
     functions = create_functions()
     functions.functions["range"] = _range
     for cast in (int, float):
-        functions.functions[cast.__name__] = _keeping_ranges(functions.functions[cast.__name__], cast)
+        functions.functions[cast.__name__] = _checked_cast(functions.functions[cast.__name__], cast)
     functions.functions["shuffle"] = _refuse_shuffle if order_counts else _unshuffled
     lexer = OverrideLexer(InputStream(f"key={text}"))
     parser = OverrideParser(CommonTokenStream(lexer))
@@ -60,22 +60,25 @@ def read_value(text: str, *, order_counts: bool) -> Any:
 
 
 class _Visitor(HydraOverrideVisitor):
-    """Hydra steps over a function's bracket and a dict's colon inside `assert`, which PYTHONOPTIMIZE removes."""
+    """Hydra's reader of its grammar, made to work under PYTHONOPTIMIZE."""
 
     def visitFunction(self, ctx: Any) -> Any:
-        return super().visitFunction(_for_hydra(ctx))
+        return super().visitFunction(_without_punctuation(ctx))
 
     def visitDictKeyValuePair(self, ctx: Any) -> Any:
-        return super().visitDictKeyValuePair(_for_hydra(ctx))
+        return super().visitDictKeyValuePair(_without_punctuation(ctx))
 
 
-def _for_hydra(node: Any) -> Any:
+def _without_punctuation(node: Any) -> Any:
+    """Remove the bracket or colon that Hydra skips inside an `assert`, if PYTHONOPTIMIZE has removed the assert."""
     if not __debug__:
         del node.children[1]
     return node
 
 
 class _Range(ChoiceSweep):
+    """The values of `range(...)`, marked so that a cast can tell them from other lists."""
+
     pass
 
 
@@ -83,8 +86,8 @@ def _range(start: float, stop: float | None = None, step: float = 1) -> _Range:
     return _Range(list=list(expand_range(*((0, start) if stop is None else (start, stop)), step)))
 
 
-def _keeping_ranges(cast: Callable[..., Any], kind: type) -> Callable[..., Any]:
-    """Hydra casts a range's start, stop and step, which for fractions differs from casting each value."""
+def _checked_cast(cast: Callable[..., Any], kind: type) -> Callable[..., Any]:
+    """Wrap one of Hydra's casts so that it refuses a range with fractions, where Hydra's result is surprising."""
 
     def checked(*arguments: Any, **named: Any) -> Any:
         ranges = [each for each in (*arguments, *named.values()) if isinstance(each, _Range)]
@@ -97,7 +100,7 @@ def _keeping_ranges(cast: Callable[..., Any], kind: type) -> Callable[..., Any]:
 
 
 def _unshuffled(*arguments: Any, **named: Any) -> Any:
-    """The order of a grid's values changes nothing, and Hydra would draw on the global generator."""
+    """Hydra's `shuffle` with the order kept. A grid's order changes nothing, and shuffling would use `random`."""
     first, *others = (*arguments, *named.values())
     if others:
         return ChoiceSweep(list=[first, *others], simple_form=True)
@@ -109,6 +112,7 @@ def _refuse_shuffle(*arguments: Any, **named: Any) -> None:
 
 
 def _plain(value: Any, outermost: bool = False) -> Any:
+    """What Hydra's grammar returned, as plain values, `Alternatives` or a `Glob`."""
     if isinstance(value, QuotedString):
         return value.text
     if isinstance(value, list):
@@ -120,7 +124,7 @@ def _plain(value: Any, outermost: bool = False) -> Any:
     if not outermost:
         raise ValueError("has a sweep inside a list or another sweep. Write the values out")
     if isinstance(value, ChoiceSweep):
-        return Choice([_plain(item) for item in value.list])
+        return Alternatives([_plain(item) for item in value.list])
     if isinstance(value, Glob):
         return value
     raise ValueError("is an interval, which has no values to run. Write range(START,STOP,STEP)")
@@ -129,8 +133,8 @@ def _plain(value: Any, outermost: bool = False) -> Any:
 def merge_files(source: type[ConfigSource], folders: Sequence[Path], root: str, groups: Mapping[str, str]) -> Any:
     """Let Hydra work out the defaults list for these choices of groups, and merge its files into plain dicts."""
     words = [f"{group}={QuotedString(option, Quote.single).with_quotes()}" for group, option in groups.items()]
-    with _HYDRAS_GLOBALS:
-        users_own = version.VersionBase.instance().version_base
+    with _HYDRA_LOCK:
+        previous_base = version.VersionBase.instance().version_base
         version.setbase("1.3")
         try:
             Plugins.instance().register(source)
@@ -143,5 +147,5 @@ def merge_files(source: type[ConfigSource], folders: Sequence[Path], root: str, 
             listed = create_defaults_list(repository, root, overrides, prepend_hydra=False, skip_missing=False)
             files = [repository.load_config(str(default.config_path)) for default in listed.defaults]
         finally:
-            version.VersionBase.instance().version_base = users_own
+            version.VersionBase.instance().version_base = previous_base
     return OmegaConf.to_container(OmegaConf.merge(*(file.config for file in files if file)))

@@ -8,7 +8,7 @@ from typing import Any
 
 from hydra.core.override_parser.types import Glob
 
-from pipeline.config.hydra_access import Choice, read_value
+from pipeline.config.hydra_access import Alternatives, read_value
 from pipeline.config.source import SUFFIXES
 from pipeline.config.tree import flatten
 from pipeline.errors import InputError
@@ -26,16 +26,16 @@ _UNREADABLE = object()
 
 @dataclass(frozen=True)
 class Override:
-    """`options` has one value, or under -m one for each job. Hydra's `glob(...)` waits for the group's names."""
+    """One key and what was typed for it: one value, under -m one for each job, or a `glob(...)` to be expanded."""
 
     key: str
     options: list[Any] | Glob
 
 
 def parse(words: Sequence[str], multirun: bool, keywords: Mapping[str, Any] | None = None) -> list[Override]:
-    """The words, and then the keywords of `sweep`. Of two with one key, the last counts, as in Hydra."""
+    """Read the words, and then the keywords of `sweep`. If a key is given twice, the last counts, as in Hydra."""
     found = [override for word in words for override in _parse_word(word, multirun)]
-    found += [override for key, value in (keywords or {}).items() for override in _spread(key, [_plain(value)])]
+    found += [override for key, value in (keywords or {}).items() for override in _split_section(key, [_plain(value)])]
     overrides: dict[str, Override] = {}
     for override in found:
         overrides.pop(override.key, None)
@@ -56,6 +56,7 @@ def _plain(value: Any) -> Any:
 
 
 def _parse_word(word: str, multirun: bool) -> Iterator[Override]:
+    """The overrides in one word of the command line: KEY=VALUE, +KEY=VALUE or ~KEY."""
     if word == "\r":
         raise InputError(
             "The command holds a lone carriage return, so its script has Windows line ends, and any lines after a \\ "
@@ -70,14 +71,14 @@ def _parse_word(word: str, multirun: bool) -> Iterator[Override]:
     key, text = match[2].strip(), match[3]
     if re.match(r"hydra[./]", key):
         raise InputError(f"{key} has no effect here: no Hydra folder is made. Set the results folder with output=DIR.")
-    yield from _spread(key, [DELETE] if match[1] == "~" else _options(key, text, multirun))
+    yield from _split_section(key, [DELETE] if match[1] == "~" else _options(key, text, multirun))
 
 
-def _spread(key: str, options: list[Any] | Glob) -> Iterator[Override]:
-    """`channel={name:authors,bs_irs_m:40}` is two overrides, and a group's name is the choice of that group."""
+def _split_section(key: str, options: list[Any] | Glob) -> Iterator[Override]:
+    """Split a section's dict into an override for each key. `channel.name` and `runner.name` choose the group."""
     if isinstance(options, list) and len(options) == 1 and isinstance(options[0], dict) and key.startswith(SECTIONS):
         for name, value in flatten(options[0], f"{key}.").items():
-            yield from _spread(name, [value])
+            yield from _split_section(name, [value])
     elif key.startswith(f"{LABELS}.") and isinstance(options, list) and isinstance(options[0], str):
         yield Override(key, [re.sub(r"(\\*)\$\{", r"\1\1\\${", options[0])])  # in a label, ${ is TeX or text
     else:
@@ -85,6 +86,7 @@ def _spread(key: str, options: list[Any] | Glob) -> Iterator[Override]:
 
 
 def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
+    """The values in the text after KEY=: one, or under -m one for each job."""
     if key.startswith(f"{LABELS}."):
         return [_unquoted(text)]
     if key == LABELS and text.startswith("{") and text.endswith("}"):
@@ -108,7 +110,7 @@ def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
         and _has_only_outer_commas(text)
     ):
         return _split_unreadable(key, f"[{text}]")
-    elif not isinstance(value, Choice):
+    elif not isinstance(value, Alternatives):
         # What the grammar cannot read goes on as text, for the schema to read or to refuse in the key's own terms.
         return [value] if value is not _UNREADABLE else [_split_unreadable(key, text)]
     elif multirun:
@@ -119,10 +121,11 @@ def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
 
 
 def _text_options(key: str, text: str, value: Any, multirun: bool) -> list[Any]:
+    """`_options` for a key that is kept as typed, such as a path. `value` is what Hydra's grammar made of it."""
     is_call = FUNCTION_CALL.fullmatch(text)
     if value is None or isinstance(value, str) or (key == "channel" and "{" in text and isinstance(value, dict | list)):
         return [value]
-    if isinstance(value, Choice) and multirun and (is_call or key in ("scheme", "channel")):
+    if isinstance(value, Alternatives) and multirun and (is_call or key in ("scheme", "channel")):
         return value.options
     if takes_list(key) and is_call and isinstance(value, list):
         return [value]
@@ -130,13 +133,13 @@ def _text_options(key: str, text: str, value: Any, multirun: bool) -> list[Any]:
         return [_split(text)]
     if multirun and "," in text:
         return _split(f"[{text}]")
-    if isinstance(value, Choice) and key in ("scheme", "experiment", "channel", "metrics"):
+    if isinstance(value, Alternatives) and key in ("scheme", "experiment", "channel", "metrics"):
         raise _needs_multirun(key, text)
     return [text]
 
 
 def _split_unreadable(key: str, text: str) -> Any:
-    """A list of which some item, such as a path, is beyond the grammar. Its other items are read as usual."""
+    """Read a list item by item, because Hydra's grammar cannot read it whole. Other text is returned as it is."""
     if not _is_list(text):
         return text
     items = _split(text)
@@ -146,7 +149,7 @@ def _split_unreadable(key: str, text: str) -> Any:
 
 
 def _labels(text: str) -> dict[str, str]:
-    """{NAME: LABEL, …}, in which `mine.py:solve` is one name. Hydra would cut it at the colon."""
+    """Read {NAME: LABEL, …}, in which `mine.py:solve` is one name. Hydra would cut that name at the colon."""
     body = f"{text[1:-1]}," if text[1:-1].strip() else ""
     if _LABEL.sub("", body).strip():
         raise InputError(
@@ -178,6 +181,7 @@ def _split(text: str) -> list[str]:
 
 
 def _needs_multirun(key: str, text: str) -> InputError:
+    """The error for several values of one key without -m, with each thing that the user may have meant."""
     remedies = ["To run each value, add -m to `irs-slp sweep`"]
     if takes_list(key) and not FUNCTION_CALL.fullmatch(text):
         remedies.append(f"For a list, write {key}=[{text}]")

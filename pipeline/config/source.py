@@ -1,7 +1,7 @@
 """The config source through which Hydra reads our folder and the user's.
 
-Hydra's own source wants UTF-8, the suffix .yaml and a ``# @package`` line, and without that line it drops a file's
-settings in silence. This one reads each file with ``yaml_file`` and places its settings itself.
+Hydra's own source wants UTF-8, the suffix .yaml and a ``# @package`` line, and without that line it silently drops a
+file's settings. This one reads each file with ``yaml_file`` and places its settings itself.
 """
 
 import os
@@ -27,10 +27,10 @@ GROUPS = ("experiment", "channel", "runner")
 SUFFIXES = (".yaml", ".yml")
 
 # Each file carries a table of its own keys under this name. Hydra merges the tables along with the settings,
-# which leaves, for every key, the file that had the last word.
+# so that each key ends up with the last file that set it.
 ORIGINS = "_origins_"
 
-# The channel that an experiment chose. It need not be one of the group's files, so Hydra is told in a second pass.
+# The channel that an experiment chose. It need not be one of the group's files, so it is composed in a second pass.
 CHOSEN_CHANNEL = "_channel_"
 
 _SHADOWED = "built-in/"
@@ -86,6 +86,7 @@ class FolderSource(ConfigSource):
 
 
 def _load(path: Path, group: str) -> dict[str, Any]:
+    """A file's settings as Hydra needs them: nested, with a defaults list, and with the file that set each key."""
     text = yaml_file.read_text(path)
     is_section = group in SECTIONS and not re.search(r"^\s*#\s*@package\s+_global_", text, re.MULTILINE)
     prefix = f"{group}." if is_section else ""
@@ -95,14 +96,14 @@ def _load(path: Path, group: str) -> dict[str, Any]:
         raise InputError(f"{path}: defaults must be a list, such as [power_vs_gamma].")
     is_default = path.is_relative_to(BUILT_IN) and group != "experiment"
     if group not in SECTIONS and not is_default:
-        defaults = _choose_groups(settings, [_base(entry, path) for entry in defaults], path)
+        defaults = _choose_groups(settings, [_base_experiment(entry, path) for entry in defaults], path)
 
     origins = {} if is_default else dict.fromkeys(settings, path)
     return _nest(settings, path) | {"defaults": defaults, ORIGINS: origins}
 
 
 def _nest(settings: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Dotted keys as nested dicts, less the shapes that Hydra would drop in silence or fail to merge."""
+    """Turn a file's dotted keys into nested dicts. Refuse a key that Hydra would ignore, or fail to merge."""
     tree: dict[str, Any] = {}
     headings = {".".join(names[:depth]) for names in map(split, settings) for depth in range(1, len(names))}
     for key, value in settings.items():
@@ -121,8 +122,8 @@ def _nest(settings: dict[str, Any], path: Path) -> dict[str, Any]:
     return tree
 
 
-def _base(entry: Any, path: Path) -> Any:
-    """Let an experiment build on another in any spelling, and on the built-in one that it hides."""
+def _base_experiment(entry: Any, path: Path) -> Any:
+    """One entry of an experiment's defaults list as a config path. Its own name means the built-in experiment."""
     if isinstance(entry, dict) and list(entry) in (["/experiment"], ["experiment"]):
         entry = f"/experiment/{next(iter(entry.values()))}"
     if entry in (path.stem, f"/experiment/{path.stem}") and path.stem in options(BUILT_IN, "experiment"):
@@ -131,7 +132,7 @@ def _base(entry: Any, path: Path) -> Any:
 
 
 def _choose_groups(settings: dict[str, Any], defaults: list[Any], path: Path) -> list[Any]:
-    """Make ``channel: authors`` and Hydra's ``override /channel: authors`` mean the same, and so for the others."""
+    """Read a file's choice of problem, channel and runner, as a key or as `override /KEY`. Return its defaults."""
     headings = {f"override /{key}": key for key in ("problem", "channel", "runner")}
     entries = [entry for entry in defaults if isinstance(entry, dict) and entry.keys() & headings.keys()]
     overrides = {headings.get(heading): option for entry in entries for heading, option in entry.items()}

@@ -1,4 +1,4 @@
-"""Read a YAML file however an editor saved it, and refuse what has two readings.
+"""Read a YAML file however an editor saved it, and refuse what is ambiguous.
 
 The tree is built here and not by PyYAML's constructor, which keeps the last of two equal keys, reads 010 as 8 and 1:30
 as 90, and follows aliases without bound.
@@ -39,6 +39,7 @@ def read_text(path: Path) -> str:
 
 
 def _encodings(raw: bytes) -> list[str]:
+    """The encodings to try for these bytes, in order."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return ["utf-32"]
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -70,11 +71,14 @@ def parse(text: str, path: Path, prefix: str = "") -> dict[str, Any]:
 
 
 class _Reader:
+    """Turns the YAML nodes of one file into plain values."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._counter = itertools.count(1)
 
     def settings(self, mapping: yaml.MappingNode, prefix: str) -> dict[str, Any]:
+        """The values under a mapping, by dotted key. A repeated key is refused."""
         found = {}
         for key, node in self._leaves(mapping, prefix):
             if key in found:
@@ -83,6 +87,7 @@ class _Reader:
         return found
 
     def _leaves(self, mapping: yaml.MappingNode, prefix: str) -> Iterator[tuple[str, yaml.Node]]:
+        """Each dotted key under a mapping whose value is not a mapping, with the node of that value."""
         sections = set()
         for name, node in mapping.value:
             self._count()
@@ -111,6 +116,7 @@ class _Reader:
         return node.value if node.style else _scalar(node.value.strip(), key)
 
     def _count(self) -> None:
+        """Count one node, and refuse the file if aliases expand it past the limit."""
         if next(self._counter) > MAX_FILE_VALUES:
             raise InputError(f"{self._path} holds more than the limit of {MAX_FILE_VALUES:,} values.")
 
@@ -119,6 +125,7 @@ class _Reader:
 
 
 def _scalar(text: str, key: str) -> Any:
+    """An unquoted value as a number, a boolean or None if it spells one and the key is not text; else as text."""
     if is_text(key):
         return None if text in ("", "~", "null") else text
     if _INTEGER.fullmatch(text):

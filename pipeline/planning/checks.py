@@ -1,7 +1,7 @@
 """The refusals and warnings that must see every job of a launch.
 
-A key is in order if any job uses it. That is how `irs-slp paper` hands each key to its own figures, and why a list
-and a multirun accept the same keys.
+A key is accepted if any job uses it. So `irs-slp paper` can take a key that only some figures use, and a list and a
+multirun accept the same keys.
 """
 
 import logging
@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from analysis.plots.options import ITERATION, FigureOptions, y_choices
-from pipeline.config.compose import Job
+from pipeline.config.compose import HydraJob
 from pipeline.config.schema import Config
 from pipeline.errors import InputError
 from pipeline.planning import grid
@@ -25,7 +25,7 @@ from solvers.ranges import choices
 
 MAX_ROWS = 10**9
 
-Checked = Sequence[tuple[Job, Config]]
+Checked = Sequence[tuple[HydraJob, Config]]
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def ignored_keys(checked: Checked) -> None:
     """Refuse a key that the user swept and no point uses. Warn of such a key if it has one value."""
     causes: dict[str, dict[str, Condition]] = defaultdict(dict)
     values: dict[str, set[Any]] = defaultdict(set)
-    setters: dict[str, tuple[Job, Config, Key]] = {}
+    setters: dict[str, tuple[HydraJob, Config, Key]] = {}
     used = set()
     for job, config in checked:
         ignored, of_channel = grid.ignored_keys(config), config.channel.by_key()
@@ -68,7 +68,7 @@ def _remedy(name: str, config: Config, causes: dict[str, Condition]) -> str:
 
 
 def parameters(checked: Checked) -> None:
-    """Each `param.NAME` must be an argument of some function, and have one value if that is a metric."""
+    """Refuse a `param.NAME` that no function takes, or that has several values and belongs to a metric."""
     taken = sorted({name for _, config in checked for each in config.components() for name in each.parameters})
     values: dict[str, set[Any]] = defaultdict(set)
     for job, config in checked:
@@ -91,7 +91,7 @@ def parameters(checked: Checked) -> None:
 
 
 def metric_names(points: Sequence[Point]) -> None:
-    """Two metrics of one name would share a column."""
+    """Refuse two different metrics of one name, since they would share a column."""
     seen: dict[str, Component] = {}
     for metric in dict.fromkeys(metric for point in points for metric in point.metrics):
         if (other := seen.setdefault(metric.column, metric)).metric_hash != metric.metric_hash:
@@ -101,8 +101,8 @@ def metric_names(points: Sequence[Point]) -> None:
             )
 
 
-def namesakes(points: Sequence[Point]) -> None:
-    """Warn of files of one name in several folders, since the table has only the name and a hash."""
+def scheme_names(points: Sequence[Point]) -> None:
+    """Warn of two different schemes whose files have one name, since the table omits their folders."""
     seen: dict[str, Component] = {}
     for scheme in dict.fromkeys(point.scheme for point in points):
         if (other := seen.setdefault(scheme.name, scheme)).content_hash != scheme.content_hash:
@@ -128,7 +128,7 @@ def grid_size(configs: Sequence[Config]) -> None:
 
 
 def figure_axes(checked: Checked, points: Sequence[Point]) -> None:
-    """`figure.x` must be a setting, and `figure.y` something that this launch computes."""
+    """Refuse a `figure.x` that is not a setting, and a `figure.y` that this launch does not compute."""
     arguments = {name for point in points for name in point.settings if name.startswith("param_")}
     xs = [ITERATION, *map(column_name, COLUMNS), *sorted(arguments)]
     computed = dict.fromkeys(metric.column for point in points for metric in point.metrics)

@@ -22,6 +22,7 @@ def words_for(keywords: Mapping[str, Any] | None) -> list[str]:
 
 
 def _word(value: Any, key: str) -> str:
+    """A value as it must be typed after KEY=, with quotes where Hydra's grammar needs them."""
     if isinstance(value, list):
         return f"[{','.join(_word(item, key) for item in value)}]"
     if isinstance(value, dict):

@@ -48,5 +48,5 @@ def earlier_ids(
 
 
 def _spell(value: Any) -> Any:
-    """One spelling for 1 and 1.0, and for 0.0 and -0.0."""
+    """A whole float as an int, so that 1 and 1.0, or 0.0 and -0.0, hash alike."""
     return int(value) if isinstance(value, float) and value.is_integer() else value

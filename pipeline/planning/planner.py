@@ -15,7 +15,7 @@ import yaml
 from analysis.plots.options import ITERATION
 from pipeline.config import channel_keys, overrides
 from pipeline.config.channel_keys import SettingError
-from pipeline.config.compose import Job, compose, resolve
+from pipeline.config.compose import HydraJob, compose, resolve
 from pipeline.config.schema import Config, dotted, read_keys, validate, with_defaults
 from pipeline.config.tree import nest, put
 from pipeline.errors import InputError
@@ -55,14 +55,14 @@ def sweep_jobs(
     multirun: bool = False,
     config_dirs: Sequence[str] = (),
     values: Mapping[str, Any] | None = None,
-) -> list[Job]:
+) -> list[HydraJob]:
     """The composed jobs of `irs-slp sweep`. See `plan_sweep` for the arguments."""
-    return _without_others_keys(compose(overrides.parse(words, multirun, values), config_dirs))
+    return _drop_other_models_keys(compose(overrides.parse(words, multirun, values), config_dirs))
 
 
 def paper_jobs(
     words: Sequence[str], config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None
-) -> list[Job]:
+) -> list[HydraJob]:
     """The composed jobs of `irs-slp paper`: one for each figure."""
     typed = overrides.parse(words, False, values)
     for override in typed:
@@ -72,7 +72,7 @@ def paper_jobs(
                 f"`irs-slp sweep experiment=NAME`, with one of: {', '.join(PAPER_EXPERIMENTS)}."
             )
     experiments = overrides.Override("experiment", list(PAPER_EXPERIMENTS))
-    return _without_others_keys(compose([experiments, *typed], config_dirs))
+    return _drop_other_models_keys(compose([experiments, *typed], config_dirs))
 
 
 def plan_sweep(
@@ -111,19 +111,19 @@ def figure_options(words: Sequence[str]) -> dict[str, Any]:
             )
         (value,) = override.options  # type: ignore[misc]
         put(tree, override.key, None if value is overrides.DELETE else value)
-    resolved = dotted(resolve(Job(None, tree, {}, time.time())).values)
+    resolved = dotted(resolve(HydraJob(None, tree, {}, time.time())).values)
     checked = read_keys({key: resolved[key] for key in dotted(tree)})
     return {key.removeprefix("figure."): value for key, value in checked.items()}
 
 
-def check(job: Job) -> list[Config]:
-    """The job's values, checked one by one: a config for each combination of its `channel.*` lists."""
-    with _citing(job):
+def check(job: HydraJob) -> list[Config]:
+    """Check a job's values one by one, and return a config for each combination of its `channel.*` lists."""
+    with _naming_files(job):
         configs = validate(resolve(job).values, given=job.origins)
     first = configs[0]
     changes = {}
     if (x := first["figure.x"]) is not None and job.is_users(x) and not job.is_users("skip"):
-        # A built-in experiment trims its own x axis for each panel. The user's axis is taken whole.
+        # A built-in experiment's skip rules shorten its own x axis. They do not apply to values that the user set.
         changes["skip"] = [rule for rule in first["skip"] if x not in rule]
     drawn = [name for name in METRICS if {name, gain_column(name)} & {*(first["figure.y"] or ())}]
     extra = [Component("metric", name) for name in drawn if METRICS[name].function]
@@ -131,8 +131,8 @@ def check(job: Job) -> list[Config]:
     return [config.updated(changes) for config in configs]
 
 
-def show(jobs: Sequence[Job], resolved: bool) -> str:
-    """One YAML document for each job, with every key. It also serves as an experiment file."""
+def show(jobs: Sequence[HydraJob], resolved: bool) -> str:
+    """The text of `--cfg job`: a YAML document for each job, with every key. It also serves as an experiment file."""
     documents = []
     for job in jobs:
         config = check(job)[0]
@@ -148,11 +148,12 @@ def show(jobs: Sequence[Job], resolved: bool) -> str:
 
 
 def _flags(config_dirs: Sequence[str]) -> list[str]:
+    """The --config-dir words of a command line."""
     return [word for folder in config_dirs for word in ("--config-dir", folder)]
 
 
-def _without_others_keys(jobs: list[Job]) -> list[Job]:
-    """Each channel model takes the `channel.*` keys that it has. A key that none has stays, to be refused."""
+def _drop_other_models_keys(jobs: list[HydraJob]) -> list[HydraJob]:
+    """Remove from each job the `channel.*` keys that belong only to the channel models of other jobs."""
     names = [dotted(job.values).get(channel_keys.NAME) for job in jobs]
     keys = {name: channel_keys.keys_of(name).keys() for name in names if isinstance(name, str)}
     used = {key for own in keys.values() for key in own}
@@ -166,14 +167,16 @@ def _without_others_keys(jobs: list[Job]) -> list[Job]:
 
 
 @contextlib.contextmanager
-def _citing(job: Job) -> Iterator[None]:
+def _naming_files(job: HydraJob) -> Iterator[None]:
+    """Turn a SettingError into an InputError that names the file that set each key."""
     try:
         yield
     except SettingError as error:
         raise InputError("\n".join(job.cite(key, message) for key, message in error.problems.items())) from None
 
 
-def _plan(jobs: list[Job], is_paper: bool) -> Plan:
+def _plan(jobs: list[HydraJob], is_paper: bool) -> Plan:
+    """Check the jobs together, and make their plan. The caller fills in its command."""
     checked = [(job, config) for job in jobs for config in check(job)]
     configs = [config for _, config in checked]
     checks.parameters(checked)
@@ -181,21 +184,22 @@ def _plan(jobs: list[Job], is_paper: bool) -> Plan:
     checks.ignored_keys(checked)
     experiments = {job.experiment for job in jobs}
     name = "paper" if is_paper else (len(experiments) == 1 and jobs[0].experiment) or "sweep"
-    output = _shared("output", configs, lambda config: config["output"]) or f"results/{name}"
-    runner = _shared("runner", configs, lambda config: RunnerConfig(**config.section("runner")))
+    output = _single_value("output", configs, lambda config: config["output"]) or f"results/{name}"
+    runner = _single_value("runner", configs, lambda config: RunnerConfig(**config.section("runner")))
     _check_runner(runner)
-    timeout = _shared("trial_timeout_s", configs, lambda config: config["trial_timeout_s"])
+    timeout = _single_value("trial_timeout_s", configs, lambda config: config["trial_timeout_s"])
 
     sweeps = _sweeps([(job, grid.open_channel(config)) for job, config in checked])
     points = [point for sweep in sweeps for point in sweep.points]
     checks.figure_axes(checked, points)
-    checks.namesakes(points)
-    reference = _reference(_shared("reference", configs, lambda config: config["reference"]), points)
+    checks.scheme_names(points)
+    reference = _reference(_single_value("reference", configs, lambda config: config["reference"]), points)
     folder = Path(os.path.expanduser(output))  # noqa: PTH111 (Path raises on an unknown ~user)
     return Plan([], folder, runner, sweeps, reference, is_paper, timeout, _channel_warnings(sweeps))
 
 
-def _shared(key: str, configs: list[Config], get: Callable[[Config], T]) -> T:
+def _single_value(key: str, configs: list[Config], get: Callable[[Config], T]) -> T:
+    """The value of a key that a launch has only one of. Raises InputError if the jobs differ in it."""
     if len(values := list(dict.fromkeys(map(get, configs)))) > 1:
         raise InputError(
             f"{key} differs between the jobs, and one launch has one {key}. "
@@ -205,6 +209,7 @@ def _shared(key: str, configs: list[Config], get: Callable[[Config], T]) -> T:
 
 
 def _check_runner(runner: RunnerConfig) -> None:
+    """Refuse `runner.*` keys that contradict the chosen runner."""
     if runner.name == "cluster" and runner.address is None:
         raise InputError("runner=cluster needs the head node's address. Add runner.address=HOST:PORT.")
     if runner.name == "local" and runner.address is not None:
@@ -213,19 +218,20 @@ def _check_runner(runner: RunnerConfig) -> None:
         log.warning("runner.workers has no effect with runner=%s.", runner.name)
 
 
-def _points(job: Job, config: Config) -> list[Point]:
+def _points(job: HydraJob, config: Config) -> list[Point]:
+    """The points of one config. A scheme that is undefined somewhere is refused if the user named it, else left out."""
     for reason in dict.fromkeys(filter(None, map(grid.why_left_out, grid.combinations(config)))):
         if job.is_users("scheme"):
             raise InputError(job.cite("scheme", f"scheme={reason}."))
         log.warning("%s, so it is left out there.", reason.partition(". ")[0])
     if any(level is not None and level > 0 for level in config["csi_nmse_db"]):
         log.warning("csi_nmse_db above 0 makes the error stronger than the channel. An error of 1% is -20 dB.")
-    with _citing(job):
+    with _naming_files(job):
         return expand(config)
 
 
-def _sweeps(checked: list[tuple[Job, Config]]) -> list[Sweep]:
-    """Jobs are drawn together unless they differ in experiment, problem, figure or number of trials."""
+def _sweeps(checked: list[tuple[HydraJob, Config]]) -> list[Sweep]:
+    """Group the jobs' points into sweeps: one for each experiment, problem, set of figure keys and number of trials."""
     expanded = [(job, config, _points(job, config)) for job, config in checked]
     checks.metric_names([point for *_, points in expanded for point in points])
     distinct: dict[str, Point] = {}
@@ -268,6 +274,7 @@ def _sweeps(checked: list[tuple[Job, Config]]) -> list[Sweep]:
 
 
 def _reference(reference: str | None, points: Sequence[Point]) -> str | None:
+    """The `reference` key, after checking that it names a scheme of these points."""
     schemes = dict.fromkeys(point.settings["scheme"] for point in points)
     if reference is not None and reference not in schemes:
         raise InputError(f"reference={spell(reference)} is not a scheme of this launch. {choices(reference, schemes)}.")
@@ -275,6 +282,7 @@ def _reference(reference: str | None, points: Sequence[Point]) -> str | None:
 
 
 def _channel_warnings(sweeps: Sequence[Sweep]) -> tuple[str, ...]:
+    """Log the channel models' warnings about these sweeps, and return them for the report."""
     asked = dict.fromkeys((point.scene, sweep.trials) for sweep in sweeps for point in sweep.points)
     warnings = tuple(dict.fromkeys(text for scene, trials in asked for text in scene.model.warnings(scene, trials)))
     for text in warnings:

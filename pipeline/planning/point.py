@@ -19,7 +19,7 @@ class Point:
         scheme: The scheme, with its arguments.
         task: What the scheme is asked to do.
         csi_nmse_db: The error of the channel that the scheme sees; None is perfect knowledge.
-        metrics: What to score besides the core metrics. They are no part of its id.
+        metrics: What to score besides the core metrics. They do not go into its id.
         earlier: Its ids under older versions of the scheme or the channel model, each with what has changed since.
     """
 

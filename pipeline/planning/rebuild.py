@@ -24,7 +24,7 @@ class Rebuilt:
     """A stored point.
 
     Attributes:
-        point_id: The id that its rows have. That of `point` is another if the scheme or the channel has a new version.
+        point_id: The id of its rows. `point.point_id` differs if the scheme or the channel has a new version.
         point: The point as this release solves it, with no metrics but its problem's.
         metric_hashes: The extra metrics that the latest launch of it asked for, by column.
         notes: What the user should know, such as that a copy of their code is taken.
@@ -68,7 +68,7 @@ def rebuild(folder: Path, prefix: str) -> Rebuilt:
 
 
 def points_like(config: Mapping[str, Any], settings: Mapping[str, Any]) -> list[Point]:
-    """The config's grid cut down to one stored point, so that no other point's size or scheme can stand in the way.
+    """The points of a stored config after each list is narrowed to one stored point's value.
 
     Args:
         config: One of a launch record's `configs`. The caller may put a `UserFunction` in the place of a function's
@@ -96,7 +96,7 @@ def points_like(config: Mapping[str, Any], settings: Mapping[str, Any]) -> list[
 
 
 def _find(folder: Path, prefix: str) -> tuple[str, list[tuple[Path, dict[str, Any]]]]:
-    """The point's id, and the sweeps that asked for it, each with its launch's folder, newest first."""
+    """The one point id that starts with `prefix`, and the sweeps that have it, with their launches, newest first."""
     found: dict[str, list[tuple[Path, dict[str, Any]]]] = {}
     for launch in reversed(read_launches(folder)):
         for sweep in launch["sweeps"]:
@@ -113,7 +113,7 @@ def _find(folder: Path, prefix: str) -> tuple[str, list[tuple[Path, dict[str, An
 
 
 def _has_the_channel(config: Mapping[str, Any], settings: Mapping[str, Any]) -> bool:
-    """A sweep has a config for each channel. Those that plainly differ from the point's need not be opened."""
+    """Whether a stored config's channel model and `channel.*` values agree with a point's columns."""
     name = config["channel"]["name"]
     constants = {key: value for key, value in dotted(config).items() if key.startswith("channel.")}
     return settings["channel"] == (name if name in CHANNEL_MODELS else name_in(name)) and all(
@@ -141,6 +141,7 @@ def _with_own_functions(config: Mapping[str, Any], settings: Mapping[str, Any], 
 
 
 def _check_channel_files(point: Point, settings: Mapping[str, Any]) -> None:
+    """Raise InputError if the channel files no longer hold the numbers that the stored point was solved on."""
     if (content_hash := point.settings["channel_hash"]) != settings.get("channel_hash"):
         raise InputError(
             f"The channels in {', '.join(point.scene.model.files()[:3])} are not the ones that it was solved on: "
