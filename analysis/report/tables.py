@@ -11,15 +11,7 @@ from analysis.stats.paired import Comparison
 from analysis.stored.format import STATUSES
 from analysis.stored.metadata import Metadata
 from analysis.stored.results import Pool
-from analysis.stored.settings import (
-    SCHEME_KEYS,
-    Settings,
-    all_keys,
-    describe,
-    distinct,
-    format_value,
-    varying_keys,
-)
+from analysis.stored.settings import SCHEME_KEYS, Settings, all_keys, describe, distinct, format_value
 from solvers.metrics import USER_PREFIX, Metric
 
 DOUBT = "?"
@@ -38,7 +30,7 @@ def interval_text(estimate: Estimate, spec: str) -> str:
 
 def summary_table(pools: Sequence[Pool], metrics: Sequence[str], metadata: Metadata) -> pd.DataFrame:
     """For each point, give what tells it apart, each metric's mean with its interval, and the counts of trials."""
-    keys = identifying_keys([pool.settings for pool in pools])
+    keys = identifying_keys([pool.settings for pool in pools], pools[0].metadata)
     headings = {metric: _heading(metric) for metric in metrics}
     edited = {f"{each}_hash": each for each in metrics if len({pool.metric_hash(each) for pool in pools} - {None}) > 1}
     return pd.DataFrame(
@@ -107,13 +99,12 @@ def _range_text(pools: Sequence[Pool], metric: str) -> str:
 
 def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float], metadata: Metadata) -> pd.DataFrame:
     """For each comparison, give the settings and the gain in each metric. `metrics` has a typical value of each."""
-    keys = identifying_keys([each.settings for each in found])
+    keys = identifying_keys([each.settings for each in found], metadata)
     # What the reference has of its own, such as a version or a parameter.
     own = [
         key
-        for key in varying_keys([each.reference for each in found])
-        if key in SCHEME_KEYS
-        or (key != "bits" and any(each.reference.get(key) != each.settings.get(key) for each in found))
+        for key in metadata.varying_keys([each.reference for each in found])
+        if key in SCHEME_KEYS or any(each.reference.get(key) != each.settings.get(key) for each in found)
     ]
     headings = {metric: _heading(metric, gain=True) for metric in metrics}
     return pd.DataFrame(
@@ -127,7 +118,7 @@ def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float], metad
 
 def errors_table(pools: Sequence[Pool]) -> pd.DataFrame:
     """List each distinct error of each scheme, with the command that replays one trial that raised it."""
-    keys = identifying_keys([pool.settings for pool in pools])
+    keys = identifying_keys([pool.settings for pool in pools], pools[0].metadata)
     rows: dict[tuple[str, str], list[str]] = {}
     for pool in pools:
         for point in pool.points:
@@ -159,9 +150,9 @@ def claims_table(claims: pd.DataFrame) -> pd.DataFrame:
     return claims.assign(measured=measured).drop(columns=["low", "high", "unit"])
 
 
-def identifying_keys(settings: Sequence[Settings]) -> list[str]:
+def identifying_keys(settings: Sequence[Settings], metadata: Metadata) -> list[str]:
     """Return the columns that a table of these settings needs: the scheme always, and the rest if they vary."""
-    varying = varying_keys(settings)
+    varying = metadata.varying_keys(settings)
     return [key for key in dict.fromkeys(["problem", "scheme", "bits", *varying]) if key in ("scheme", *varying)]
 
 

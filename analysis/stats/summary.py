@@ -42,14 +42,14 @@ def summarize(rows: Source) -> pd.DataFrame:
     return summary_frame(results.pools(), results.metadata)
 
 
-def summary_frame(pools: Sequence[Pool], metadata: Any) -> pd.DataFrame:
+def summary_frame(pools: Sequence[Pool], metadata: Metadata) -> pd.DataFrame:
     """Return the frame that `summarize` describes, for these pools."""
     keys, estimated = all_keys(pool.settings for pool in pools), [*estimated_columns(pools), *COSTS]
     records = [pool.settings | _statistics(pool, estimated) for pool in pools]
     frame = pd.DataFrame(records, columns=[*keys, *statistic_columns(estimated)])
     seeds = [pool.points[0].settings["seed"] if len(pool.points) == 1 else None for pool in pools]
     frame["seed"] = pd.array(seeds, dtype="Int64")
-    return (metadata if isinstance(metadata, Metadata) else Metadata()).attach(frame)
+    return metadata.attach(frame)
 
 
 def statistic_columns(estimated: Sequence[str]) -> list[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 from analysis.errors import ResultsWarning
 from analysis.stored.format import OK, STATUSES
 from analysis.stored.metadata import Metadata
-from analysis.stored.settings import Settings, all_keys, key_of, labels_from, pooled, value_order
+from analysis.stored.settings import Settings, all_keys, key_of, pooled, value_order
 from solvers.metrics import CORE_METRICS
 
 ROW = np.dtype(
@@ -132,7 +132,7 @@ class Results:
     """
 
     points: dict[str, Point]
-    metadata: Any
+    metadata: Metadata
     source: Path | pd.DataFrame
     warnings: list[str] = field(default_factory=list)
     _memos: dict[tuple, dict[str, Any]] = field(default_factory=dict)
@@ -151,14 +151,6 @@ class Results:
                 for point_id, settings in grid.items()
             ]
         )
-
-    # Until the figures and `status` use `metadata`:
-    hash_order: Mapping[str, int] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.metadata = self.metadata or Metadata(hash_order=self.hash_order)
-        self.legacy, self.newness = self.metadata.legacy, self.metadata.newness
-        self.labels = labels_from(self.metadata.fields, self.metadata.file_names)
 
     def warn(self) -> None:
         """Issue `warnings` to whoever called the public function that calls this."""

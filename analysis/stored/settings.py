@@ -1,14 +1,12 @@
 """A point's settings as a dictionary: how they are compared, sorted and written as text."""
 
-import json
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analysis.stored.columns import guess_settings
 from analysis.stored.format import PARAM_PREFIX
 from solvers.registry import SCHEMES
 
@@ -79,94 +77,3 @@ def format_value(key: str, value: Any) -> str:
 def describe(settings: Settings, keys: Iterable[str]) -> str:
     """Return `key=value, key=value`, in the names that the config uses."""
     return ", ".join(f"{key}={format_value(key, settings.get(key))}" for key in keys)
-
-
-# What follows is replaced by `Metadata`, and goes when the figures use that.
-Labels = Mapping[str, Sequence[str]]
-CHANNEL_KEYS = ("channel", "channel_hash", "channel_version")
-_UNITS = {"db": "dB", "dbm": "dBm", "m": "m"}
-_AUTOMATIC = {("solver_direct_starts", 0): 1}
-
-
-def is_channel_constant(key: str) -> bool:
-    """Say whether a column holds a `channel.*` key, such as a model's distance or the gain applied to a file."""
-    return key.startswith("channel_") and key not in CHANNEL_KEYS
-
-
-def stands_for_all_bits(scheme: str) -> bool:
-    """Say whether a scheme uses no IRS, so that its one point, stored at B = ∞, stands for every resolution."""
-    return scheme in SCHEMES and not SCHEMES[scheme].uses_irs
-
-
-def comparable(key: str, value: Any) -> Any:
-    """Return what the schemes that ignore a `solver.*` constant store where the others store `value`.
-
-    That is the value itself, except for a word such as `auto`, which only the schemes that obey it store.
-    """
-    return _AUTOMATIC.get((key, value), value)
-
-
-def varying_keys(all_settings: Sequence[Settings]) -> list[str]:
-    """Return the keys that tell these settings apart, less those that only follow from the channel or the scheme."""
-    keys = [key for key in all_keys(all_settings) if len({settings.get(key) for settings in all_settings}) > 1]
-    return [key for key in keys if not _follows(all_settings, key)]
-
-
-def _follows(all_settings: Sequence[Settings], key: str) -> bool:
-    causes: tuple[str, ...]
-    if key == "channel_hash":  # another gain or subcarrier gives another hash, and says better what changed
-        causes = ("channel", *filter(is_channel_constant, all_keys(all_settings)))
-    elif key == "channel_version":
-        causes = ("channel",)
-    elif is_channel_constant(key):
-        causes = ("channel", "channel_version")
-    elif key == "seed":
-        causes = CHANNEL_KEYS
-    elif key in SCHEME_KEYS[1:]:
-        causes = ("scheme",)
-    elif key.startswith(PARAM_PREFIX):
-        causes = (*CHANNEL_KEYS, *SCHEME_KEYS) if _belongs_to_schemes(all_settings, key) else CHANNEL_KEYS
-    elif key.startswith("solver_") and len({comparable(key, each.get(key)) for each in all_settings} - {None}) == 1:
-        causes = ("problem", *SCHEME_KEYS)
-    else:
-        return False
-    seen = {(tuple(map(settings.get, causes)), settings.get(key)) for settings in all_settings}
-    return len(seen) == len({cause for cause, _ in seen})
-
-
-def _belongs_to_schemes(all_settings: Sequence[Settings], key: str) -> bool:
-    """Say whether a `param_NAME` cannot be what tells two draws of one of these channels apart."""
-    values: dict[tuple, set] = {}
-    for settings in all_settings:
-        if is_users_function(settings.get("channel")):
-            values.setdefault(tuple(map(settings.get, CHANNEL_KEYS)), set()).add(settings.get(key))
-    return all(len(found) == 1 or None in found for found in values.values())
-
-
-def axis_label(key: str, labels: Labels) -> str:
-    """Return `label (unit)`. A frame that has lost the table's labels still has the unit, in the column's name."""
-    stem, _, ending = key.rpartition("_")
-    label, unit = labels.get(key) or ((stem, _UNITS[ending]) if ending in _UNITS else (key, ""))
-    return f"{label} ({unit})" if unit else label
-
-
-def attached_labels(frame: pd.DataFrame) -> Labels:
-    """Return the labels that a frame has kept from its folder, if any."""
-    kept = json.loads(frame.attrs.get("irs_slp_metadata", "{}"))
-    return labels_from(kept.get("fields", {}), kept.get("file_names", {}))
-
-
-def labels_from(fields: Mapping[str, Any], files: Mapping[str, str]) -> Labels:
-    """Return each column's label and unit."""
-    labels = {key: (each["label"], each.get("unit", "")) for key, each in fields.items() if each.get("label")}
-    return labels | {key: (name, "") for key, name in files.items()}
-
-
-def attached_hash_order(frame: pd.DataFrame) -> dict[str, int]:
-    """Return the order of hashes."""
-    return json.loads(frame.attrs.get("irs_slp_metadata", "{}")).get("hash_order", {})
-
-
-def possible_settings(frame: pd.DataFrame, first_result: str) -> list[str]:
-    """Return a frame's columns less those that a user added, as far as `guess_settings` can tell."""
-    return guess_settings(list(frame.columns), first_result, attached_labels(frame))
