@@ -1,7 +1,7 @@
-"""The Python calls: one for each problem, on one channel."""
+"""The Python calls on one channel: one for each built-in problem, and `optimize` for a user's."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from solvers.model.channel import Channel
 from solvers.model.design import Design
 from solvers.model.limits import check_size
-from solvers.model.settings import SolverSettings
+from solvers.model.settings import TASK_KEYS, SolverSettings
 from solvers.model.task import Task
 from solvers.model.workspace import Workspace
-from solvers.problems import LEVELS
+from solvers.problems import LEVELS, problem_of
 from solvers.schemes.dispatch import solve
 from solvers.surfaces import System, as_surface
+
+_SETTING_FIELDS = {field.name for field in fields(Task)} & {*TASK_KEYS, "n_extra_streams"}
 
 
 def minimize_power(
@@ -30,6 +32,7 @@ def minimize_power(
     solver: dict[str, float] | None = None,
     seed: int | Sequence[int] = 0,
     surface: str | dict[str, Any] = "passive",
+    **settings: Any,
 ) -> Design:
     """Find the design that gives every user its QoS with the least mean transmit power.
 
@@ -48,6 +51,7 @@ def minimize_power(
         seed: What `slp_random` and `blp_random` draw their phases from; no other scheme uses it. Give each channel
             its own. The pair (seed, trial) gives the phases of that trial in a sweep, and one number is trial 0.
         surface: The name of a kind of surface, or a dict of `name` and its `surface.*` keys.
+        settings: Any further setting that the scheme reads as `task.setting(KEY)`.
 
     Returns:
         The reflection coefficients θ and the transmit signal, in √W. `evaluate` scores them.
@@ -66,10 +70,13 @@ def minimize_power(
     gamma = np.asarray(gamma_db, dtype=float)
     if gamma.shape not in ((), (channel.n_users,)):
         raise ValueError(f"gamma_db must be one value, or one for each of the {channel.n_users} users")
-    level = {"gamma_db": 0.0, "gamma_offsets_db": tuple(gamma.tolist())} if gamma.ndim else {"gamma_db": float(gamma)}
-    return _solve(
-        channel, scheme, "power_min", level, modulation, bits, min_amplitude, max_symbol_vectors, solver, seed, surface
-    )
+    level: dict[str, Any] = {"gamma_db": 0.0 if gamma.ndim else float(gamma)}
+    if gamma.ndim:
+        level["gamma_offsets_db"] = tuple(gamma.tolist())
+    return optimize(
+        channel, "power_min", **level, modulation=modulation, bits=bits, scheme=scheme, min_amplitude=min_amplitude,
+        max_symbol_vectors=max_symbol_vectors, solver=solver, seed=seed, surface=surface, **settings,
+    )  # fmt: skip
 
 
 def balance_qos(
@@ -84,6 +91,7 @@ def balance_qos(
     solver: dict[str, float] | None = None,
     seed: int | Sequence[int] = 0,
     surface: str | dict[str, Any] = "passive",
+    **settings: Any,
 ) -> Design:
     """Find the design that gives the worst user the best QoS, for a given transmit power.
 
@@ -101,20 +109,11 @@ def balance_qos(
         >>> round(evaluate(channel, balance_qos(channel, budget_dbm=20)).min_qos, 2)
         1.41
     """
-    level = {"budget_dbm": float(budget_dbm)}
-    return _solve(
-        channel,
-        scheme,
-        "qos_balance",
-        level,
-        modulation,
-        bits,
-        min_amplitude,
-        max_symbol_vectors,
-        solver,
-        seed,
-        surface,
-    )
+    level: dict[str, Any] = {"budget_dbm": float(budget_dbm)}
+    return optimize(
+        channel, "qos_balance", **level, modulation=modulation, bits=bits, scheme=scheme, min_amplitude=min_amplitude,
+        max_symbol_vectors=max_symbol_vectors, solver=solver, seed=seed, surface=surface, **settings,
+    )  # fmt: skip
 
 
 def maximize_rate(
@@ -130,6 +129,7 @@ def maximize_rate(
     solver: dict[str, float] | None = None,
     seed: int | Sequence[int] = 0,
     surface: str | dict[str, Any] = "passive",
+    **settings: Any,
 ) -> Design:
     """Find the block-level design with the largest weighted sum rate, for a given transmit power.
 
@@ -155,44 +155,75 @@ def maximize_rate(
         >>> round(evaluate(channel, maximize_rate(channel, budget_dbm=20)).sum_rate, 2)
         2.32
     """
-    level = {"budget_dbm": float(budget_dbm), "user_weights": user_weights}
-    return _solve(
-        channel, scheme, "rate_max", level, modulation, bits, min_amplitude, max_symbol_vectors, solver, seed, surface
-    )
+    level: dict[str, Any] = {"budget_dbm": float(budget_dbm), "user_weights": user_weights}
+    return optimize(
+        channel, "rate_max", **level, modulation=modulation, bits=bits, scheme=scheme, min_amplitude=min_amplitude,
+        max_symbol_vectors=max_symbol_vectors, solver=solver, seed=seed, surface=surface, **settings,
+    )  # fmt: skip
 
 
-def _solve(
+def optimize(
     channel: Channel,
-    scheme: str | Callable[..., Any],
-    problem: str,
-    level: dict[str, Any],
-    modulation: str,
-    bits: float,
-    min_amplitude: float,
-    max_symbol_vectors: int,
-    solver: dict[str, Any] | None,
-    seed: int | Sequence[int],
-    surface: str | dict[str, Any],
+    problem: Callable[..., Any] | str,
+    *,
+    scheme: str | Callable[..., Any] = "blp_direct",
+    surface: str | dict[str, Any] = "passive",
+    solver: dict[str, Any] | None = None,
+    seed: int | Sequence[int] = 0,
+    **settings: Any,
 ) -> Design:
+    """Find the design with the best value of your own problem, over θ and the transmit signal.
+
+    The result is the best of `solver={"objective_starts": ...}` local optima. Its value is `design.trace[-1]`.
+
+    Args:
+        channel: The links and the noise, with any `observers` and `side_info`.
+        problem: A function of (link, task) that returns the value to maximise, or (value, constraints) with
+            constraints that must not be negative. See `Link`. Bind its other arguments with `functools.partial`.
+            The name of a built-in problem works too.
+        scheme: `blp_direct`, `blp_random`, `blp_no_irs`, their `slp_` forms, or your own function of (channel, task).
+        surface: As in `minimize_power`, and so are `solver` and `seed`.
+        settings: `budget_dbm`, `n_extra_streams`, `modulation`, `bits`, or any other setting that a `Task` has.
+
+    Raises:
+        ValueError: An argument is out of range, or the problem returns something that cannot be optimised.
+        InfeasibleError: No design that meets the constraints was found.
+
+    Example:
+        >>> from solvers import Channel, optimize
+        >>> channel = Channel(direct=[[1e-5]], bs_irs=[[1e-3]], irs_user=[[1e-2j]], noise_dbm=-80)
+        >>> design = optimize(channel, lambda link, task: link.sinr.sum(), budget_dbm=20)
+        >>> print(round(design.trace[-1], 3))
+        4.0
+    """
     if solver and (unknown := solver.keys() - (keys := [setting.name for setting in fields(SolverSettings)])):
         raise ValueError(f"solver has no key {min(unknown)!r}; its keys are {', '.join(keys)}")
+    if unknown := settings.keys() - TASK_KEYS.keys() - _SETTING_FIELDS:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    name = problem if isinstance(problem, str) else f"function {getattr(problem, '__name__', 'problem')}"
+    if not isinstance(problem, str) and not callable(problem):
+        raise ValueError(f"problem must be a function of (link, task), not {type(problem).__name__}")
+    level = problem_of(name).level
+    settings.setdefault(level, LEVELS[level])
     task = Task(
-        problem=problem,
+        problem=name,
+        problem_function=None if isinstance(problem, str) else problem,
         n_users=channel.n_users,
-        modulation=modulation,
-        bits=bits,
-        min_amplitude=min_amplitude,
-        max_symbol_vectors=max_symbol_vectors,
         solver=SolverSettings(**solver) if solver else Task.solver,
         surface=as_surface(surface).fitted(System.of(channel)),
-        **level,
+        extras=tuple((key, value) for key, value in settings.items() if key not in _SETTING_FIELDS),
+        **{key: value for key, value in settings.items() if key in _SETTING_FIELDS},
     )
     sizes = {"n_elements": channel.n_elements, "n_antennas": channel.n_antennas, "n_users": channel.n_users}
-    check_size(**sizes, modulation=task.modulation, max_symbol_vectors=max_symbol_vectors)
-    return solve(Workspace(channel, _seed_and_trial(seed)), task, scheme)
+    check_size(**sizes, modulation=task.modulation, max_symbol_vectors=task.max_symbol_vectors)
+    if task.csi_nmse_db is not None:
+        raise TypeError("csi_nmse_db is a key of a sweep. Here, design on your estimate and evaluate on the truth")
+    design = solve(Workspace(channel, _seed_and_trial(seed)), task, scheme)
+    return replace(design, symbols=design.symbols.copy())  # The task's array is cached for all later calls.
 
 
 def _seed_and_trial(seed: Any) -> tuple[int, ...]:
+    """A `seed` argument as the pair (seed, trial)."""
     pair = tuple(seed) if isinstance(seed, tuple | list | np.ndarray) else (seed, 0)
     if len(pair) != 2 or not all(isinstance(number, int | np.integer) for number in pair):
         raise ValueError(f"seed must be a whole number, or a pair (seed, trial) of them, not {seed!r}")

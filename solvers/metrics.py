@@ -117,6 +117,13 @@ METRICS = {
         function="solvers.model.evaluator:surface_power_dbm",
         undefined="only an active surface radiates power of its own",
     ),
+    "objective": Metric(
+        label="Objective",
+        short_label="objective",
+        description="The value of your own problem, on the true channel.",
+        function="solvers.general.solver:objective",
+        undefined="the problem is a built-in one",
+    ),
 }
 
 CORE_METRICS = tuple(name for name, metric in METRICS.items() if metric.function is None)

@@ -77,10 +77,11 @@ USER_PROBLEM = Problem(
     plotted=("objective",),
     metrics=("objective",),
     default_schemes=("blp_direct", "blp_random", "blp_no_irs"),
-    symbol_level="solvers.general.precoding:SymbolLevel",
-    block_level="solvers.general.precoding:BlockLevel",
 )
-"""The declaration that all users' problems share. Each one's function is in `Task.problem_function`."""
+"""The declaration that all users' problems share. Each one's function is in `Task.problem_function`.
+
+The general solver makes their signals, so the precoding classes are not used.
+"""
 
 
 def problem_of(name: str) -> Problem:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from solvers.metrics import METRICS
 from solvers.model.modulation import MODULATIONS
-from solvers.problems import PROBLEMS
+from solvers.problems import PROBLEMS, problem_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,6 +13,7 @@ class Scheme:
 
     Attributes:
         function: MODULE:FUNCTION that makes a `Design` from (workspace, task, precoding).
+        general: Its form for a user's problem, a function of (workspace, task, block_level), if it has one.
         label: Its plain name in a legend.
         description: One sentence for the manual.
         ours: Whether the method is this project's own, and not one from the literature.
@@ -28,6 +29,7 @@ class Scheme:
     """
 
     function: str
+    general: str | None = None
     label: str
     description: str = ""
     ours: bool = False
@@ -65,6 +67,7 @@ SCHEMES = {
     ),
     "slp_no_irs": Scheme(
         function="solvers.schemes.baselines:no_irs",
+        general="solvers.general.schemes:no_irs",
         label="SLP, no IRS",
         description="The optimal symbol-level precoder on the direct link alone.",
         uses_irs=False,
@@ -94,6 +97,7 @@ SCHEMES = {
     ),
     "blp_no_irs": Scheme(
         function="solvers.schemes.baselines:no_irs",
+        general="solvers.general.schemes:no_irs",
         label="BLP, no IRS",
         description="The best linear precoder on the direct link alone.",
         uses_irs=False,
@@ -101,6 +105,7 @@ SCHEMES = {
     ),
     "slp_direct": Scheme(
         function="solvers.schemes.direct:solve",
+        general="solvers.general.schemes:direct",
         label="SLP, direct",
         description="Descends on the optimal symbol-level precoder's power itself.",
         ours=True,
@@ -110,6 +115,7 @@ SCHEMES = {
     ),
     "blp_direct": Scheme(
         function="solvers.schemes.direct:solve",
+        general="solvers.general.schemes:direct",
         label="BLP, direct",
         description="Optimises the phases on the best linear precoder's power, SINR or sum rate itself.",
         ours=True,
@@ -120,11 +126,13 @@ SCHEMES = {
     ),
     "slp_random": Scheme(
         function="solvers.schemes.baselines:random",
+        general="solvers.general.schemes:random",
         label="SLP, random phases",
         description="Random phases, and the optimal symbol-level precoder for them.",
     ),
     "blp_random": Scheme(
         function="solvers.schemes.baselines:random",
+        general="solvers.general.schemes:random",
         label="BLP, random phases",
         description="The same random phases, and the best linear precoder for them.",
         block_level=True,
@@ -140,6 +148,8 @@ def why_undefined(scheme: str, problem: str, modulation: str, surface: str = "pa
     if reason := _why_unsuited(scheme, problem):
         suited = ", ".join(name for name in SCHEMES if not _why_unsuited(name, problem))
         return f"{reason}. The schemes for {problem} are {suited}"
+    if problem not in PROBLEMS and not SCHEMES[scheme].block_level and not MODULATIONS[modulation].is_psk:
+        return f"{scheme} solves your own problem for PSK only, not for {modulation}. Take blp_direct, or PSK"
     if SCHEMES[scheme].psk_only and not MODULATIONS[modulation].is_psk:
         return f"{scheme} is defined for PSK only, not for {modulation}. Take slp_direct, or a PSK modulation"
     if (surfaces := SCHEMES[scheme].surfaces) is not None and surface not in surfaces:
@@ -150,8 +160,10 @@ def why_undefined(scheme: str, problem: str, modulation: str, surface: str = "pa
 
 def _why_unsuited(scheme: str, problem: str) -> str | None:
     """Why a scheme's precoding or method does not fit the problem, or None if both do."""
-    objective, objectives = PROBLEMS[problem].objective, SCHEMES[scheme].objectives
-    if not SCHEMES[scheme].block_level and PROBLEMS[problem].symbol_level is None:
+    objective, objectives = problem_of(problem).objective, SCHEMES[scheme].objectives
+    if problem not in PROBLEMS and SCHEMES[scheme].general is None:
+        return f"{scheme} is defined for built-in problems only: its method cannot optimise your own"
+    if not SCHEMES[scheme].block_level and problem_of(problem).symbol_level is None:
         cause = METRICS[objective].undefined or "it has no symbol-level precoder"
         return f"{scheme} is a symbol-level scheme, and {problem} takes block-level schemes only: {cause}"
     if objectives is not None and objective not in objectives:

@@ -36,7 +36,7 @@ def exercise(work: Iterable[tuple[Task, str | None]] | None = None, surfaces: It
     if work is None:
         kinds = list(product(PROBLEMS, (*SCHEMES, None), surfaces, (True, False), (True, False)))
     else:
-        work = list(work)
+        work = [(task, scheme) for task, scheme in work if task.problem in PROBLEMS]  # a user's problem runs in NumPy
         extras = {key: value for task, _ in work for key, value in task.extras if value is not None}
         kinds = [(t.problem, scheme, t.surface.name, t.bits < math.inf, t.min_amplitude < 1) for t, scheme in work]
     direct, bs_irs, irs_user = (gaussian(f"warm-up {shape}", shape) for shape in ((2, 2), (4, 2), (2, 4)))

@@ -27,6 +27,10 @@ class InvalidDesignError(ValueError):
     """A user's scheme returned something that breaks a constraint of its task."""
 
 
+class InvalidProblemError(ValueError):
+    """A user's problem returned something that cannot be optimised, or read something that its link does not have."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design:
     """What a scheme chose: the reflection coefficients, and the vector to transmit for each vector of symbols.
@@ -42,6 +46,7 @@ class Design:
         modulation: The constellation's name, such as `qpsk`.
         trace: The problem's objective after each round, as the scheme saw it. The first entry is its start.
         beamformers: The W of a block-level design, (M, K), in √W, with precoders = W · symbols. Otherwise None.
+            Extra streams are further columns of W, and are not in `precoders`.
         receiver_scale: The size at which each user expects a symbol-level QAM constellation, (K,), in √W.
         sampled: Whether `symbols` is a sample of all symbol vectors.
         surface: The surface that θ is for.

@@ -13,13 +13,14 @@ from solvers.model.channel import Channel
 from solvers.model.design import Design
 from solvers.model.detection import detect
 from solvers.model.modulation import MODULATIONS
-from solvers.model.rates import rates, sinr
+from solvers.model.rates import noise_with_extra_streams, rates, sinr
 from solvers.model.task import Task, checked_weights
 
 
 def radiated_watts(channel: Channel, design: Design) -> tuple[float, float]:
     """The mean power that the base station radiates, and the mean power that the surface radiates."""
-    if design.sampled and design.beamformers is not None:  # W gives the mean over all vectors, sampled or not.
+    # W gives the mean over all symbol vectors, sampled or not, and with the extra streams.
+    if design.beamformers is not None and (design.sampled or design.beamformers.shape[1] > channel.n_users):
         signal, count = design.beamformers, 1
     else:
         signal, count = design.precoders, design.precoders.shape[1]
@@ -39,15 +40,18 @@ class _Reception:
         self.station_watts, self.surface_watts = radiated_watts(channel, design)
         self.beamformers = None if design.beamformers is None else design.beamformers.copy()
         modulation = MODULATIONS[design.modulation]
+        h = self.h
         if design.beamformers is not None:
-            scale = abs((self.h @ design.beamformers).diagonal())
+            if design.beamformers.shape[1] > channel.n_users:  # Extra streams are Gaussian, so they add to the noise.
+                h = h / noise_with_extra_streams(h, design.beamformers)[:, None]
+            scale = abs((h @ design.beamformers).diagonal())
         elif design.receiver_scale is not None:
             scale = design.receiver_scale / sigma
         elif modulation.is_psk:
             scale = np.ones(channel.n_users)
         else:
             raise ValueError(f"a {modulation.name} design needs receiver_scale or beamformers, to place its boundaries")
-        self.points = modulation, self.h @ design.precoders, design.symbols, scale
+        self.points = modulation, h @ design.precoders, design.symbols, scale
 
     @property
     def sum_rate(self) -> float | None:

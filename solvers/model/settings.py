@@ -143,4 +143,8 @@ class SolverSettings(Section):
         8, Count(1, 1000), "Rate starts", help="starts of the precoder or the whole design under rate_max",
         used_by=[only("problem.objective", "sum_rate")],
     )
+    objective_starts: int = key(
+        4, Count(1, 1000), "Objective starts", help="starts of the general solver",
+        used_by=[only("problem.objective", "objective")],
+    )
     # fmt: on

@@ -104,7 +104,7 @@ def block_level_design(task: Task, theta: np.ndarray, beamformers: np.ndarray, t
     return Design(
         theta=theta,
         symbols=task.symbols,
-        precoders=beamformers @ task.symbols,
+        precoders=beamformers[:, : task.n_users] @ task.symbols,
         modulation=task.modulation,
         trace=trace,
         beamformers=beamformers,

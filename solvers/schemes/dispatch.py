@@ -51,5 +51,8 @@ def _solve(workspace: Workspace, task: Task, scheme: str | Callable[..., Any]) -
     if reason := why_undefined(scheme, task.problem, task.modulation, task.surface.name):
         raise ValueError(reason)
     entry = SCHEMES[scheme]
-    design: Design = _resolved(entry.function)(workspace, task, precoding_for(task, entry.block_level))
+    if task.problem_function is None:
+        design: Design = _resolved(entry.function)(workspace, task, precoding_for(task, entry.block_level))
+    else:
+        design = _resolved(str(entry.general))(workspace, task, entry.block_level)
     return design

@@ -1,10 +1,15 @@
 """Turn what a user's function returns into a design, after checking it against the task.
 
-The function takes a `Channel` and a `Task`. It returns θ alone or with `"block_level"`, for us to add the optimal
-precoder; or θ with X (M, S) for `task.symbols`; or θ with W (M, K). A generator yields such an answer in each round.
-Lossy elements apply their amplitude to θ's phases; θ may have it already. A θ of zeros means no surface.
-θ has the shape that `task.surface` gives it.
-A function that has no design to give, such as a bound, returns a dict of scores.
+The function takes a `Channel` and a `Task`, and returns one of these. A generator yields a design in each round.
+
+    θ                                  we add the best signal of the problem's usual kind
+    θ, "block_level" | "symbol_level"  we add the best signal of that kind
+    θ, X                               X is (M, S), for `task.symbols`
+    θ, W                               W is (M, K), or has a further column for each extra stream
+    a dict of scores                   for a bound, or a system that is not modelled here
+
+θ has the shape that `task.surface` gives it, and zeros mean no surface. Lossy elements apply their amplitude to θ's
+phases; θ may have it already.
 """
 
 import copy
@@ -17,11 +22,13 @@ from typing import Any
 
 import numpy as np
 
+from solvers.general import solver as general
 from solvers.metrics import METRICS
 from solvers.model.channel import Channel
-from solvers.model.design import Design, InfeasibleError, InvalidDesignError
+from solvers.model.design import Design, InfeasibleError, InvalidDesignError, InvalidProblemError
 from solvers.model.evaluator import evaluate, radiated_watts
 from solvers.model.modulation import MODULATIONS
+from solvers.model.private_task import private_task
 from solvers.model.rates import in_phase, sinr
 from solvers.model.reported import ReportedScores
 from solvers.model.task import Task
@@ -32,8 +39,8 @@ from solvers.problems import problem_of
 from solvers.searches.search import search_for
 from solvers.surfaces.surface import TOLERANCE
 
-BLOCK_LEVEL = "block_level"
-_FORMS = f'return θ, (θ, "{BLOCK_LEVEL}"), (θ, X) or (θ, W)'
+BLOCK_LEVEL, SYMBOL_LEVEL = "block_level", "symbol_level"
+_FORMS = f'return θ, (θ, "{BLOCK_LEVEL}"), (θ, "{SYMBOL_LEVEL}"), (θ, X) or (θ, W)'
 _NO_SOLUTION = "If your solver found no solution (CVXPY then leaves `.value` None), raise solvers.InfeasibleError"
 _REMEDIES = (
     f'The tolerance is {TOLERANCE:g}, and nothing is repaired. Return (θ, "{BLOCK_LEVEL}") or θ alone to get our '
@@ -59,7 +66,7 @@ def solve(workspace: Workspace, task: Task, function: Callable[[Channel, Task], 
         InfeasibleError: It says so, or no precoder meets the task for its θ.
     """
     channel = workspace.channel
-    given = function(copy.deepcopy(channel), task)
+    given = function(copy.deepcopy(channel), private_task(task))
     if isinstance(given, Mapping):
         return ReportedScores.checked(given, task)
     answer, trace = None, []
@@ -80,6 +87,7 @@ def solve(workspace: Workspace, task: Task, function: Callable[[Channel, Task], 
 
 
 def _keeping_return(rounds: Generator[Any, None, Any], returned: list[Any]) -> Generator:
+    """Yield what `rounds` yields, and then append its return value to `returned`."""
     value: Any = yield from rounds
     returned.append(value)
 
@@ -104,14 +112,14 @@ def _objective(channel: Channel, task: Task, design: Design) -> float:
 
 
 def _early_objective(workspace: Workspace, task: Task, answer: _Answer) -> float:
-    """A round before the last need not meet the constraints yet, and is scored as it stands. NaN if it has no score."""
+    """The objective of a round before the last, which need not meet the constraints yet. NaN if it has no score."""
     on = answer.theta != 0
     if (abs(abs(answer.theta[on]) - 1) <= TOLERANCE).all():
         answer = replace(answer, theta=np.where(on, task.reflect(answer.theta), 0))
     try:
         scratch = Workspace(workspace.channel, workspace.seed)  # so that the rounds do not pile up in memory
         return _objective(workspace.channel, task, _design(scratch, task, answer))
-    except (InfeasibleError, InvalidDesignError, FloatingPointError):
+    except (InfeasibleError, InvalidDesignError, InvalidProblemError, FloatingPointError):
         return math.nan
 
 
@@ -123,6 +131,7 @@ def _is_pair(result: Any, shape: tuple[int, ...]) -> bool:
 
 
 def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
+    """What the function returned or yielded, as an answer. Raises `InvalidDesignError` if its form is wrong."""
     shape = task.surface.shape(channel.n_elements)
     is_pair = _is_pair(result, shape)
     theta, second = _numbers("θ", result[0] if is_pair else result), result[1] if is_pair else None
@@ -131,22 +140,39 @@ def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
     if not is_pair:
         return _Answer(theta.reshape(shape), None, None)
     if isinstance(second, str):
-        if second != BLOCK_LEVEL:
+        if second not in (BLOCK_LEVEL, SYMBOL_LEVEL):
             raise InvalidDesignError(f"{second!r} is no kind of precoder: {_FORMS}")
-        return _Answer(theta.reshape(shape), None, True)
+        if second == SYMBOL_LEVEL and (reason := _why_not_symbol_level(task)):
+            raise InvalidDesignError(reason)
+        return _Answer(theta.reshape(shape), None, second == BLOCK_LEVEL)
+    return _Answer(theta.reshape(shape), *_parsed_signal(_numbers("the precoder", second), channel, task))
 
-    signal = _numbers("the precoder", second)
-    symbol_shape, block_shape = (channel.n_antennas, task.symbols.shape[1]), (channel.n_antennas, channel.n_users)
-    if problem_of(task.problem).symbol_level is None:
-        if signal.shape != block_shape:
-            raise InvalidDesignError(
-                f"{task.problem} is for block-level designs: the precoder must be W {block_shape}, not {signal.shape}"
-            )
-    elif signal.shape not in (symbol_shape, block_shape):
+
+def _parsed_signal(signal: np.ndarray, channel: Channel, task: Task) -> tuple[np.ndarray, bool]:
+    """The signal, and whether its shape shows it to be W and not X. A W without the extra streams gets zeros."""
+    symbol_shape = (channel.n_antennas, task.symbols.shape[1])
+    block_shape = (channel.n_antennas, channel.n_users + task.n_extra_streams)
+    is_block_level = signal.shape in (block_shape, (channel.n_antennas, channel.n_users))
+    if reason := _why_not_symbol_level(task):
+        if not is_block_level:
+            raise InvalidDesignError(f"{reason}: the precoder must be W {block_shape}, not {signal.shape}")
+    elif not is_block_level and signal.shape != symbol_shape:
         raise InvalidDesignError(f"the precoder must be X {symbol_shape} or W {block_shape}, not {signal.shape}")
-    elif symbol_shape == block_shape:
-        raise InvalidDesignError("X and W have the same shape here: set max_symbol_vectors above n_users")
-    return _Answer(theta.reshape(shape), signal, signal.shape == block_shape)
+    elif is_block_level and signal.shape == symbol_shape:
+        remedy = "change n_extra_streams" if task.n_extra_streams else "set max_symbol_vectors above n_users"
+        raise InvalidDesignError(f"X and W have the same shape here: {remedy}")
+    if is_block_level and signal.shape != block_shape:
+        signal = np.pad(signal, ((0, 0), (0, task.n_extra_streams)))
+    return signal, is_block_level
+
+
+def _why_not_symbol_level(task: Task) -> str | None:
+    """Why the task allows no symbol-level design, or None if it allows one."""
+    if problem_of(task.problem).symbol_level is None:
+        return f"{task.problem} is for block-level designs"
+    if task.problem_function is not None and not MODULATIONS[task.modulation].is_psk:
+        return f"with {task.modulation}, your own problem is for block-level designs"
+    return None
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:
@@ -171,6 +197,9 @@ def _checked_theta(theta: np.ndarray, task: Task) -> np.ndarray:
 
 
 def _design(workspace: Workspace, task: Task, answer: _Answer) -> Design:
+    """The answer as a design. If it has no signal, it gets the best one for its θ."""
+    if answer.signal is None and task.problem_function is not None:
+        return general.solve(workspace.channel, task, answer.block_level is not False, answer.theta)
     if answer.signal is None:
         search = search_for(workspace, task, precoding_for(task, answer.block_level))
         return search.design(workspace, task, Reflection(answer.theta))
@@ -208,9 +237,12 @@ def _reach(h: np.ndarray, signal: np.ndarray, task: Task) -> tuple[np.ndarray, n
 
 
 def _check_signal(channel: Channel, task: Task, design: Design) -> None:
+    """Raise an `InvalidDesignError` if the design breaks a budget, a QoS target or a constraint of the problem."""
     h = task.surface.normalized(channel, design.theta)
     if task.has_budget:
         _check_budgets(channel, task, design)
+        if task.problem_function is not None:
+            general.check_constraints(channel, design, task)
     elif design.beamformers is not None:
         _check_target(task, "SINR", sinr(h, design.beamformers), task.gamma)
     else:
@@ -238,6 +270,7 @@ def _check_budgets(channel: Channel, task: Task, design: Design) -> None:
 
 
 def _check_target(task: Task, name: str, reached: np.ndarray, target: np.ndarray) -> None:
+    """Raise an `InvalidDesignError` that names the worst user, if any falls short of its target."""
     user = (reached / target).argmin()
     if reached[user] < target[user] * (1 - TOLERANCE):
         loss = ", on lossy elements that reflect task.reflect(θ)" if task.min_amplitude < 1 else ""
