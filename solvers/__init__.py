@@ -1,11 +1,11 @@
 """Precoding and reflection design for one channel: arrays in, arrays out.
 
-Make a `Channel`, get a `Design` from `minimize_power`, `balance_qos` or `maximize_rate`, and score it with `evaluate`.
-The names are listed in `__init__.pyi` and loaded on first use, so that reading the tables in `problems`, `metrics` and
-`registry` loads no Numba.
+Make a `Channel`, get a `Design` from `minimize_power`, `balance_qos`, `maximize_rate` or `optimize`, and score it with
+`evaluate`. The names are listed in `__init__.pyi` and loaded on first use, so that reading the tables in `problems`,
+`metrics` and `registry` loads no Numba.
 
-Each folder imports only those after it: `schemes`, `searches`, `precoders`, `objectives`, `optimizers`, `model`,
-`surfaces`, `kernels`.
+Each folder imports only those after it: `schemes`, `general`, `searches`, `precoders`, `objectives`, `optimizers`,
+`model`, `surfaces`, `kernels`.
 """
 
 import lazy_loader

@@ -27,7 +27,7 @@ NOTICE = "<!-- Written by `make docs`. Edit the declarations and docstrings, not
 ALSO_PUBLIC = {
     "pipeline": ["channels.user_channel.TrialScene", "errors.InputError", "errors.RunError"],
     "analysis": ["errors.ResultsError"],
-    "solvers": ["model.task.Task", "model.evaluator.Metrics"],
+    "solvers": ["model.task.Task", "general.link.Link", "model.evaluator.Metrics"],
 }
 KEY_HEADS = ("key", "default", "unit", "meaning")
 GAINS = {"decibel": "in dB", "probability": "a factor", "linear": "a difference"}

@@ -94,7 +94,7 @@ class Lagrangian:
         trace, best, stalled = [self._problem.value(outputs)], None, 0
         gap = violation = math.inf
         for _ in range(_MOST_ROUNDS):
-            if not self._rescale(candidate, outputs):
+            if not self.rescale(candidate, outputs):
                 return Ascent(candidate, trace, math.inf, blocked=True)
             candidate, outputs, gain, blocked = self._guarded_round(candidate, outputs, tolerance)
             trace.append(self._problem.value(outputs))
@@ -117,7 +117,7 @@ class Lagrangian:
                 break
         return ascent if best is None or blocked else best
 
-    def _rescale(self, candidate: Candidate, outputs: np.ndarray) -> bool:
+    def rescale(self, candidate: Candidate, outputs: np.ndarray) -> bool:
         """Set what the value is divided by: about as much as a step of length 1 changes it. False if that is NaN."""
         count = self._problem.n_values
         if not (np.isfinite(outputs).all() and np.isfinite(candidate.signal).all()):

@@ -25,7 +25,7 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 
 class Link:
-    """The channel and the transmit signal of one design. A user's problem gets one as `link`. Its arrays are read-only.
+    """The channel and the transmit signal of one design. A user's problem gets one as `link`, and must not change it.
 
     Attributes:
         h: The users' channel H(θ), (K, M). Each row is divided by its receiver's noise amplitude.
