@@ -171,7 +171,7 @@ class Candidate:
         d_direction = self._scale * (d_signal - price * spent_by_signal)
         if setup.block_level:
             d_direction *= self._turns.conj()
-            d_angles = np.vecdot(d_direction[:, :users], self._direction[:, :users], axis=0).imag
+            d_angles = np.vecdot(d_direction.T[:users], self._direction.T[:users]).imag
             d_received = 1j * d_angles / self._received.conj()
             d_direction[:, :users] += self._rows[:users].conj().T * d_received
             d_rows[:users] += (self._direction[:, :users].conj() * d_received).T

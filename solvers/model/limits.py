@@ -8,6 +8,7 @@ MAX_USERS = 256
 MAX_SYMBOL_VECTORS = 65_536
 MAX_ARRAY_ENTRIES = 2**25  # complex numbers in the cascade, or in a design's symbols and precoders: 512 MiB
 MAX_BITS = 8
+MAX_EXTRA_STREAMS = 64
 
 
 def check_size(*, n_elements: int, n_antennas: int, n_users: int, modulation: str, max_symbol_vectors: int) -> None:

@@ -16,7 +16,7 @@ from solvers.model.task import Task
 from solvers.surfaces import SURFACES, System
 from tests.solvers.oracles import normal, random_links
 
-CHANNEL = Channel.from_rows(1, **random_links(0, users=3, antennas=2, elements=4), noise_dbm=10)
+CHANNEL = Channel.from_rows(1, **random_links(0, users=3, antennas=2, elements=4), noise_dbm=-25)
 EXAMPLES = [kind(**keys).fitted(System.of(CHANNEL)) for kind in SURFACES.values() for keys in kind.examples]
 
 

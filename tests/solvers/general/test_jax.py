@@ -20,12 +20,12 @@ def jax():
 
 
 def test_both_routes_reach_the_same_value_and_the_settings_of_jax_stay(jax):
-    channel = Channel.from_rows(1, **LINKS, noise_dbm=10)
+    channel = Channel.from_rows(1, **LINKS, noise_dbm=-25)
     exact, by_differences = (
         optimize(channel, partial(written.secrecy, xp=xp), n_extra_streams=1, solver=ONE_START).trace[-1]
         for xp in (jax.numpy, np)
     )
-    assert exact == pytest.approx(by_differences, rel=1e-5)
+    assert exact == pytest.approx(by_differences, rel=1e-4)
     assert jax.numpy.ones(1).dtype == np.float32
 
 

@@ -16,8 +16,8 @@ from solvers.model.task import Task
 from tests.solvers.oracles import normal, random_channel, random_links, whitened
 
 ONE_START = {"objective_starts": 1}
-SMALL = random_channel(0, users=2, antennas=3, elements=4, noise_dbm=10)
-WATCHED = Channel.from_rows(1, **random_links(1, users=3, antennas=3, elements=4), noise_dbm=10)
+SMALL = random_channel(0, users=2, antennas=3, elements=4, noise_dbm=-25)
+WATCHED = Channel.from_rows(1, **random_links(1, users=3, antennas=3, elements=4), noise_dbm=-25)
 THETA = np.exp(1j * np.arange(4))
 
 
@@ -55,7 +55,7 @@ def test_the_best_known_value_is_reached(name):
 
 @pytest.mark.parametrize("scheme", ["blp_direct", "blp_random", "blp_no_irs"])
 def test_one_users_secrecy_rate_is_the_generalised_eigenvalue(scheme):
-    channel = Channel.from_rows(1, **random_links(2, users=2, antennas=3, elements=4), noise_dbm=10)
+    channel = Channel.from_rows(1, **random_links(2, users=2, antennas=3, elements=4), noise_dbm=-25)
     design = optimize(channel, written.secrecy, scheme=scheme, solver=ONE_START)
     h, e = whitened(channel, design.theta), whitened(channel.observers, design.theta)
     largest = scipy.linalg.eigvalsh(*(np.eye(3) + 0.1 * row.conj().T @ row for row in (h, e)))[-1]
@@ -149,7 +149,7 @@ def test_a_users_scheme_is_scored_by_the_value_and_held_to_the_constraints():
 
 def test_the_value_is_taken_on_the_channel_that_it_is_given():
     design = optimize(SMALL, written.sum_rate, solver=ONE_START)
-    truth = Channel(SMALL.direct * 1j, SMALL.bs_irs, SMALL.irs_user, 10)
+    truth = Channel(SMALL.direct * 1j, SMALL.bs_irs, SMALL.irs_user, -25)
     task = Task(problem="mine", problem_function=written.sum_rate, n_users=2, budget_dbm=20)
     assert objective(truth, design, task) == pytest.approx(evaluate(truth, design).sum_rate)
     assert objective(truth, design, task) < 0.9 * design.trace[-1]
