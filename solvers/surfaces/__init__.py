@@ -9,13 +9,17 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from solvers.surfaces.beyond_diagonal import BeyondDiagonal
 from solvers.surfaces.passive import PASSIVE, Passive
+from solvers.surfaces.star import Star
 from solvers.surfaces.surface import Surface, System
 
 __all__ = ["PASSIVE", "SURFACES", "Surface", "System", "as_surface"]
 
 SURFACES: dict[str, type[Surface]] = {
     "passive": Passive,
+    "star": Star,
+    "beyond_diagonal": BeyondDiagonal,
 }
 """In the order in which tables and legends list them."""
 

@@ -85,6 +85,13 @@ class Chart:
         """Turn a gradient in θ, taken at `theta(v)`, into the gradient in v, (size,)."""
         raise NotImplementedError
 
+    def restricted(self) -> Chart | None:
+        """If this chart relaxes a discrete choice, the chart near its centre with that choice made. Otherwise None.
+
+        An optimiser must call this at the end of its descent, and descend again on the chart that it gets.
+        """
+        return None
+
 
 class Surface(Section):
     """A kind of surface with the values of its `surface.*` keys, which are its fields. A task has one as `surface`.

@@ -32,6 +32,7 @@ def task_on(spec, **keys):
 def test_a_chart_gives_feasible_points_and_the_gradient_of_differences(task):
     surface, rng = task.surface, np.random.default_rng(0)
     chart = surface.chart(CHANNEL, task, partial(uniform, "test"))
+    chart = chart.restricted() or chart
     v, direction = rng.normal(size=(2, chart.size)) / 2
     d_h, x, dx = normal(rng, 3, 4), normal(rng, 4, 5), normal(rng, 4, 5)
 
