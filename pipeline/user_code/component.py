@@ -4,7 +4,7 @@ import pkgutil
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache
 from typing import Any, Self
 
 from pipeline.user_code.parameters import Parameter, Scalar
@@ -12,6 +12,7 @@ from solvers.metrics import METRICS
 from solvers.registry import SCHEMES
 
 _TABLES: dict[str, Mapping[str, Any]] = {"scheme": SCHEMES, "metric": METRICS}
+_imported = cache(pkgutil.resolve_name)
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,4 @@ class Component:
 
     def running(self, seed: int) -> AbstractContextManager[Any]:
         """A block that gives what the solvers take: a function, or the name of a built-in scheme."""
-        return self._built_in
-
-    @cached_property
-    def _built_in(self) -> AbstractContextManager[Any]:
-        return nullcontext(pkgutil.resolve_name(self.declaration.function) if self.kind == "metric" else self.name)
+        return nullcontext(_imported(self.declaration.function) if self.kind == "metric" else self.name)

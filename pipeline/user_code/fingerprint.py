@@ -25,6 +25,7 @@ _IGNORED_ATTRIBUTES = {
     *("__dict__", "__doc__", "__firstlineno__", "__module__", "__slotnames__", "__weakref__", "_abc_impl"),
     *("__annotations__", "__warningregistry__"),
 }
+_EMPTY_CELL = types.CellType()
 
 
 class UnhashableError(Exception):
@@ -111,7 +112,7 @@ class Fingerprint:
         yield from self._hash_by_name(function.__kwdefaults__ or {})
         yield from self._hash_by_name(vars(function))
         cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        yield from self._hash_by_name({name: cell.cell_contents for name, cell in cells if _is_filled(cell)})
+        yield from self._hash_by_name({name: cell.cell_contents for name, cell in cells if cell != _EMPTY_CELL})
 
     def _read_globals(self, code: types.CodeType) -> set[str]:
         """The globals that the code and the functions inside it read. Also adds to ``imports``."""
@@ -188,10 +189,3 @@ def is_users_module(name: str) -> bool:
 
 def _name_of(value: Any) -> str:
     return value.__qualname__ if isinstance(value, types.FunctionType | type) else type(value).__name__
-
-
-def _is_filled(cell: types.CellType) -> bool:
-    try:
-        return cell.cell_contents is cell.cell_contents
-    except ValueError:
-        return False

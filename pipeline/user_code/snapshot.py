@@ -4,6 +4,7 @@ import functools
 import io
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from typing import Any
 
 import cloudpickle
@@ -13,18 +14,13 @@ from pipeline.user_code.importing import PROCESS_LOCK
 
 def take(function: Callable[..., Any], modules: Iterable[str]) -> bytes:
     """Pickle the function. ``modules`` are the user's own, which are copied too, since a worker cannot import them."""
-    with PROCESS_LOCK:
-        names = set(modules) - cloudpickle.list_registry_pickle_by_value()
-        registered = [sys.modules[name] for name in names if getattr(sys.modules.get(name), "__name__", "") == name]
-        for module in registered:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            with io.BytesIO() as file:
-                _Pickler(file).dump(function)
-                return file.getvalue()
-        finally:
-            for module in registered:
-                cloudpickle.unregister_pickle_by_value(module)
+    with PROCESS_LOCK, ExitStack() as stack, io.BytesIO() as file:
+        for name in set(modules) - cloudpickle.list_registry_pickle_by_value():
+            if getattr(sys.modules.get(name), "__name__", "") == name:
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        _Pickler(file).dump(function)
+        return file.getvalue()
 
 
 class _Pickler(cloudpickle.Pickler):
