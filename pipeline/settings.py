@@ -18,7 +18,7 @@ from solvers.keys import Condition, Key, column_name, only, where
 from solvers.model import limits
 from solvers.model.settings import TASK_KEYS, SolverSettings, offsets
 from solvers.problems import PROBLEMS
-from solvers.ranges import Between, Count, OneOf, Range, Text, optional, text
+from solvers.ranges import Between, Count, OneOf, Positive, Range, Text, optional, text
 from solvers.registry import SCHEMES
 
 MAX_TRIALS = 10_000_000
@@ -52,11 +52,6 @@ def _read_style(name: str) -> str:
         raise ValueError(f"cannot be used. {str(error).rstrip('.')}") from None
 
 
-def _task_keys(*names: str) -> dict[str, Key]:
-    """These entries of `TASK_KEYS`, to give them their place among the columns."""
-    return {name: TASK_KEYS[name] for name in names}
-
-
 # fmt: off
 SETTINGS = {
     "seed": Key(0, Count(0, 2**63 - 1), "Seed", help="the seed of the random channels; rows of several seeds pool"),
@@ -65,7 +60,8 @@ SETTINGS = {
         ["slp_rcg", "slp_direct", "slp_no_irs"], Range(str, values.scheme, is_text=True), "Scheme",
         help="a built-in scheme, or FILE.py:FUNCTION",
     ),
-    **_task_keys("gamma_db", "budget_dbm"),
+    "gamma_db": TASK_KEYS["gamma_db"],
+    "budget_dbm": TASK_KEYS["budget_dbm"],
     "n_elements": Key(
         64, Count(1, limits.MAX_ELEMENTS), "Reflecting elements N", help="N, the elements of the surface", symbol="N"
     ),
@@ -73,14 +69,14 @@ SETTINGS = {
         None, optional(Between(-1e6, 1e6, " m")), "User position", "m",
         help="the last user's position; null leaves every user on the circle",
     ),
-    **_task_keys("bits"),
+    "bits": TASK_KEYS["bits"],
     "n_antennas": Key(6, Count(1, limits.MAX_ANTENNAS), "Antennas M", help="M, at the base station", symbol="M"),
     "n_users": Key(3, Count(1, limits.MAX_USERS), "Users K", help="K, each with one antenna", symbol="K"),
-    **_task_keys("modulation"),
+    "modulation": TASK_KEYS["modulation"],
     "noise_dbm": Key(
         -80.0, Range(float, values.noise_power), "Noise power σ²", "dBm", help="σ², each user's noise power"
     ),
-    **_task_keys("gamma_offsets_db"),
+    "gamma_offsets_db": TASK_KEYS["gamma_offsets_db"],
     "noise_offsets_db": Key(
         None, offsets(100), "Offsets of σ²", "dB", help="one value for each user, added to noise_dbm"
     ),
@@ -96,12 +92,10 @@ SETTINGS = {
     ),
     "trials": Key(100, Count(1, MAX_TRIALS), help="channels for each point; raising it tops a folder up"),
     "target_rel_error": Key(
-        None, optional(Range(float, values.relative_error)),
+        None, optional(Positive(1, ": it is a fraction, such as 0.05 for 5%")),
         help="stop a point once its 95% interval is this tight; trials is the cap",
     ),
-    "trial_timeout_s": Key(
-        None, optional(Range(float, values.seconds)), help="a solve that takes longer becomes a failed row"
-    ),
+    "trial_timeout_s": Key(None, optional(Positive(1e10, " s")), help="a solve that takes longer becomes a failed row"),
     "reference": Key(
         None, optional(Range(str, values.scheme_name, is_text=True)),
         help="the scheme that paired gains are measured against",

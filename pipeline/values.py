@@ -95,20 +95,6 @@ def noise_power(value: float) -> float:
     return result
 
 
-def relative_error(value: float) -> float:
-    """A fraction between 0 and 1."""
-    if not 0 < value < 1:
-        raise ValueError("must be a fraction above 0 and below 1, such as 0.05 for 5%")
-    return value
-
-
-def seconds(value: float) -> float:
-    """A time above zero, in seconds."""
-    if not 0 < value <= 1e9:
-        raise ValueError("must be a number of seconds above 0, or null for no limit")
-    return value
-
-
 def names_a_function(value: Any) -> bool:
     """Whether the value is meant as a function of the user's own: FILE.py:FUNCTION, or the function itself."""
     return isinstance(value, UserFunction) or callable(value) or (isinstance(value, str) and ".py" in value.lower())

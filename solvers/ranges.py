@@ -66,6 +66,18 @@ class Between(Range):
         super().__init__(float, check)
 
 
+class Positive(Range):
+    """Numbers above 0 and below `limit`. `advice` ends the message about any other value."""
+
+    def __init__(self, limit: float, advice: str = "") -> None:
+        def check(value: Any) -> float:
+            if not 0 < real(value) < limit:
+                raise ValueError(f"must be above 0 and below {limit:g}{advice}")
+            return float(value)
+
+        super().__init__(float, check)
+
+
 class Decibels(Between):
     """Levels from `low` to `high`, in dB or dBm. The message about any other value suspects a linear one."""
 

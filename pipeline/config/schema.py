@@ -1,7 +1,7 @@
 """Check a job's values against the declarations in `pipeline/settings.py`."""
 
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -115,17 +115,12 @@ def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> l
     """
     flat = dotted(tree)
     given = frozenset(flat if given is None else given)
-    problems: dict[str, str] = {}
-    try:
-        models = channel_keys.models({key: flat.pop(key) for key in list(flat) if key.startswith("channel.")})
-    except SettingError as error:
-        problems = error.problems
-    try:
-        checked = read_keys(_defaults(SETTINGS) | flat)
-    except SettingError as error:
-        problems = problems | error.problems
-    if problems:
-        raise SettingError(problems)
+    model = flat.pop(channel_keys.NAME, channel_keys.DEFAULT_MODEL)
+    if not values.names_a_function(model) and model not in list(CHANNEL_MODELS):
+        message = f"channel={values.spell(model)} is not one channel model. {choices(model, CHANNEL_MODELS)}."
+        raise SettingError({"channel": message})
+    checked = read_keys(_defaults(SETTINGS) | flat, model)
+    models = channel_keys.models(model, {key: checked.pop(key) for key in flat if key.startswith(channel_keys.PREFIX)})
     configs = [Config(checked, model, given) for model in models]
     for name in {each.name for part in configs[0].components() for each in part.signature if each.is_path}:
         if PARAM + name in checked:
@@ -139,15 +134,21 @@ def _absolute_if_there(value: Any) -> Any:
     return path if value is not None and os.path.isfile(path) else value  # noqa: PTH113
 
 
-def read_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
-    """The canonical value of each dotted key, with a list for those of the grid. Raises SettingError."""
-    checked, problems = {}, {}
+def read_keys(flat: Mapping[str, Any], model: Any = None) -> dict[str, Any]:
+    """The canonical value of each dotted key, with a list for those of the grid. Raises SettingError.
+
+    `model` names the channel model that the `channel.*` keys are for.
+    """
+    checked, problems, declared = {}, {}, SETTINGS | channel_keys.keys_of(model)
     for key, value in flat.items():
-        if (read := _reader(key)) is None:
-            problems[key] = _not_a_key(key)
+        if (declaration := param_key(key) if key.startswith(PARAM) else declared.get(key)) is None:
+            problems[key] = _not_a_key(key, declared, model)
             continue
+        read = _skip_rules if key == "skip" else values.reader(declaration)
         try:
-            checked[key] = read(value)
+            checked[key] = (
+                values.several(read)(value) if forms_grid(key) and not declaration.range.is_list else read(value)
+            )
         except InputError as error:
             problems[key] = str(error)
         except ValueError as error:
@@ -158,15 +159,6 @@ def read_keys(flat: Mapping[str, Any]) -> dict[str, Any]:
     if problems:
         raise SettingError(problems)
     return checked
-
-
-def _reader(name: str) -> Callable[[Any], Any] | None:
-    """The function that reads the whole value of a key, a grid's list included. None if there is no such key."""
-    if name == "skip":
-        return _skip_rules
-    if (key := param_key(name) if name.startswith(PARAM) else SETTINGS.get(name)) is None:
-        return None
-    return values.several(values.reader(key)) if key.forms_grid else values.reader(key)
 
 
 def _skip_rules(rules: Any) -> list[dict[str, list[Any]]]:
@@ -198,17 +190,23 @@ def _number_or_argument(value: Any) -> Any:
     return values.number(value) if str(value).lstrip("-.").lower() == "inf" else values.argument(value)
 
 
-def _not_a_key(key: str) -> str:
-    """The message about an unknown key, with the keys that may have been meant."""
-    if below := [other for other in SETTINGS if other.startswith(f"{key}.") and other != "runner.name"]:
+def _not_a_key(key: str, declared: Collection[str], model: Any) -> str:
+    """The message about a key that is not among the `declared` ones, with the keys that may have been meant."""
+    if owners := channel_keys.owners(key):
+        return f"{key} needs channel={' or '.join(owners)}."
+    if key.startswith("channel.") and values.names_a_function(model):
+        return f"{key} is not a key. An argument of your own channel is param.{key.removeprefix('channel.')}."
+    if below := [other for other in declared if other.startswith(f"{key}.") and other != "runner.name"]:
         return f"{key} takes no value of its own. Set its keys: {', '.join(below)}."
     if key in ("channel", "param"):
         return f"{key} takes no value of its own. Set its keys, as {key}.NAME=VALUE."
-    section, _, name = key.rpartition(".")
-    siblings = [other.rpartition(".")[2] for other in SETTINGS if other.rpartition(".")[0] == section]
-    valid = [each for each in siblings if each != "name"] + ([] if section else [*SECTIONS, "experiment"])
-    own = "" if section else f" An argument of your own function is param.{name}."
-    return f"{key} is not a key. {choices(name, valid, section and f'{section}.', _meant(key))}.{own}"
+    if section := key.partition(".")[0] if "." in key else "":
+        siblings = [other for other in declared if other.startswith(f"{section}.") and other != "runner.name"]
+        return f"{key} is not a key. {choices(key, siblings or SECTIONS)}."
+    advice = choices(
+        key, [*(other for other in SETTINGS if "." not in other), *SECTIONS, "experiment"], meant=_meant(key)
+    )
+    return f"{key} is not a key. {advice}. An argument of your own function is param.{key}."
 
 
 def _meant(key: str) -> str | None:

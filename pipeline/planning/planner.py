@@ -20,7 +20,6 @@ from pipeline.config.schema import Config, dotted, read_keys, validate, with_def
 from pipeline.config.tree import nest, put
 from pipeline.errors import InputError
 from pipeline.planning import checks, grid
-from pipeline.planning.command_line import words_for
 from pipeline.planning.expansion import expand
 from pipeline.planning.plan import Plan, RunnerConfig, Sweep
 from pipeline.planning.point import Point
@@ -89,15 +88,13 @@ def plan_sweep(
         config_dirs: Folders with the user's own experiments and groups.
         values: Keys with Python values, which win over the words.
     """
-    plan = _plan(sweep_jobs(words, multirun, config_dirs, values), is_paper=False)
-    flags = [*(["-m"] if multirun else []), *_flags(config_dirs)]
-    return dataclasses.replace(plan, command=["irs-slp", "sweep", *flags, *words, *words_for(values)])
+    command = ["sweep", "-m"] if multirun else ["sweep"]
+    return _plan(sweep_jobs(words, multirun, config_dirs, values), _command(command, config_dirs, words, values))
 
 
 def plan_paper(words: Sequence[str], config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None) -> Plan:
     """The plan for all the paper's figures. See `plan_sweep` for the arguments."""
-    plan = _plan(paper_jobs(words, config_dirs, values), is_paper=True)
-    return dataclasses.replace(plan, command=["irs-slp", "paper", *_flags(config_dirs), *words, *words_for(values)])
+    return _plan(paper_jobs(words, config_dirs, values), _command(["paper"], config_dirs, words, values))
 
 
 def figure_options(words: Sequence[str]) -> dict[str, Any]:
@@ -147,9 +144,12 @@ def show(jobs: Sequence[HydraJob], resolved: bool) -> str:
     return yaml.safe_dump_all(documents, sort_keys=False, allow_unicode=True)
 
 
-def _flags(config_dirs: Sequence[str]) -> list[str]:
-    """The --config-dir words of a command line."""
-    return [word for folder in config_dirs for word in ("--config-dir", folder)]
+def _command(
+    start: list[str], folders: Sequence[str], words: Sequence[str], values: Mapping[str, Any] | None
+) -> list[str]:
+    """The command line that gives a launch, for its record."""
+    flags = [word for folder in folders for word in ("--config-dir", folder)]
+    return ["irs-slp", *start, *flags, *words, *overrides.words_for(values)]
 
 
 def _drop_other_models_keys(jobs: list[HydraJob]) -> list[HydraJob]:
@@ -175,14 +175,14 @@ def _naming_files(job: HydraJob) -> Iterator[None]:
         raise InputError("\n".join(job.cite(key, message) for key, message in error.problems.items())) from None
 
 
-def _plan(jobs: list[HydraJob], is_paper: bool) -> Plan:
-    """Check the jobs together, and make their plan. The caller fills in its command."""
+def _plan(jobs: list[HydraJob], command: list[str]) -> Plan:
+    """Check the jobs together, and make their plan."""
     checked = [(job, config) for job in jobs for config in check(job)]
     configs = [config for _, config in checked]
     checks.parameters(checked)
     checks.grid_size(configs)
     checks.ignored_keys(checked)
-    experiments = {job.experiment for job in jobs}
+    experiments, is_paper = {job.experiment for job in jobs}, command[1] == "paper"
     name = "paper" if is_paper else (len(experiments) == 1 and jobs[0].experiment) or "sweep"
     output = _single_value("output", configs, lambda config: config["output"]) or f"results/{name}"
     runner = _single_value("runner", configs, lambda config: RunnerConfig(**config.section("runner")))
@@ -195,7 +195,7 @@ def _plan(jobs: list[HydraJob], is_paper: bool) -> Plan:
     checks.scheme_names(points)
     reference = _reference(_single_value("reference", configs, lambda config: config["reference"]), points)
     folder = Path(os.path.expanduser(output))  # noqa: PTH111 (Path raises on an unknown ~user)
-    return Plan([], folder, runner, sweeps, reference, is_paper, timeout, _channel_warnings(sweeps))
+    return Plan(command, folder, runner, sweeps, reference, is_paper, timeout, _channel_warnings(sweeps))
 
 
 def _single_value(key: str, configs: list[Config], get: Callable[[Config], T]) -> T:
