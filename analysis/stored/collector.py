@@ -11,13 +11,12 @@ import pyarrow.compute as pc
 from analysis.stored.columns import is_extra_metric, parse_scored
 from analysis.stored.duplicates import DECIDING_COLUMNS, encode, status_codes
 from analysis.stored.format import INFEASIBLE, OK
-from analysis.stored.results import ROW, Point, Scores
+from analysis.stored.results import ROW, SCORE, Point
 from analysis.stored.settings import Settings
 
 MESSAGES_PER_POINT = 10
 
 _ROW_COLUMNS = ROW.names or ()
-_SCORE = np.dtype([("trial", "i8"), ("value", "f8")])
 
 
 def narrow_columns(names: Iterable[str]) -> list[str]:
@@ -57,12 +56,7 @@ class Collector:
 
     def repeated(self) -> list[str]:
         """Return the points that have a trial more than once."""
-        trials = ((point_id, np.frombuffer(packed, ROW)["trial"]) for point_id, packed in self._rows.items())
-        return [
-            point_id
-            for point_id, own in trials
-            if not (np.diff(own) > 0).all() and not np.diff(np.sort(own, kind="stable")).all()
-        ]
+        return [key for key, packed in self._rows.items() if not np.diff(_by_trial(packed, ROW)["trial"]).all()]
 
     def forget(self, point_ids: Collection[str]) -> None:
         """Discard the rows, errors and scores of these points."""
@@ -73,11 +67,10 @@ class Collector:
 
     def point(self, point_id: str, settings: Settings) -> Point:
         """Remove a point from the collector and return it. The point must have no trial twice."""
-        scores: dict[str, dict[str, Scores]] = defaultdict(dict)
+        scores: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
         for (column, content_hash), collected in self._scores.items():
             if point_id in collected:
-                found = _by_trial(collected.pop(point_id), _SCORE)
-                scores[column][content_hash] = Scores(found["trial"], found["value"])
+                scores[column][content_hash] = _by_trial(collected.pop(point_id), SCORE)
         rows = _by_trial(self._rows.pop(point_id, bytearray()), ROW)
         return Point(point_id, settings, rows, self._errors.pop(point_id, {}), dict(scores))
 
@@ -88,7 +81,7 @@ class Collector:
             for column, content_hash in parse_scored(text).items():
                 if column in table.column_names and is_extra_metric(column):
                     chosen = np.flatnonzero((kinds == kind) & (rows["status"] == OK))
-                    scores = np.empty(len(chosen), _SCORE)
+                    scores = np.empty(len(chosen), SCORE)
                     scores["trial"], scores["value"] = rows["trial"][chosen], table[column].take(chosen).to_numpy()
                     _append_by_point(scores, codes[chosen], names, self._scores[column, content_hash])
 

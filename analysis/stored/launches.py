@@ -26,7 +26,7 @@ class History:
     """Facts from all of a folder's launch records. The records are read on first use, and damaged ones are skipped."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
 
     @cached_property
     def points(self) -> dict[str, dict[str, Any]]:
@@ -51,7 +51,7 @@ class History:
     @cached_property
     def _sweeps(self) -> list[dict[str, Any]]:
         sweeps = []
-        for path in _record_paths(self._folder):
+        for path in _record_paths(self.folder):
             try:
                 sweeps += _read_launch(path)["sweeps"]
             except ResultsError:

@@ -19,7 +19,7 @@ from analysis.stored.metadata import Metadata
 from analysis.stored.parts import Part, output_folder, visit_parts
 
 RowFilter = Callable[[pa.Table], pa.ChunkedArray]
-"""Marks the wanted rows in a table that has `point_id` and `trial`."""
+"""Marks the wanted rows in a table that has `point_id`, `trial` and `status`."""
 
 
 def load(folder: str | Path) -> pd.DataFrame:
@@ -43,12 +43,11 @@ def load(folder: str | Path) -> pd.DataFrame:
         >>> rows.groupby("gamma_db").size().to_dict()
         {0.0: 3, 10.0: 3}
     """
-    folder = output_folder(folder)
-    history = History(folder)
-    table, notes = _read(folder, history, None)
+    history = History(output_folder(folder))
+    table, notes = _read(history, None)
     if table is None:
-        raise ResultsError(f"{folder} holds no rows yet. Run a sweep with this folder as its output.")
-    for note in [*notes, *set_aside_notes(folder)]:
+        raise ResultsError(f"{history.folder} holds no rows yet. Run a sweep with this folder as its output.")
+    for note in [*notes, *set_aside_notes(history.folder)]:
         warnings.warn(note, ResultsWarning, stacklevel=2)
     return _frame(table, history)
 
@@ -60,32 +59,20 @@ def load_points(folder: str | Path, trials: Mapping[str, int]) -> pd.DataFrame:
     def choose(table: pa.Table) -> pa.ChunkedArray:
         return pc.less(table["trial"], caps.take(pc.index_in(table["point_id"], ids))).fill_null(False)
 
-    folder = output_folder(folder)
-    history = History(folder)
-    table, _ = _read(folder, history, choose)
+    history = History(output_folder(folder))
+    table, _ = _read(history, choose)
     return pd.DataFrame() if table is None else _frame(table, history)
 
 
 def stored_row(folder: str | Path, point_id: str, trial: int | None = None) -> dict[str, Any] | None:
     """Return one row as a dictionary, or None if it is not stored. Without `trial`, it is the point's first ok row."""
-    folder = output_folder(folder)
-    if trial is None:
-        firsts = []
-
-        def find(part: Part) -> None:
-            keys = part.read(["point_id", "trial", "status"])
-            own = keys.filter((pc.field("point_id") == point_id) & (pc.field("status") == "ok"))
-            firsts.extend([pc.min(own["trial"]).as_py()] if len(own) else [])
-
-        visit_parts(folder, find)
-        if not firsts:
-            return None
-        trial = min(firsts)
 
     def choose(table: pa.Table) -> pa.ChunkedArray:
-        return pc.and_(pc.equal(table["point_id"], point_id), pc.equal(table["trial"], trial))
+        own = pc.equal(table["point_id"], point_id)
+        first_ok = pc.min(table["trial"].filter(pc.and_(own, pc.equal(table["status"], "ok"))))
+        return pc.and_(own, pc.equal(table["trial"], first_ok if trial is None else trial))
 
-    table, _ = _read(folder, History(folder), choose)
+    table, _ = _read(History(output_folder(folder)), choose)
     return table.to_pylist()[0] if table else None
 
 
@@ -99,21 +86,21 @@ def set_aside_notes(folder: Path) -> list[str]:
     ]
 
 
-def _read(folder: Path, history: History, choose: RowFilter | None) -> tuple[pa.Table | None, list[str]]:
+def _read(history: History, choose: RowFilter | None) -> tuple[pa.Table | None, list[str]]:
     """Return the chosen rows, sorted and with each trial once, and any warnings. The table is None without parts."""
     tables, schemas = [], []
 
     def gather(part: Part) -> None:
         if choose is None:
             found = [part.read(part.schema.names)]
-        elif pc.any(choose(part.read(["point_id", "trial"]))).as_py():
+        elif pc.any(choose(part.read(["point_id", "trial", "status"]))).as_py():
             found = [table.filter(choose(table)) for table in part.slices()]
         else:
             found = []
         tables.extend(found)
         schemas.append(part.described)
 
-    visit_parts(folder, gather)
+    visit_parts(history.folder, gather)
     if not schemas:
         return None, []
     schema = union(sorted(schemas, key=len, reverse=True))

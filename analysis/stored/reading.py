@@ -124,11 +124,10 @@ def _from_frame(frame: pd.DataFrame) -> Results:
             rows = table.filter(frame["point_id"].isin(repeated).to_numpy())
             notes = _count_once(collector, repeated, rows, metadata.hash_order)
     codes, point_ids = pd.factorize(frame["point_id"])
-    first = np.unique(codes, return_index=True)[1]
     columns = {
         name: values
         for name in metadata.settings_in(frame, "sampled")
-        if name not in (*narrow, "trace") and (values := _setting_of_points(frame[name], codes, first)) is not None
+        if name not in (*narrow, "trace") and (values := _setting_of_points(frame[name], codes)) is not None
     }
     points = {
         point_id: collector.point(point_id, _with_versions({name: values[index] for name, values in columns.items()}))
@@ -139,26 +138,15 @@ def _from_frame(frame: pd.DataFrame) -> Results:
     return Results(points, metadata, frame, notes)
 
 
-def _setting_of_points(column: pd.Series, codes: np.ndarray, first: np.ndarray) -> list[Any] | None:
+def _setting_of_points(column: pd.Series, codes: np.ndarray) -> list[Any] | None:
     """Return each point's value of a column, or None if the column varies within a point and so is no setting.
 
-    `codes` numbers each row's point, and `first` is each point's first row. Nulls beside a value are ignored: they are
-    rows from before the column existed.
+    `codes` numbers each row's point. Nulls beside a value are ignored: they are rows from before the column existed.
     """
-    known = column.notna().to_numpy()
-    if not known.any():
-        return [None] * len(first)
-    if not known.all():
-        first = first.copy()
-        places = np.flatnonzero(known)
-        first[codes[places[::-1]]] = places[::-1]
-        column_known, expected = column.iloc[places], column.iloc[first[codes[places]]]
-    else:
-        column_known, expected = column, column.iloc[first[codes]]
-    is_constant = column_known.reset_index(drop=True).equals(expected.reset_index(drop=True))
-    if not is_constant and not str(column.name).startswith(PARAM_PREFIX):  # one table may have it as text
-        return None
-    return [plain(value) for value in column.iloc[first]]
+    values, known = column.groupby(codes).first(), column.notna().to_numpy()
+    is_constant = values.array.take(codes[known]).equals(column.array[known])
+    # One of two joined frames may hold a param_NAME as text.
+    return list(map(plain, values)) if is_constant or str(column.name).startswith(PARAM_PREFIX) else None
 
 
 def _with_versions(settings: Settings) -> Settings:

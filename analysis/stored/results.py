@@ -26,18 +26,8 @@ ROW = np.dtype(
     ]
 )
 
-
-@dataclass
-class Scores:
-    """One version of an extra metric at one point: the ok trials that it scored, ascending, and their values or NaN."""
-
-    trials: np.ndarray
-    values: np.ndarray
-
-    def below(self, cap: int) -> "Scores":
-        """Return the scores of the trials before `cap`."""
-        count = self.trials.searchsorted(cap)
-        return Scores(self.trials[:count], self.values[:count])
+SCORE = np.dtype([("trial", "i8"), ("value", "f8")])
+"""An extra metric's value, or NaN, in one ok trial."""
 
 
 @dataclass
@@ -49,33 +39,32 @@ class Point:
         settings: Its parameter columns.
         rows: A `ROW` for each trial, ascending.
         errors: The first trial at which each of a few error messages occurred.
-        scores: For the column of each extra metric, the values under each of its hashes.
+        scores: For the column of each extra metric, and each of its hashes, a `SCORE` for each trial, ascending.
     """
 
     point_id: str
     settings: Settings
     rows: np.ndarray
     errors: dict[str, int] = field(default_factory=dict)
-    scores: dict[str, dict[str, Scores]] = field(default_factory=dict)
+    scores: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
 
     def below(self, cap: int) -> "Point":
         """Return the point with only its trials before `cap`."""
-        rows = self.rows[: self.rows["trial"].searchsorted(cap)]
         errors = {message: trial for message, trial in self.errors.items() if trial < cap}
         scores = {
             column: kept
             for column, versions in self.scores.items()
-            if (kept := {key: each.below(cap) for key, each in versions.items() if each.trials[0] < cap})
+            if (kept := {key: each[each["trial"] < cap] for key, each in versions.items() if each["trial"][0] < cap})
         }
-        return Point(self.point_id, self.settings, rows, errors, scores)
+        return Point(self.point_id, self.settings, self.rows[: self.rows["trial"].searchsorted(cap)], errors, scores)
 
     def column(self, name: str, metric_hash: str | None = None) -> np.ndarray:
         """Return a value for each row. An extra metric is NaN unless the version `metric_hash` scored the row."""
         if name in (ROW.names or ()):
             return self.rows[name]
         values = np.full(len(self.rows), np.nan)
-        if metric_hash is not None and (scores := self.scores.get(name, {}).get(metric_hash)):
-            values[self.rows["trial"].searchsorted(scores.trials)] = scores.values
+        if metric_hash is not None and (scores := self.scores.get(name, {}).get(metric_hash)) is not None:
+            values[self.rows["trial"].searchsorted(scores["trial"])] = scores["value"]
         return values
 
 
@@ -183,7 +172,7 @@ class Results:
         newness = self.metadata.newness
         for place, point in enumerate(points):
             for column, versions in point.scores.items():
-                ranked = [(-newness(column, key), place, each.trials[0], key) for key, each in versions.items()]
+                ranked = [(-newness(column, key), place, each["trial"][0], key) for key, each in versions.items()]
                 found.setdefault(column, []).extend(ranked)
         return {column: min(ranked)[-1] for column, ranked in found.items()}
 

@@ -89,7 +89,7 @@ def _count_unscored(point: Point, sweeps: list[dict[str, Any]]) -> int:
     lacks = np.zeros(len(ok), bool)
     for sweep in sweeps:
         for column, hashes in sweep.get("metrics", {}).items():
-            scored = [scores.trials for key, scores in point.scores.get(column, {}).items() if key in hashes]
+            scored = [scores["trial"] for key, scores in point.scores.get(column, {}).items() if key in hashes]
             lacks |= (ok < sweep["trials"]) & ~np.isin(ok, np.concatenate([ok[:0], *scored]))
     return int(lacks.sum())
 
