@@ -15,13 +15,14 @@ from unittest import mock
 from benchmarks import trees
 from benchmarks.launches import timing
 from benchmarks.tables import header, row
-from pipeline.execution import Display, Interrupts
+from pipeline.execution import Interrupts
 from pipeline.execution.batch import make_batch
 from pipeline.execution.launch import Launch, launch
 from pipeline.execution.runners import ray_runner
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.trials import solve_batch, warm_up
 from pipeline.planning.planner import plan_sweep
+from pipeline.progress import Display
 from pipeline.store.trials import TrialStore
 
 WORKERS = 1000

@@ -9,15 +9,13 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
-from pipeline.execution import Display
-
 DRAW_SECONDS = 0.25
 FIRST_LINE_SECONDS = 5.0
 LONGEST_LINE_SECONDS = 60.0
 RATE_SECONDS = 120.0
 
 
-def choose_display() -> Display:
+def choose_display() -> "Display":
     """Return the display that suits this process and this thread.
 
     A terminal has room for one moving bar, so sweeps in other threads than the main one write lines there.
@@ -27,10 +25,10 @@ def choose_display() -> Display:
         return NotebookBar()
     if _is_terminal(sys.stderr) and threading.current_thread() is threading.main_thread():
         return TerminalBar()
-    return Lines()
+    return Display()
 
 
-class Lines(Display):
+class Display:
     """Writes the rows done, their recent rate and the time left to standard error, at growing intervals."""
 
     def __init__(self) -> None:
@@ -40,9 +38,11 @@ class Lines(Display):
         self._next_draw = 0.0
 
     def note(self, message: str) -> None:
+        """Show a sentence on what the launch is doing."""
         tell(message)
 
     def update(self, done: int, total: int, workers: int) -> str | None:
+        """Show that ``done`` of ``total`` rows are solved. Now and then, return a line for the launch's log."""
         now = time.monotonic()
         if now < self._next_draw and done < total:
             return None
@@ -55,6 +55,9 @@ class Lines(Display):
         with suppress(OSError):  # the terminal was closed
             self._draw(done, total, text, is_due)
         return text if is_due else None
+
+    def close(self) -> None:
+        """End the display, whether solving has finished or failed."""
 
     def _draw(self, done: int, total: int, text: str, is_due: bool) -> None:
         if is_due:
@@ -71,7 +74,7 @@ class Lines(Display):
         return (done - done_then) / (now - then) if now > then else 0.0
 
 
-class TerminalBar(Lines):
+class TerminalBar(Display):
     """A bar on the terminal's last line. What is printed meanwhile appears above it."""
 
     def __init__(self) -> None:
@@ -98,7 +101,7 @@ class TerminalBar(Lines):
         self._bar.update(self._task, completed=done, total=total, description=text, refresh=True)
 
 
-class NotebookBar(Lines):
+class NotebookBar(Display):
     """One output of a Jupyter cell, which is replaced as the launch goes on. It needs no widgets."""
 
     def __init__(self) -> None:

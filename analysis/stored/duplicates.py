@@ -137,13 +137,13 @@ def _merge(
     """Fill the rows' gaps from duplicates that agree. Also return which agree, filled a gap, or differ in own cells."""
     agree = status_codes(rows["status"]) == status_codes(duplicates["status"])
     for name in CORE_METRICS:
-        agree &= _same_values(rows, duplicates, name)
+        agree &= agrees(name, _numbers(rows, name), _numbers(duplicates, name))
     ours, theirs = scored_of(rows), scored_of(duplicates)
     additions = {}
     for name in sorted({name for hashes in theirs for name in hashes} & set(rows.column_names)):
         own, other = (np.array([hashes.get(name) for hashes in side], object) for side in (ours, theirs))
         has, offered = np.not_equal(own, None), np.not_equal(other, None)  # type: ignore[call-overload]
-        agree &= ~(has & offered) | ((own == other) & _same_values(rows, duplicates, name))
+        agree &= ~(has & offered) | (own == other) & agrees(name, _numbers(rows, name), _numbers(duplicates, name))
         additions[name] = offered & ~has
     if any(where.any() for where in additions.values()):
         both = zip(ours, theirs, agree, strict=True)
@@ -170,10 +170,6 @@ def _column_or_nulls(table: pa.Table, name: str) -> pa.ChunkedArray | pa.Array:
 
 def _numbers(table: pa.Table, name: str) -> np.ndarray:
     return _column_or_nulls(table, name).cast(pa.float64()).to_numpy(zero_copy_only=False)
-
-
-def _same_values(rows: pa.Table, duplicates: pa.Table, name: str) -> np.ndarray:
-    return agrees(name, _numbers(rows, name), _numbers(duplicates, name))
 
 
 def _digest(table: pa.Table, names: Sequence[str]) -> np.ndarray:

@@ -80,7 +80,7 @@ def _count_missing(point: Point, sweeps: list[dict[str, Any]]) -> int:
     tally.demands = {(sweep["trials"], sweep.get("target_rel_error")) for sweep in sweeps}
     if len(point.rows):
         tally.add(point.rows["trial"], point.rows["status"], point.column(tally.judged, ""))
-    return tally.count_missing()
+    return int(np.diff(tally.missing())[::2].sum())
 
 
 def _count_unscored(point: Point, sweeps: list[dict[str, Any]]) -> int:

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from analysis.stored.launches import read_launches
 from pipeline.errors import InputError, RunError
-from pipeline.execution import Display, Interrupts, staleness, tally
+from pipeline.execution import Interrupts, staleness, tally
 from pipeline.execution.runners import JobResult, Lost, Runner, Solved
 from pipeline.execution.runners.cluster import cluster_runner
 from pipeline.execution.runners.local import local_runner
@@ -24,6 +24,7 @@ from pipeline.execution.tally import Tally
 from pipeline.execution.totals import Totals
 from pipeline.planning.plan import Plan
 from pipeline.planning.point import Point
+from pipeline.progress import Display
 from pipeline.store.folder import locked, writing
 from pipeline.store.record import LaunchRecord
 from pipeline.store.recovery import refuse_newer_parts

@@ -5,7 +5,6 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -69,11 +68,8 @@ class Block:
         return taken[0] if len(taken) == 1 else [trial for span in taken for trial in span]
 
 
-class Ticket(NamedTuple):
-    """The block and the trials of a job, which the runner hands back with the job's result."""
-
-    block: Block
-    trials: Sequence[int]
+Ticket = tuple[Block, Sequence[int]]
+"""The block and the trials of a job, which the runner hands back with the job's result."""
 
 
 class Scheduler:
@@ -111,7 +107,7 @@ class Scheduler:
         self._queued_rows -= len(block.points) * len(trials)
         batch = dataclasses.replace(make_batch([block.group.points[block.points[0]]], trials), points=())
         job = Job(block.group.pickled, block.points, batch, seconds + OVERTIME_SECONDS, self._trial_timeout_s)
-        return Ticket(block, trials), job
+        return (block, trials), job
 
     def accept(self, ticket: Ticket, result: JobResult) -> pa.RecordBatch | None:
         """Return the rows to store, if the job gave any, and queue the rest of it again."""

@@ -68,11 +68,6 @@ class Tally:
         bounds = np.flatnonzero(gaps[1:] != gaps[:-1])
         return np.where(bounds > len(known), goal, bounds)
 
-    def count_missing(self) -> int:
-        """Return how many trials below the goal have no row."""
-        goal = self.goal()
-        return goal - int(np.count_nonzero(self.states[:goal]))
-
     def _goal(self, cap: int, target: float | None) -> int:
         """Return the trials that one demand needs. Only the first 100, 200, 400 ... are judged, in any launch."""
         if target is None:

@@ -10,8 +10,7 @@ from pipeline.errors import InputError, RunError
 from pipeline.execution import Interrupts
 from pipeline.execution.runners import Runner
 from pipeline.execution.runners.build import describe_build
-from pipeline.execution.runners.ray_messages import Setup
-from pipeline.execution.runners.ray_runner import RayRunner, has_ray
+from pipeline.execution.runners.ray_runner import RayRunner, Setup, has_ray
 
 ANSWER_SECONDS = 10
 ATTACH_SECONDS = 35

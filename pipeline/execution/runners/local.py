@@ -13,8 +13,7 @@ from pipeline.errors import RunError
 from pipeline.execution import Interrupts
 from pipeline.execution.runners import ONE_THREAD, Runner
 from pipeline.execution.runners.child import own_path
-from pipeline.execution.runners.ray_messages import Setup
-from pipeline.execution.runners.ray_runner import PLAIN_RAY, RayRunner
+from pipeline.execution.runners.ray_runner import PLAIN_RAY, RayRunner, Setup
 from pipeline.user_code.data_files import COPIES_VARIABLE
 
 # A socket's path holds about 104 bytes, and Ray adds 68 to its folder's.

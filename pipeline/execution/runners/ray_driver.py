@@ -20,7 +20,7 @@ from ray import exceptions
 from pipeline.errors import RunError
 from pipeline.execution.runners import ONE_THREAD, OUT_OF_MEMORY, JobResult, Lost, ray_private
 from pipeline.execution.runners.child import Parent
-from pipeline.execution.runners.ray_messages import Reply, Request, Setup
+from pipeline.execution.runners.ray_runner import Reply, Request, Setup
 
 WAIT_SECONDS = 0.5
 COUNT_WORKERS_SECONDS = 2.0
@@ -116,7 +116,7 @@ def _result(reference: ray.ObjectRef) -> JobResult:
 
 def _connect(setup: Setup) -> None:
     """Attach to the cluster, or start Ray on this machine."""
-    options: dict[str, Any] = {"logging_level": "ERROR", **ray_private.without_working_directory()}
+    options: dict[str, Any] = {"logging_level": "ERROR", **ray_private.init_options(setup.scratch)}
     if setup.scratch is None:
         ray.init(address=setup.address, runtime_env={"env_vars": ONE_THREAD}, **options)
         return
@@ -125,7 +125,6 @@ def _connect(setup: Setup) -> None:
         num_cpus=setup.workers or usable_cores(),
         include_dashboard=False,
         resources={"TPU": 0},  # or Ray asks the cloud's metadata service for them
-        **ray_private.files_in(setup.scratch),
         **options,
     )
 

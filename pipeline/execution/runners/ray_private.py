@@ -6,18 +6,13 @@ from ray._private.utils import get_num_cpus
 from ray.job_config import JobConfig
 
 
-def without_working_directory() -> dict[str, Any]:
-    """Return options of ``ray.init`` that keep the working directory off the workers' path.
+def init_options(scratch: str | None) -> dict[str, Any]:
+    """Return options of ``ray.init`` that put Ray's files in `scratch`, and hide the working directory from workers.
 
-    Ray puts it first there, unless it takes the job for a remote client's. A user's own ``analysis.py`` or
-    ``solvers.py`` would then be imported in place of ours.
+    Ray puts that directory first on their path, unless it takes the job for a remote client's. A user's own
+    ``analysis.py`` or ``solvers.py`` would then be imported in place of ours.
     """
-    return {"job_config": JobConfig(_client_job=True)}
-
-
-def files_in(folder: str) -> dict[str, Any]:
-    """Return options of ``ray.init`` that put Ray's sockets and logs straight into this folder."""
-    return {"_temp_dir": folder}
+    return {"job_config": JobConfig(_client_job=True), "_temp_dir": scratch}
 
 
 def cores_in_quota() -> int:

@@ -7,14 +7,13 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 from pipeline.errors import RunError
 from pipeline.execution import Interrupts
 from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Job, JobResult, Lost, Runner
 from pipeline.execution.runners.child import Child, ChildEndedError
 from pipeline.execution.runners.memory import MemoryBackoff
-from pipeline.execution.runners.ray_messages import Reply, Request, Setup
 
 DRIVER = "pipeline.execution.runners.ray_driver"
 PLAIN_RAY = {
@@ -27,6 +26,41 @@ IDLE_SECONDS = 0.25
 # Ray brings what workers print a little after their results.
 LAST_PRINTS_SECONDS = 0.5
 DETACH_SECONDS = 5.0
+
+
+class Setup(NamedTuple):
+    """Which Ray to use, and how its workers prepare.
+
+    Attributes:
+        scratch: A folder for a new Ray on this machine, or None to attach to ``address``.
+        workers: How many workers a new Ray has. None is one for each usable core.
+        address: A cluster's head, as HOST:PORT or ``auto``.
+        variables: Environment variables for the workers. None removes one.
+        path: Folders that the workers import from, after their own.
+        build: What ``describe_build`` must give on each worker, or None if they share our files.
+    """
+
+    scratch: str | None
+    workers: int | None
+    address: str | None
+    variables: dict[str, str | None]
+    path: list[str]
+    build: str | None
+
+
+class Request(NamedTuple):
+    """New jobs by number, each pickled and with the names of its attachments; and the attachments not sent before."""
+
+    jobs: dict[int, tuple[bytes, list[str]]]
+    attachments: dict[str, bytes]
+
+
+class Reply(NamedTuple):
+    """The results of the jobs that have ended, by number; the workers just now; the driver's CPU time."""
+
+    results: dict[int, JobResult]
+    workers: int
+    cpu_seconds: float
 
 
 def has_ray() -> bool:

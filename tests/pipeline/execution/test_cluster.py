@@ -94,9 +94,9 @@ def test_a_worker_without_our_packages_can_still_say_so():
     script = """
 import sys
 from ray import cloudpickle
-from pipeline.execution.runners import ray_driver, ray_messages
+from pipeline.execution.runners import ray_driver, ray_runner
 
-sent = cloudpickle.dumps(ray_driver.make_task(ray_messages.Setup(None, None, "auto", {}, [], "some build")))
+sent = cloudpickle.dumps(ray_driver.make_task(ray_runner.Setup(None, None, "auto", {}, [], "some build")))
 sys.modules.update({name: None for name in sys.modules if name.partition(".")[0] == "pipeline"})
 cloudpickle.loads(sent)(b"")
 """

@@ -55,7 +55,7 @@ def test_on_a_terminal_there_is_a_bar(bench):
 def test_the_rate_leaves_out_the_start_up(monkeypatch):
     moments = iter([0.0, 50.0, 100.0, 110.0])
     monkeypatch.setattr(progress.time, "monotonic", lambda: next(moments))
-    display = progress.Lines()
+    display = progress.Display()
     lines = [display.update(done, 2210, workers=2) for done in (0, 10, 210)]
     assert lines[-1] == "210/2,210 rows, 20 rows/s, 0:01:40 left, 2 workers"
 
