@@ -1,7 +1,7 @@
 """Positions, ticks and limits of axes."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -25,7 +25,8 @@ def place_values(column: str, label: str, texts: Mapping[Any, str], most_ticks: 
         positions = {value: float(index) for index, value in enumerate(texts)}
         ticks = {positions[value]: text for value, text in texts.items()}
         return Axis(column, label, ticks=ticks, limits=(-0.5, len(texts) - 0.5)), positions
-    logarithmic = _is_geometric(numbers)
+    # A linear axis would crowd values such as 16, 64, 256 and 1024 at one end.
+    logarithmic = len(numbers) > 3 and numbers[0] > 0 and all(high >= 1.9 * low for low, high in pairwise(numbers))
     along = {number: math.log(number) if logarithmic else float(number) for number in numbers}
     first, last = along[numbers[0]], along[numbers[-1]]
     step = (last - first) / min(len(numbers) - 1, 6) if last > first else 1.0
@@ -52,13 +53,6 @@ def limits_of(numbers: Iterable[float], logarithmic: bool) -> tuple[float, float
 def is_constant(low: float, high: float) -> bool:
     """Say whether two numbers differ by no more than rounding and the solvers' tolerances."""
     return high - low <= max(1e-5 * abs(high), 1e-12)
-
-
-def _is_geometric(numbers: Sequence[float]) -> bool:
-    """Say whether the values are spread like 16, 64, 256, which a linear axis would crowd at one end."""
-    if len(numbers) < 4 or numbers[0] <= 0:
-        return False
-    return min(high / low for low, high in pairwise(numbers)) >= 1.9
 
 
 def _spaced(positions: dict[Any, float], most: int) -> list[Any]:

@@ -59,7 +59,7 @@ def new_figure(chart: Chart, style: Style) -> Figure:
     with _settings(style.settings, afresh=True):
         figure.set_facecolor(matplotlib.rcParams["figure.facecolor"])
         _fill(figure, chart, style)
-    _save_with(figure, style.settings)
+    figure.savefig = partial(_save, figure, dict(style.settings))  # type: ignore[method-assign]
     return figure
 
 
@@ -80,7 +80,7 @@ def draw_into(targets: Sequence[Axes], chart: Chart, style: Style) -> Figure:
         figure: Any = targets[0].figure.figure
         if chart.title and len(targets) > 1:
             figure.suptitle(as_text(chart.title), **AS_TEXT)
-    _save_with(figure, {})
+    figure.savefig = partial(_save, figure, {})
     return figure
 
 
@@ -138,13 +138,8 @@ def _fitting_legend(figure: Figure, chart: Chart, width: float, renderer: Render
     return legend
 
 
-def _save_with(figure: Figure, settings: Mapping[str, Any]) -> None:
-    """Make this one figure's `savefig` embed TrueType fonts. Matplotlib has no setting for that but the global one."""
-    figure.savefig = partial(_save, figure, dict(settings))  # type: ignore[method-assign]
-
-
 def _save(figure: Figure, settings: dict[str, Any], fname: Any, **options: Any) -> None:
-    """Call `Figure.savefig` with these settings and TrueType fonts."""
+    """Replace one figure's `savefig`, to embed TrueType fonts. Matplotlib has only a global setting for that."""
     from matplotlib.backends.backend_pdf import PdfPages
 
     # PdfPages writes its fonts when it is closed, and they must be of the type that its pages were written for.

@@ -8,11 +8,9 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from functools import cache
 from typing import NamedTuple, TypeVar
 
 from analysis.plots.chart import MARKERS, Look
-from analysis.plots.matplotlib_loading import load_seaborn
 from analysis.plots.styles import Style
 from solvers.registry import SCHEMES
 
@@ -21,6 +19,9 @@ Feature = TypeVar("Feature", bound=Hashable)
 _MARKER_OF_BITS: dict[float | None, str] = dict(
     enumerate(["up", "square", "diamond", "down", "pentagon", "left", "right", "rhombus"], start=1)
 )
+# From seaborn's "colorblind" and "dark" palettes. Those that built-in schemes prefer come last.
+_COLOURS = ["#cc78bc", "#12711c", "#a23582", "#8c0800", "#001c7f", "#b8850a", "#006374"]
+_COLOURS += ["#56b4e9", "#de8f05", "#592f0d", "#0173b2", "#029e73", "#d55e00", "#591e71"]
 _CLEARLY_APART = 130  # orange and vermilion are 100 apart, and blue and green 140
 _SOLID: tuple[float, ...] = ()
 _DASHES = [
@@ -96,7 +97,7 @@ def _distinct_colour(preferred: str, used: list[str], *, insist: bool) -> str:
         return -used.count(colour), min((_distance(colour, other) for other in used if other != colour), default=1e3)
 
     granted = preferred not in used and (insist or clearance(preferred)[1] >= _CLEARLY_APART)
-    used.append(preferred if granted else max(_colours(), key=clearance))
+    used.append(preferred if granted else max(_COLOURS, key=clearance))
     return used[-1]
 
 
@@ -115,10 +116,10 @@ def _least_used(preferred: Feature, choices: Sequence[Feature], used: Counter[Ha
 
 def _preferred_look(scheme: str) -> Look:
     """Return a scheme's usual look: by its place in the registry, or for a user's scheme by a hash of its name."""
-    *_, sky, amber, brown, blue, green, red, purple = _colours()
+    *_, sky, amber, brown, blue, green, red, purple = _COLOURS
     if scheme not in SCHEMES:
         first, second, *_ = hashlib.sha256(scheme.encode(errors="replace")).digest()
-        return Look(_colours()[first % 3], ("square", "diamond", "up", "down")[second % 4])
+        return Look(_COLOURS[first % 3], ("square", "diamond", "up", "down")[second % 4])
     without_irs = [("#1a1a1a", "cross", (1, 1.5)), ("#737373", "plus", (2, 2.5))]
     ours = [(red, "circle", _SOLID), (purple, "rhombus", (9, 1.2))]
     others = [
@@ -134,11 +135,3 @@ def _preferred_look(scheme: str) -> Look:
     kind = kinds[scheme]
     place = [name for name in kinds if kinds[name] is kind].index(scheme)
     return Look(*kind[place % len(kind)], filled=SCHEMES[scheme].ours)
-
-
-@cache
-def _colours() -> list[str]:
-    """Colours that colour-blind readers can tell apart. Those that built-in schemes prefer come last."""
-    light, dark = (load_seaborn().color_palette(name).as_hex() for name in ("colorblind", "dark"))
-    spare = [light[4], dark[2], dark[6], dark[3], dark[0], dark[8], dark[9]]
-    return [*spare, light[9], light[1], dark[5], light[0], light[2], light[3], dark[4]]

@@ -26,12 +26,6 @@ def load_matplotlib() -> Any:
     return matplotlib
 
 
-def load_seaborn() -> Any:
-    """Import and return seaborn, which imports Matplotlib."""
-    load_matplotlib()
-    return import_module("seaborn")
-
-
 def read_style_file(path: Path) -> dict[str, Any]:
     """Return the settings in a Matplotlib style file.
 

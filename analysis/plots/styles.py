@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from analysis.plots.matplotlib_loading import load_matplotlib, load_seaborn, read_style_file
+from analysis.plots.matplotlib_loading import load_matplotlib, read_style_file
 from analysis.plots.options import DEFAULT_STYLE, IEEE
 
 COLUMN_INCHES = 3.5
@@ -13,6 +13,8 @@ PAGE_INCHES = 7.16
 
 # Sizes of text are relative, so that a style file's font.size moves them all.
 _BASE = {
+    **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], "0.15"),
+    "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.labelsize": "medium",
@@ -34,6 +36,7 @@ _BASE = {
     "lines.linewidth": 0.8,
     "lines.markeredgewidth": 0.6,
     "lines.markersize": 4,
+    "lines.solid_capstyle": "round",
     "svg.fonttype": "none",
     "svg.hashsalt": "irs-slp",
     **{f"{axis}tick.labelsize": "small" for axis in "xy"},
@@ -93,14 +96,12 @@ class Style:
 
 def style_named(name: str) -> Style:
     """Return a built-in style, or the default one with a Matplotlib style file laid over it."""
-    base = {**load_seaborn().axes_style("ticks"), **_BASE}
-    del base["image.cmap"]
     if name == DEFAULT_STYLE:
-        return Style(base)
+        return Style(_BASE)
     if name == IEEE:
-        return Style(base | _IEEE, for_manuscript=True, one_column=True)
+        return Style(_BASE | _IEEE, for_manuscript=True, one_column=True)
     chosen = read_style_file(Path(name).expanduser())
-    return Style(base | chosen, chosen, for_manuscript=True)
+    return Style(_BASE | chosen, chosen, for_manuscript=True)
 
 
 def for_own_axes(style: Style) -> Style:

@@ -25,6 +25,7 @@ from analysis.stats.summary import summary_frame
 from analysis.stored.format import OK
 from analysis.stored.launches import Launch, read_launches
 from analysis.stored.metadata import Metadata
+from analysis.stored.parts import output_folder
 from analysis.stored.reading import read_results
 from analysis.stored.results import Pool, Results
 from analysis.stored.settings import distinct
@@ -62,14 +63,12 @@ def write_report(
         figure: Keys of `FigureOptions` that replace the recorded ones, for this report only. Labels add to them.
 
     Raises:
-        ResultsError: The folder cannot be read, or it lacks that launch, that scheme or what `figure` names.
+        ResultsError: The folder cannot be read, or it lacks that scheme or what `figure` names.
     """
-    folder = Path(folder)
-    if folder.name == "trials" and not (folder / "trials").is_dir():
-        folder = folder.parent
+    folder = output_folder(folder)
     launches = read_launches(folder)
     results = read_results(folder)
-    only = _find_launch(launches, launch, folder)
+    only = {each["id"]: each for each in launches}[launch] if launch else None
     shown = [only] if only else launches
     stored = results.pools()
     pools = sweep_pools(results, only["sweeps"]) if only else stored
@@ -119,13 +118,6 @@ def _checked_keys(figure: Mapping[str, Any], data: StoredData) -> dict[str, Any]
     except ValueError as error:
         raise ResultsError(f"figure: {error}") from error
     return {key: checked.get(key, value) for key, value in figure.items()}
-
-
-def _find_launch(launches: Sequence[Launch], launch_id: str | None, folder: Path) -> Launch | None:
-    found = next((launch for launch in launches if launch["id"] == launch_id), None)
-    if launch_id is not None and found is None:
-        raise ResultsError(f"{folder} has no launch {launch_id!r} in runs/.")
-    return found
 
 
 def _choose_reference(pools: Sequence[Pool], given: str | None, launches: Sequence[Launch]) -> str:

@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 
 import yaml
 
-from analysis.plots.options import ITERATION
 from pipeline.config import channel_keys, overrides
 from pipeline.config.channel_keys import SettingError
 from pipeline.config.compose import HydraJob, compose, resolve
@@ -265,8 +264,6 @@ def _sweeps(checked: list[tuple[HydraJob, Config]]) -> list[Sweep]:
         seen[name] += 1
         points, first = list(merged.values()), members[0]
         figure = first.section("figure")
-        if figure["x"] != ITERATION and all(point.settings.get(figure["x"]) is None for point in points):
-            figure["x"] = None
         name = name if seen[name] == 1 else f"{name}_{seen[name]}"
         configs = [member.plain() for member in members]
         sweeps.append(Sweep(name, points, first["trials"], first["target_rel_error"], figure, configs))
