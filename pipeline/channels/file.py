@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any, Self
@@ -66,10 +65,6 @@ class FileModel(FileKeys):
         sizes = _axis_sizes(scene)
         blocked = {"direct": np.zeros((sizes["K"], sizes["M"]), complex)}
         return [blocked | {copy.link: copy.corner(trial, sizes) for copy in self._recording.copies} for trial in trials]
-
-    def fetched_bytes(self, scene: Scene) -> int:
-        sizes = _axis_sizes(scene)
-        return 16 * sum(math.prod(sizes[axis] for axis in AXES[copy.link][1:]) for copy in self._recording.copies)
 
 
 def _axis_sizes(scene: Scene) -> dict[str, int]:

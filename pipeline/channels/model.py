@@ -68,10 +68,6 @@ class ChannelModel(Section):
         """On the driver: the trials' arrays if only the driver can get them, or None to let the workers ``draw``."""
         return None
 
-    def fetched_bytes(self, scene: Scene) -> int:
-        """The size of what ``fetch`` returns for one trial."""
-        return 0
-
     def draw(self, scene: Scene, trial: int) -> Links:
         """One trial's arrays, which must depend on the scene and the trial's number alone."""
         raise NotImplementedError

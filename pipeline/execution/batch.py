@@ -1,5 +1,6 @@
 """The unit of work: some points of one scene, on some trials. The driver makes batches without importing Numba."""
 
+import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,4 +33,4 @@ def make_batch(points: Sequence[Point], trials: Sequence[int]) -> Batch:
 
 def max_batch_trials(scene: Scene) -> int:
     """Return the most trials in one batch, such that the arrays that are sent with it stay small."""
-    return min(MAX_BATCH_TRIALS, max(1, MAX_PAYLOAD_BYTES // max(1, scene.model.fetched_bytes(scene))))
+    return min(MAX_BATCH_TRIALS, max(1, MAX_PAYLOAD_BYTES // len(pickle.dumps(scene.model.fetch(scene, [0])))))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,6 @@ COMPLEX_FIELDS = [("real", "imag"), ("re", "im"), ("r", "i")]  # of a record tha
 
 # Pieces of the flattened array, each with its offset. Pieces that overlap are to be added: real and imaginary parts.
 Pieces = Iterator[tuple[int, np.ndarray]]
-
-
-class Stream(Protocol):
-    """Bytes that can only be read forwards."""
-
-    def read(self, size: int, /) -> bytes: ...
 
 
 class Cell(NamedTuple):
@@ -43,18 +37,18 @@ class Entry:
     column_major: bool = True
 
 
-def read_exactly(stream: Stream, size: int) -> bytes:
-    """The next ``size`` bytes, or EOFError if there are fewer."""
-    data = stream.read(size)
+def read_exactly(read: Callable[[int], bytes], size: int) -> bytes:
+    """The next ``size`` bytes from a stream's ``read``, or EOFError if there are fewer."""
+    data = read(size)
     if len(data) != size:
         raise EOFError("it ends too early")
     return data
 
 
-def read_pieces(stream: Stream, dtype: np.dtype, count: int) -> Pieces:
+def read_pieces(read: Callable[[int], bytes], dtype: np.dtype, count: int) -> Pieces:
     """The next ``count`` numbers of the stream, at most BLOCK at a time."""
     for offset in range(0, count, BLOCK):
-        data = read_exactly(stream, min(BLOCK, count - offset) * dtype.itemsize)
+        data = read_exactly(read, min(BLOCK, count - offset) * dtype.itemsize)
         yield offset, as_numbers(np.frombuffer(data, dtype))
 
 

@@ -59,7 +59,7 @@ class _Element:
 
     def skip_to(self, position: int) -> None:
         while self.position < position:
-            read_exactly(self, min(BLOCK, position - self.position))
+            read_exactly(self.read, min(BLOCK, position - self.position))
 
     def verify_checksum(self) -> None:
         """Read to the end, where zlib keeps its checksum."""
@@ -68,17 +68,17 @@ class _Element:
 
     def tag(self) -> tuple[int, int, int]:
         """The next field's type, its size in bytes, and where the field after it starts."""
-        (word,) = struct.unpack(self.byte_order + "I", read_exactly(self, 4))
+        (word,) = struct.unpack(self.byte_order + "I", read_exactly(self.read, 4))
         if word >> 16:  # the short form, for up to four bytes
             return word & 0xFFFF, word >> 16, self.position + 4
-        (size,) = struct.unpack(self.byte_order + "I", read_exactly(self, 4))
+        (size,) = struct.unpack(self.byte_order + "I", read_exactly(self.read, 4))
         return word, size, self.position + size + -size % 8
 
     def field_bytes(self) -> bytes:
         _, size, end = self.tag()
         if size > BLOCK:
             raise ValueError("a variable's header is damaged")
-        data = read_exactly(self, size)
+        data = read_exactly(self.read, size)
         self.skip_to(end)
         return data
 
@@ -100,12 +100,12 @@ def walk_mat5(file: IO[bytes]) -> Iterator[Entry]:
 def _elements(file: IO[bytes]) -> Iterator[_Element]:
     """A stream for each top-level variable of the file."""
     file.seek(0)
-    byte_order = "<" if read_exactly(file, HEADER_BYTES).endswith(b"IM") else ">"
+    byte_order = "<" if read_exactly(file.read, HEADER_BYTES).endswith(b"IM") else ">"
     file_size = file.seek(0, 2)
     start = HEADER_BYTES
     while start < file_size:
         file.seek(start)
-        kind, size = struct.unpack(byte_order + "II", read_exactly(file, 8))
+        kind, size = struct.unpack(byte_order + "II", read_exactly(file.read, 8))
         start += 8 + size
         if start > file_size:
             raise EOFError("it ends too early")
@@ -163,6 +163,6 @@ def _pieces(element: _Element, count: int, is_complex: bool) -> Pieces:
         dtype = np.dtype(element.byte_order + NUMBER_TYPES[number_type])
         if size != count * dtype.itemsize:
             raise ValueError("a variable's length disagrees with its shape")
-        for offset, values in read_pieces(element, dtype, count):
+        for offset, values in read_pieces(element.read, dtype, count):
             yield offset, values * unit
         element.skip_to(end)

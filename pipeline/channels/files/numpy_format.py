@@ -22,7 +22,7 @@ def walk_npy(file: IO[bytes], name: str) -> Iterator[Entry]:
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, column_major, dtype = read_header(file)
     if kind := kind_of(dtype):
-        yield Entry((name,), shape, kind, lambda: read_pieces(file, dtype, math.prod(shape)), column_major)
+        yield Entry((name,), shape, kind, lambda: read_pieces(file.read, dtype, math.prod(shape)), column_major)
     else:
         yield Entry((name,), shape, "pickled objects, which are never loaded" if dtype.hasobject else "not numbers")
 

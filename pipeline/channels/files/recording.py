@@ -3,7 +3,7 @@
 import hashlib
 import weakref
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 from pipeline.channels.files import warnings
 from pipeline.channels.files.candidates import Candidates
@@ -37,9 +37,6 @@ class Recording:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Recording, (self.content_hash, self.held)
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
 
     def warnings(self, sizes: dict[str, int], trials: int, noise_dbm: float) -> list[str]:
         """The warnings about the first ``trials`` trials, at this K, M and N."""

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.channels.model import Links
 from pipeline.channels.rician import path_gain, scattered_share
 from pipeline.channels.scenario import surface
 
@@ -42,15 +41,6 @@ def lines_of_sight(bs: Array, irs: Array, users: np.ndarray) -> dict[str, tuple[
     between, departure = bs.steering(irs.position[np.newaxis])
     _, arrival = irs.steering(bs.position[np.newaxis])
     return {"direct": bs.steering(users), "bs_irs": (between, arrival.T * departure), "irs_user": irs.steering(users)}
-
-
-def correlated(scatter: Links, rows: int, spacing: float) -> Links:
-    """The scattering, with the sinc correlation along N in both links that touch the surface."""
-    factor = surface.correlation_factor(len(scatter["bs_irs"]), rows, spacing)
-    return scatter | {
-        "bs_irs": surface.correlate(factor, scatter["bs_irs"]),
-        "irs_user": surface.correlate(factor, scatter["irs_user"].T).T.copy(),
-    }
 
 
 def rician_link(

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.channels.model import ChannelModel, Links, Scene
 from pipeline.channels.rician import MAX_DISTANCE_M, coordinate, exponent, reference_gain, rician_factor
-from pipeline.channels.scenario import links
+from pipeline.channels.scenario import links, surface
 from pipeline.channels.scenario.regions import REGIONS
 from pipeline.errors import InputError
 from solvers.keys import key, only, unless, where
@@ -179,8 +179,8 @@ class ScenarioModel(ChannelModel):
 
         The sample shows the distribution, and is not any trial's users: those would need compiled code on the driver.
         """
-        region, generator = REGIONS[self.users], random.Random(0)
-        outline = [self._from_centre(*corner) for corner in region.outline(*self._region_size())]
+        generator = random.Random(0)
+        outline = [self._user_position(*corner) for corner in REGIONS[self.users].outline]
         sample = [self._user_position(generator.random(), generator.random()) for _ in range(SAMPLE_USERS)]
         drawn = self._draws_users(scene)
         return {
@@ -206,7 +206,7 @@ class ScenarioModel(ChannelModel):
         paths = links.lines_of_sight(bs, irs, np.array([*self.fixed_users, *drawn_users]))
         scatter = fading.scattering(trial_key, scene)
         if self.irs_correlation == "sinc":
-            scatter = links.correlated(scatter, self.irs_rows, self.irs_spacing)
+            scatter = surface.correlated(scatter, self.irs_rows, self.irs_spacing)
 
         drawn = {
             link: links.rician_link(
@@ -232,12 +232,10 @@ class ScenarioModel(ChannelModel):
     def _region_size(self) -> list[float]:
         return [getattr(self, name) for name in REGIONS[self.users].keys]
 
-    def _from_centre(self, x: float, y: float) -> Position:
-        return self.users_x_m + x, self.users_y_m + y, self.users_z_m
-
     def _user_position(self, first: float, second: float) -> Position:
         """A user's position, from two numbers that are uniform in [0, 1)."""
-        return self._from_centre(*REGIONS[self.users].place(first, second, *self._region_size()))
+        x, y = REGIONS[self.users].place(first, second, *self._region_size())
+        return self.users_x_m + x, self.users_y_m + y, self.users_z_m
 
     def _fixed_links(self, scene: Scene) -> list[tuple[str, str, Position, Position]]:
         """The links whose ends are the same in every trial: their names, the keys that move them, and the ends."""
@@ -246,7 +244,7 @@ class ScenarioModel(ChannelModel):
             for number, position in enumerate(self.fixed_users, start=1)
         ]
         if self._draws_users(scene) and max(self._region_size()) < SAME_PLACE_M:
-            users.append(("the users, whose region is a point,", _position_keys("users"), self._from_centre(0, 0)))
+            users.append(("the users, whose region is a point,", _position_keys("users"), self._user_position(0, 0)))
         arrays = {"BS": self.bs, "IRS": self.irs}
         return [
             ("The BS and the IRS", _position_keys("irs"), self.bs, self.irs),

@@ -4,6 +4,8 @@ import threading
 
 import numpy as np
 
+from pipeline.channels.model import Links
+
 # The share of each element's scattered power that stays independent. See `correlation_factor`.
 INDEPENDENT_SHARE = 1e-8
 MAX_KEPT_BYTES = 2**30
@@ -56,6 +58,9 @@ def _factorise(n_elements: int, rows: int, spacing: float) -> np.ndarray:
     return factor
 
 
-def correlate(factor: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    """``factor @ scatter`` for complex ``scatter`` (N, columns), without the complex copy of the real factor."""
-    return (factor @ np.ascontiguousarray(scatter).view(float)).view(complex)
+def correlated(scatter: Links, rows: int, spacing: float) -> Links:
+    """The scattering, with the sinc correlation along N in both links that touch the surface."""
+    factor = correlation_factor(len(scatter["bs_irs"]), rows, spacing)
+    # Viewing the scattering as real numbers avoids a complex copy of the factor.
+    bs_irs, irs_user = (factor @ link.copy().view(float) for link in (scatter["bs_irs"], scatter["irs_user"].T))
+    return scatter | {"bs_irs": bs_irs.view(complex), "irs_user": irs_user.view(complex).T.copy()}
