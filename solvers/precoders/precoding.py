@@ -22,6 +22,7 @@ class Reflection:
     theta: np.ndarray
     values: np.ndarray | None = None  # the precoding's objective after each round; None if θ was not optimised
     powers: np.ndarray | None = None  # (K,): the uplink powers that θ was optimised with, where several are possible
+    keep_powers: bool = False  # whether the precoder must start from those powers alone
 
 
 class Precoding:
@@ -47,6 +48,10 @@ class Precoding:
     def has_half_planes(self) -> bool:
         """Whether a received point may lie anywhere in a half-plane, which gives θ many local minima."""
         return False
+
+    def watts_per_unit(self, task: Task) -> float:
+        """For a task without a budget, the transmit power in watts over the exponential of the objective."""
+        return 1.0
 
     def scaled_channel(self, workspace: Workspace) -> ScaledChannel:
         """The workspace's channel in the units that `objective` expects."""

@@ -109,7 +109,7 @@ def _beamformers(workspace: Workspace, precoding: SumRate, reflection: Reflectio
     """The best W of all starts, and its objective. Users who are switched off get a column of zeros."""
     h = precoding.scaled_channel(workspace).effective(reflection.theta)
     objective, h_gradient = precoding.objective(), np.empty_like(h)
-    starts = list(precoding.precoder_starts(h))
+    starts = [] if reflection.keep_powers else list(precoding.precoder_starts(h))
     if reflection.powers is not None:
         starts.append(reflection.powers)
     found = [

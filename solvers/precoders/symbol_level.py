@@ -161,6 +161,10 @@ class SymbolLevel(Precoding):
         """True for BPSK."""
         return any(self.design_set.modulation.two_sided.flat)
 
+    def watts_per_unit(self, task: Task) -> float:
+        """The largest Γ, since the objective is for Γ = 1."""
+        return max(task.gamma.tolist())
+
     def objective(self) -> SymbolPower:
         """A fresh objective for `measure`: the log of the mean power at Γ = 1."""
         return symbol_power(self.design_set)
@@ -175,7 +179,7 @@ class SymbolLevel(Precoding):
         sigma = workspace.channel.sigma
         values = np.log([watts]) if reflection.values is None else reflection.values
         if not task.has_budget:
-            gain = max(task.gamma.tolist())
+            gain = self.watts_per_unit(task)
             trace = log_watts_to_dbm(values + math.log(gain))
         else:
             gain = task.budget_watts / watts

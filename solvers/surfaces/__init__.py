@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from solvers.surfaces.active import Active
 from solvers.surfaces.beyond_diagonal import BeyondDiagonal
 from solvers.surfaces.passive import PASSIVE, Passive
 from solvers.surfaces.star import Star
@@ -20,6 +21,7 @@ SURFACES: dict[str, type[Surface]] = {
     "passive": Passive,
     "star": Star,
     "beyond_diagonal": BeyondDiagonal,
+    "active": Active,
 }
 """In the order in which tables and legends list them."""
 
