@@ -2,11 +2,12 @@
 defaults:
   - _self_
   - channel: paper
+  - surface: null
   - runner: local
   - experiment: null
 
-# Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, solver.KEY,
-# and param.NAME for the argument NAME of your own functions. `--cfg job` lists the keys of the sections.
+# Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, surface.KEY,
+# solver.KEY, and param.NAME for an argument of your own functions. `--cfg job` lists the sections' keys.
 seed: 0                   # the seed of the random channels; rows of several seeds pool
 problem: power_min        # power_min, qos_balance, rate_max
 scheme: [slp_rcg, slp_direct, slp_no_irs] # a built-in scheme, or FILE.py:FUNCTION
@@ -22,6 +23,9 @@ noise_dbm: -80            # σ², each user's noise power
 csi_nmse_db: null         # the error of the channel estimate; null is perfect knowledge
 min_amplitude: 1          # below 1, an element's amplitude depends on its phase
 max_symbol_vectors: 4096  # past this many, symbol vectors are sampled
+n_extra_streams: 0        # further columns of W that carry Gaussian signals, under a problem of your own
+n_observers: 0            # E, receivers that get no symbols: eavesdroppers, radar targets, energy harvesters
+surface: passive          # passive, star, beyond_diagonal
 
 gamma_offsets_db: null    # one value for each user, added to gamma_db
 noise_offsets_db: null    # one value for each user, added to noise_dbm
@@ -30,6 +34,7 @@ metrics: []               # further metrics to compute, built in or FILE.py:FUNC
 skip: []                  # points to leave out: [{scheme: blp_sdr, bits: [1, 2]}]
 trials: 100               # channels for each point; raising it tops a folder up
 target_rel_error: null    # stop a point once its 95% interval is this tight; trials is the cap
+target_metric: null       # the metric that target_rel_error judges; null is the problem's own
 trial_timeout_s: null     # a solve that takes longer becomes a failed row
 reference: null           # the scheme that paired gains are measured against
 output: null              # the results folder; null is results/EXPERIMENT, or results/sweep

@@ -1,30 +1,32 @@
 """The table of a config's keys. Checking, the grid, the stored columns and the reference page follow from it.
 
 Each entry is a `solvers.keys.Key`. The keys that a scheme reads are declared in `solvers/model/settings.py`, and the
-`channel.*` keys in each channel model.
+`channel.*` and `surface.*` keys in each channel model and surface.
 """
 
 import dataclasses
 import functools
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from analysis.plots import options as figure
 from pipeline import values
 from pipeline.channels import CHANNEL_MODELS
 from pipeline.values import several
-from solvers.keys import Condition, Key, column_name, only, where
+from solvers.keys import Condition, Key, Section, column_name, only, where
 from solvers.model import limits
 from solvers.model.settings import TASK_KEYS, SolverSettings, offsets
 from solvers.problems import PROBLEMS
 from solvers.ranges import Between, Count, OneOf, Positive, Range, Text, optional, text
 from solvers.registry import SCHEMES
+from solvers.surfaces import PASSIVE, SURFACES
 
 MAX_TRIALS = 10_000_000
 MAX_WORKERS = 4096
 
-SECTIONS = ("channel", "param", "runner", "solver", "figure")
+SECTIONS = ("channel", "surface", "param", "runner", "solver", "figure")
 """The keys that have keys of their own."""
 
 LABELS = "figure.labels"
@@ -51,6 +53,27 @@ def _read_style(name: str) -> str:
     except ValueError as error:
         raise ValueError(f"cannot be used. {str(error).rstrip('.')}") from None
 
+
+def _group_keys(
+    group: str, members: Mapping[str, type[Section]], *conditions: Condition, **changes: Any
+) -> dict[str, Key]:
+    """The keys of all channel models or surfaces that have a column. Members with a key of one name share its column.
+
+    A point uses such a key if it meets `conditions`, has one of those members, and meets the key's own conditions.
+    """
+    owners: dict[str, dict[str, Key]] = {}
+    for member, section in members.items():
+        for name, key in section.declared().items():
+            if key.label:
+                owners.setdefault(name, {})[member] = key
+    merged = {}
+    for name, keys in owners.items():
+        used_by = [*conditions, only(group, *keys), *(condition for key in keys.values() for condition in key.used_by)]
+        merged[name] = dataclasses.replace([*keys.values()][-1], used_by=used_by, **changes)
+    return merged
+
+
+_USES_IRS = only("scheme.uses_irs", True)
 
 # fmt: off
 SETTINGS = {
@@ -81,6 +104,15 @@ SETTINGS = {
         None, offsets(100), "Offsets of σ²", "dB", help="one value for each user, added to noise_dbm"
     ),
     **TASK_KEYS,
+    "n_observers": Key(
+        0, Count(0, limits.MAX_USERS), "Observers E", legacy=0, sparse=True, symbol="E",
+        help="E, receivers that get no symbols: eavesdroppers, radar targets, energy harvesters",
+    ),
+    "surface": Key(
+        PASSIVE.name, OneOf(*SURFACES), "Surface", help=", ".join(SURFACES),
+        legacy=PASSIVE.name, used_by=[_USES_IRS], if_unused=PASSIVE.name,
+    ),
+    **_group_keys("surface", SURFACES, _USES_IRS, sparse=True),
     **SolverSettings.declared(),
 
     "metrics": Key(
@@ -94,6 +126,10 @@ SETTINGS = {
     "target_rel_error": Key(
         None, optional(Positive(1, ": it is a fraction, such as 0.05 for 5%")),
         help="stop a point once its 95% interval is this tight; trials is the cap",
+    ),
+    "target_metric": Key(
+        None, optional(Range(str, values.target_metric, is_text=True)),
+        help="the metric that target_rel_error judges; null is the problem's own",
     ),
     "trial_timeout_s": Key(None, optional(Positive(1e10, " s")), help="a solve that takes longer becomes a failed row"),
     "reference": Key(
@@ -142,27 +178,10 @@ def param_key(name: str) -> Key:
     return Key(None, Range(None, values.argument), argument, used_by=[is_taken])
 
 
-def _channel_columns() -> dict[str, Key]:
-    """The `channel.*` keys that have a column. Models that have a key of one name share its column.
-
-    A legacy value belongs to the model, so the shared column has none.
-    """
-    owners: dict[str, dict[str, Key]] = {}
-    for model_name, model in CHANNEL_MODELS.items():
-        for name, key in model.declared().items():
-            if key.label:
-                owners.setdefault(name, {})[model_name] = key
-    columns = {}
-    for name, keys in owners.items():
-        conditions = [only("channel", *keys), *(condition for key in keys.values() for condition in key.used_by)]
-        columns[name] = dataclasses.replace([*keys.values()][-1], legacy=None, used_by=conditions)
-    return columns
-
-
 COLUMNS = {
     **{name: key for name, key in POINT_KEYS.items() if "." not in name},
     "channel": Key(None, Text(), "Channel"),
-    **_channel_columns(),
+    **_group_keys("channel", CHANNEL_MODELS, legacy=None),  # a legacy value is that of one model, not of the column
     **POINT_KEYS,
     "scheme_version": Key(None, Count(1, 2**31), "Scheme version", legacy=1),
     "channel_version": Key(None, Count(1, 2**31), "Channel version", legacy=1),

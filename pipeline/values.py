@@ -126,6 +126,11 @@ def metrics(value: Any) -> list[Component]:
     return [] if value in (None, []) else several(lambda item: component(item, "metric", METRICS))(value)
 
 
+def target_metric(value: Any) -> Component | str:
+    """A metric. Any other text is kept, as it may be the name or the column of one of the user's `metrics`."""
+    return component(value, "metric", METRICS) if names_a_function(value) or text(value) in METRICS else text(value)
+
+
 def argument(value: Any) -> Any:
     """A value for an argument of a user's function. Text is refused where it looks like a list that went wrong."""
     if isinstance(value, str):

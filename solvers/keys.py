@@ -71,6 +71,8 @@ class Key:
             stays out of `point_id`. It must give the results of those rows, and must never change.
         used_by: A point uses the key if all these conditions hold. The key does not multiply the other points.
         if_unused: What the other points store. With a value other than null, one such point stands for every value.
+        sparse: Whether a results folder has the column only once some point holds a value that is neither null nor
+            legacy. Set it for a new key that few sweeps use, since each column slows the writing of every row.
         config_range: A narrower range for a config, where an extreme value is more likely a mistake than meant.
         symbol: What the literature calls it, so that `N=32` can be answered with the key's name.
     """
@@ -84,6 +86,7 @@ class Key:
     legacy: Any = None
     used_by: Sequence[Condition] = ()
     if_unused: Any = None
+    sparse: bool = False
     config_range: Range | None = None
     symbol: str = ""
 

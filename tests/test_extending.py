@@ -31,11 +31,15 @@ SWEEP = [
 FROM_PYTHON = """
 import numpy as np
 import pipeline
-from solvers import Channel, minimize_power
+from solvers import Channel, minimize_power, optimize
+from solvers.model.peak_ratio import peak_ratio
 
 rng = np.random.default_rng(0)
 channel = Channel(*(rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((2, 3), (4, 3), (2, 4))), noise_dbm=0)
 assert np.allclose(minimize_power(channel, scheme="slp_fixed").theta, 1)
+assert np.allclose(minimize_power(channel, scheme="slp_fixed", phase_deg=90).theta, 1j)
+for scheme in ("slp_fixed", "slp_direct", lambda channel, task: np.ones(4, complex)):
+    assert np.isclose(peak_ratio(channel, optimize(channel, "least_peak", scheme=scheme), None), 1)
 
 keys = {"n_elements": 4, "trials": 2, "runner": "serial", "figure": {"formats": ["csv"]}, "output": "from_python"}
 rows = pipeline.sweep(problem="least_peak", scheme=["slp_fixed", "slp_random"], phase_deg=[0, 90, 180], **keys)

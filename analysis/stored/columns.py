@@ -177,12 +177,12 @@ def convert(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray | pa.
 def widen(table: pa.Table, schema: pa.Schema, known: KnownSettings = dict) -> pa.Table:
     """Return the rows of `table` with the columns and types of `schema`.
 
-    A setting that the rows lack gets the value that was recorded for their point, or else its legacy value. So does
-    a null `param_NAME`, since format 1 did not store the arguments of a user's function.
+    A setting that the rows lack gets the value that was recorded for their point, or else, if they use it, its
+    legacy value. So does a null `param_NAME`, since format 1 did not store the arguments of a user's function.
     """
     present = set(table.column_names)
     points = None
-    columns = []
+    columns: list[Any] = []
     for field in schema:
         column = convert(table[field.name], field.type) if field.name in present else None
         has_gaps = column is None or (field.name.startswith(PARAM_PREFIX) and column.null_count)
@@ -193,13 +193,26 @@ def widen(table: pa.Table, schema: pa.Schema, known: KnownSettings = dict) -> pa
             legacy = legacy_of(field)
             values = array_of([settings.get(field.name, legacy) for settings in recorded], field.type)
             if values.null_count < len(values):
-                filled = values.take(points.indices)
+                filled = _null_where_unused(
+                    values.take(points.indices), field, dict(zip(schema.names, columns, strict=False))
+                )
                 column = filled if column is None else pc.coalesce(column, filled)
         if column is None:
             legacy = None if role_of(field) == "parameter" else legacy_of(field)
             column = pa.repeat(pa.scalar(legacy, field.type), len(table))
         columns.append(column)
     return pa.table(columns, schema=schema)
+
+
+def _null_where_unused(values: pa.Array, field: pa.Field, earlier: Mapping[str, Any]) -> pa.Array:
+    """Return a setting's values with null in the rows that do not use it, as far as the `earlier` columns show."""
+    metadata = field.metadata or {}
+    for condition in () if b"if_unused" in metadata else json.loads(metadata.get(b"used_by", b"[]")):
+        listed, deciding = condition.get("in", condition.get("not_in")), earlier.get(condition["columns"][0])
+        if listed and deciding is not None:
+            is_listed = pc.is_in(deciding, pa.array(listed, deciding.type))
+            values = pc.if_else(is_listed if "in" in condition else pc.invert(is_listed), values, None)
+    return values
 
 
 def _is_text(kind: pa.DataType) -> bool:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from analysis.errors import ResultsError
 
-FORMAT = 2
+FORMAT = 3
 """What this release writes. It reads every earlier format too."""
 
 FORMAT_KEY = b"irs_slp_format"

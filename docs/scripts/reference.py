@@ -19,6 +19,7 @@ from solvers.keys import Key
 from solvers.metrics import CORE_METRICS, METRICS, gain_column
 from solvers.problems import PROBLEMS
 from solvers.registry import SCHEMES, why_undefined
+from solvers.surfaces import SURFACES
 
 ROOT = Path(__file__).parents[2]
 NOTICE = "<!-- Written by `make docs`. Edit the declarations and docstrings, not this page. -->"
@@ -61,7 +62,7 @@ def _reference() -> Iterator[str]:
     yield "Every key, problem, scheme, metric and experiment. [Configuration](configuration.md) says how to set them."
     top = {key: setting for key, setting in SETTINGS.items() if "." not in key}
     yield "## Keys"
-    yield "Each of these takes a value or a list, and lists form a grid. So do `channel`, its keys, and `param.NAME`."
+    yield "Each takes a value or a list, and lists form a grid. So do `channel`, the sections' keys and `param.NAME`."
     yield _keys({key: setting for key, setting in top.items() if setting.forms_grid})
     yield "These form no grid. `experiment` names a [file of settings](configuration.md#experiment-files)."
     yield _keys({key: setting for key, setting in top.items() if not setting.forms_grid})
@@ -72,6 +73,8 @@ def _reference() -> Iterator[str]:
     ):
         keys = [key for key in SETTINGS if key.startswith(f"{section}.") and key != "runner.name"]
         yield from (f"### `{section}.*`", text, _keys({key: SETTINGS[key] for key in keys}))
+    for name, surface in SURFACES.items():
+        yield from (f"### `surface={name}`", surface.description, _keys(surface.declared()))
     for name, model in CHANNEL_MODELS.items():
         yield from (f"### `channel={name}`", _first_paragraph(model))
         yield _table(KEY_HEADS, _channel_keys(model.declared()))

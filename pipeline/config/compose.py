@@ -28,7 +28,7 @@ from pipeline.config import source
 from pipeline.config.hydra_access import merge_files
 from pipeline.config.overrides import DELETE, Override
 from pipeline.config.schema import is_key, with_defaults
-from pipeline.config.source import BUILT_IN, CHOSEN_CHANNEL, GROUPS, ORIGINS, ROOT, SUFFIXES
+from pipeline.config.source import BUILT_IN, CHOSEN, EXPERIMENT_FILES, GROUPS, ORIGINS, ROOT, SUFFIXES
 from pipeline.config.tree import flatten, nest, put, split
 from pipeline.errors import InputError
 from pipeline.values import names_a_function, spell
@@ -36,6 +36,7 @@ from solvers.model.modulation import MODULATIONS
 from solvers.problems import PROBLEMS
 from solvers.ranges import choices
 from solvers.registry import SCHEMES
+from solvers.surfaces import SURFACES
 
 MAX_JOBS = 10_000
 
@@ -44,6 +45,7 @@ _DECLARED_NAMES: dict[str, Iterable[str]] = {
     "scheme": SCHEMES,
     "modulation": MODULATIONS,
     "channel": CHANNEL_MODELS,
+    "surface": SURFACES,
 }
 
 # Resolves ${now:FORMAT} to one time for all jobs. A user's Hydra application may have its own `now`.
@@ -56,15 +58,25 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class HydraJob:
-    """One job of a launch: a composed config with one channel model, not yet checked.
+    """One job of a launch: a composed config with one channel model and one surface, not yet checked.
 
     `origins` maps each dotted key that an experiment or the user set to its file, or to None if it was typed.
+    `files` are the experiment files, each after those that it builds on.
     """
 
     experiment: str | None
     values: dict[str, Any]
     origins: dict[str, Path | None]
     started: float
+    files: tuple[Path, ...] = ()
+
+    def inherited(self, group: str) -> list[str]:
+        """The group's keys that an experiment set before the group's member was last chosen, by a file or as typed."""
+        if (choice := CHOSEN[group]) not in self.origins:
+            return []
+        chooser = self.origins[choice]
+        earlier = self.files[: self.files.index(chooser)] if chooser in self.files else self.files
+        return [key for key, file in self.origins.items() if key.startswith(f"{group}.") and file in earlier]
 
     def is_users(self, key: str) -> bool:
         """Whether the user set the key, and not a default or a built-in experiment."""
@@ -78,7 +90,7 @@ class HydraJob:
 
 
 def compose(overrides: Sequence[Override], config_dirs: Sequence[str] = ()) -> list[HydraJob]:
-    """One job for each combination of the overrides' options, and for each channel of a list."""
+    """One job for each combination of the overrides' options, and for each channel and surface of a list."""
     folders = [*map(_config_folder, config_dirs), BUILT_IN]
     options = {override.key: _expand_glob(override, folders) for override in overrides}
     if (count := math.prod(map(len, options.values()))) > MAX_JOBS:
@@ -137,12 +149,12 @@ class _Files:
             return file.name, [file.parent, *self.folders]
         return experiment, self.folders
 
-    def _merge(self, named: str | None, channel: str | None, runner: str | None) -> HydraJob:
+    def _merge(self, named: str | None, runner: str | None, channel: str | None, surface: str | None) -> HydraJob:
         """The job that the files give for these choices of groups, before typed values are set."""
         experiment, folders = self._locate(named)
         if experiment is not None and not self.has("experiment", experiment, named):
             raise _no_such_option("experiment", experiment, folders)
-        groups = {"experiment": experiment, "channel": channel, "runner": runner}
+        groups = {"experiment": experiment, "channel": channel, "surface": surface, "runner": runner}
         try:
             values = merge_files(source.FolderSource, folders, ROOT, {g: name for g, name in groups.items() if name})
         except InputError:
@@ -153,11 +165,12 @@ class _Files:
         if experiment is not None:
             name = Path(experiment)
             experiment = name.stem if name.suffix.lower() in SUFFIXES else name.name
-        return HydraJob(experiment, values, values.pop(ORIGINS), self._started)
+        files = tuple(map(Path, values.pop(EXPERIMENT_FILES)))
+        return HydraJob(experiment, values, values.pop(ORIGINS), self._started, files)
 
 
 def _jobs(files: _Files, typed: dict[str, Any]) -> Iterator[HydraJob]:
-    """The jobs for one set of typed values: one for each channel model that is chosen."""
+    """The jobs for one set of typed values: one for each channel model and surface that is chosen."""
     experiment = typed.pop("experiment", None)
     if isinstance(experiment, list):
         raise InputError(f"experiment takes one name. To run several: -m experiment={spell(experiment)[1:-1]}")
@@ -166,30 +179,41 @@ def _jobs(files: _Files, typed: dict[str, Any]) -> Iterator[HydraJob]:
         raise _no_such_option("runner", typed["runner"], files.folders)
     runner = typed.pop("runner", None)
 
-    first = files.merged(experiment, None, runner)
-    cited = "" if "channel" in typed else CHOSEN_CHANNEL
-    if "channel" not in typed and CHOSEN_CHANNEL not in first.values:
-        yield _apply(first, typed, files)
-        return
-    chosen = typed.pop("channel", first.values.get(CHOSEN_CHANNEL))
+    first = files.merged(experiment, runner, None, None)
+    members = [_members(group, typed, first, files, experiment) for group in CHOSEN]
+    chosen = {CHOSEN[group]: None for group in CHOSEN if group in typed}
+    typed = {key: value for key, value in typed.items() if key not in CHOSEN}
+    for (channel, channel_keys), (surface, surface_keys) in itertools.product(*members):
+        job = _apply(files.merged(experiment, runner, channel, surface), typed | channel_keys | surface_keys, files)
+        yield dataclasses.replace(job, origins=job.origins | chosen)
+
+
+def _members(
+    group: str, typed: dict[str, Any], base: HydraJob, files: _Files, experiment: str | None
+) -> list[tuple[str | None, dict[str, Any]]]:
+    """The chosen channel models or surfaces. Each is the name of its group file if it has one, and the keys to set."""
+    cited, name_key = "" if group in typed else CHOSEN[group], f"{group}.name"
+    if (chosen := typed.get(group, base.values.get(CHOSEN[group], DELETE))) is DELETE:
+        return [(None, {})]
     if chosen == []:
-        raise InputError(first.cite(cited, "channel=[] is an empty list. Give at least one value."))
-    for channel in chosen if isinstance(chosen, list) else [chosen]:
-        own = flatten(channel, "channel.") if isinstance(channel, dict) else {"channel.name": channel}
-        name = own.get("channel.name")
-        if not names_a_function(name) and files.has("channel", name, experiment):
-            del own["channel.name"]
-            yield _apply(files.merged(experiment, name, runner), typed | own, files)
-        elif names_a_function(name) or "channel.name" not in own or (isinstance(name, str) and name in CHANNEL_MODELS):
-            yield _apply(first, typed | own, files)
+        raise InputError(base.cite(cited, f"{group}=[] is an empty list. Give at least one value."))
+    members: list[tuple[str | None, dict[str, Any]]] = []
+    for member in chosen if isinstance(chosen, list) else [chosen]:
+        keys = flatten(member, f"{group}.") if isinstance(member, dict) else {name_key: member}
+        name = keys.get(name_key)
+        if not names_a_function(name) and files.has(group, name, experiment):
+            members.append((keys.pop(name_key), keys))
+        elif names_a_function(name) or name_key not in keys or name in list(_DECLARED_NAMES[group]):
+            members.append((None, keys))
         else:
-            raise InputError(first.cite(cited, str(_no_such_option("channel", name, files.folders))))
+            raise InputError(base.cite(cited, str(_no_such_option(group, name, files.folders))))
+    return members
 
 
 def _apply(base: HydraJob, typed: dict[str, Any], files: _Files) -> HydraJob:
     """The job with the typed values set. A key typed as ~KEY gets the root config's default."""
-    values, origins = copy.deepcopy(base.values), dict(base.origins)
-    values.pop(CHOSEN_CHANNEL, None)
+    values = {key: copy.deepcopy(value) for key, value in base.values.items() if key not in CHOSEN.values()}
+    origins = dict(base.origins)
     for key, value in typed.items():
         origins.pop(key, None)
         if value is not DELETE:
@@ -197,7 +221,7 @@ def _apply(base: HydraJob, typed: dict[str, Any], files: _Files) -> HydraJob:
             origins[key] = None
             continue
         _delete(values, key)
-        for name, default in flatten(files.merged(None, None, None).values).items():
+        for name, default in flatten(files.merged(None, None, None, None).values).items():
             if key in (name, name.partition(".")[0]):
                 put(values, name, default)
     return dataclasses.replace(base, values=values, origins=origins)

@@ -16,6 +16,7 @@ _HEAD = f"""\
 defaults:
   - _self_
   - channel: {DEFAULT_MODEL}
+  - surface: null
   - runner: {SETTINGS["runner.name"].default}
   - experiment: null
 """
@@ -43,11 +44,11 @@ def _key_lines(edited: dict[str, Any]) -> str:
         settings = [f"{key}: {_yaml(edited.get(key, SETTINGS[key].default))}" for key in keys]
         return [f"{setting:<25} # {SETTINGS[key].help}" for key, setting in zip(keys, settings, strict=True)]
 
-    listed = [key for key in SETTINGS if not key.startswith(("solver.", "runner."))]
+    listed = [key for key in SETTINGS if not key.startswith(("solver.", "surface.", "runner."))]
     return "\n".join(
         [
-            "# Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, solver.KEY,",
-            "# and param.NAME for the argument NAME of your own functions. `--cfg job` lists the keys of the sections.",
+            "# Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, surface.KEY,",
+            "# solver.KEY, and param.NAME for an argument of your own functions. `--cfg job` lists the sections' keys.",
             *lines([key for key in listed if key in GRID_KEYS]),
             "",
             *lines([key for key in listed if key not in GRID_KEYS]),

@@ -9,7 +9,7 @@ from typing import Any
 from hydra.core.override_parser.types import Glob
 
 from pipeline.config.hydra_access import Alternatives, read_value
-from pipeline.config.source import SUFFIXES
+from pipeline.config.source import SUFFIXES, escape_formulas
 from pipeline.config.tree import flatten
 from pipeline.errors import InputError
 from pipeline.settings import LABELS, SECTIONS, forms_grid, is_text, takes_list
@@ -23,6 +23,9 @@ _ITEM = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|((?:\\.|[^,])*?))\s*,""")
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _LABEL = re.compile(rf"\s*({_QUOTED}|[^,:]*\.py\\?:\w+(?=\s*:)|[^,:]+?)\s*:\s*({_QUOTED}|[^,]+?)\s*,")
 _UNREADABLE = object()
+_GROUP_NAMES = ("channel.name", "surface.name", "runner.name")
+# A value or a list's item that starts as \\server\share does. Hydra's grammar would read its two backslashes as one.
+_NETWORK_PATH = re.compile(r"(^|[,\[]\s*)\\\\[\w?.]")
 
 
 @dataclass(frozen=True)
@@ -102,14 +105,16 @@ def _parse_word(word: str, multirun: bool) -> Iterator[Override]:
 
 
 def _split_section(key: str, options: list[Any] | Glob) -> Iterator[Override]:
-    """Split a section's dict into an override for each key. `channel.name` and `runner.name` choose the group."""
+    """Split a section's dict into an override for each key. A key such as `channel.name` chooses the group."""
     if isinstance(options, list) and len(options) == 1 and isinstance(options[0], dict) and key.startswith(SECTIONS):
         for name, value in flatten(options[0], f"{key}.").items():
             yield from _split_section(name, [value])
     elif key.startswith(f"{LABELS}.") and isinstance(options, list) and isinstance(options[0], str):
         yield Override(key, [re.sub(r"(\\*)\$\{", r"\1\1\\${", options[0])])  # in a label, ${ is TeX or text
+    elif key == "figure.title" and isinstance(options, list):
+        yield Override(key, list(map(escape_formulas, options)))
     else:
-        yield Override(key.removesuffix(".name") if key in ("channel.name", "runner.name") else key, options)
+        yield Override(key.removesuffix(".name") if key in _GROUP_NAMES else key, options)
 
 
 def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
@@ -124,6 +129,8 @@ def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
         if FUNCTION_CALL.fullmatch(text) and not is_text(key):
             reason = str(error) if re.match("(is|has|must|would) ", str(error)) else f"cannot be worked out: {error}"
             raise InputError(f"{key}={spell(text)} {reason}.") from None
+        value = _UNREADABLE
+    if _NETWORK_PATH.search(text):
         value = _UNREADABLE
     if isinstance(value, Glob):
         if multirun:

@@ -89,7 +89,7 @@ def dotted(tree: Mapping[str, Any]) -> dict[str, Any]:
             flat |= {f"{name}.{key}": item for key, item in value.items()}
         else:
             flat[name] = value
-    return flat
+    return {"surface" if key == "surface.name" else key: value for key, value in flat.items()}
 
 
 def with_defaults(tree: Mapping[str, Any]) -> dict[str, Any]:
@@ -203,9 +203,8 @@ def _not_a_key(key: str, declared: Collection[str], model: Any) -> str:
     if section := key.partition(".")[0] if "." in key else "":
         siblings = [other for other in declared if other.startswith(f"{section}.") and other != "runner.name"]
         return f"{key} is not a key. {choices(key, siblings or SECTIONS)}."
-    advice = choices(
-        key, [*(other for other in SETTINGS if "." not in other), *SECTIONS, "experiment"], meant=_meant(key)
-    )
+    valid = dict.fromkeys([*(other for other in SETTINGS if "." not in other), *SECTIONS, "experiment"])
+    advice = choices(key, valid, meant=_meant(key))
     return f"{key} is not a key. {advice}. An argument of your own function is param.{key}."
 
 

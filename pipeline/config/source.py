@@ -17,23 +17,35 @@ from omegaconf.errors import OmegaConfBaseException
 from pipeline.config import yaml_file
 from pipeline.config.tree import put, split
 from pipeline.errors import InputError
-from pipeline.settings import SECTIONS, SETTINGS
+from pipeline.settings import LABELS, SECTIONS, SETTINGS
 from pipeline.values import spell
 
 # Found from this file and not by import, so that a conf/ of the user's on the module path cannot stand in for it.
 BUILT_IN = Path(__file__).resolve().parents[2] / "conf"
 ROOT = "config"
-GROUPS = ("experiment", "channel", "runner")
+GROUPS = ("experiment", "channel", "surface", "runner")
 SUFFIXES = (".yaml", ".yml")
 
 # Each file carries a table of its own keys under this name. Hydra merges the tables along with the settings,
 # so that each key ends up with the last file that set it.
 ORIGINS = "_origins_"
 
-# The channel that an experiment chose. It need not be one of the group's files, so it is composed in a second pass.
-CHOSEN_CHANNEL = "_channel_"
+# The experiment files, as the keys of a table under this name. Merging leaves them in the order in which they apply.
+EXPERIMENT_FILES = "_files_"
+
+# Where an experiment's choice of channel or surface is kept. It need not be one of the group's files, and may be a
+# list, so it is composed in a second pass.
+CHOSEN = {"channel": "_channel_", "surface": "_surface_"}
+
+# A ${ that is not escaped, and is followed by neither a key nor a resolver, as in ${\rm SNR}$.
+_FORMULA = re.compile(rf"(?<!\\)\$\{{(?!\s*(now:|oc\.|({'|'.join(SECTIONS)})\.|({'|'.join(SETTINGS)})\s*\}}))")
 
 _SHADOWED = "built-in/"
+
+
+def escape_formulas(text: Any) -> Any:
+    """A label or title with each ${ escaped that starts a formula and not an interpolation. Other values stay."""
+    return _FORMULA.sub(r"\\${", text) if isinstance(text, str) else text
 
 
 def find(folder: Path, config_path: str) -> Path | None:
@@ -98,8 +110,12 @@ def _load(path: Path, group: str) -> dict[str, Any]:
     if group not in SECTIONS and not is_default:
         defaults = _choose_groups(settings, [_base_experiment(entry, path) for entry in defaults], path)
 
+    settings |= {key: escape_formulas(settings[key]) for key in settings if key.startswith((LABELS, "figure.title"))}
+    if settings.get("surface") is not None:  # in the root config
+        settings["surface.name"] = settings.pop("surface")
     origins = {} if is_default else dict.fromkeys(settings, path)
-    return _nest(settings, path) | {"defaults": defaults, ORIGINS: origins}
+    files = {} if is_default or group in SECTIONS else {str(path): None}
+    return _nest(settings, path) | {"defaults": defaults, ORIGINS: origins, EXPERIMENT_FILES: files}
 
 
 def _nest(settings: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -116,7 +132,7 @@ def _nest(settings: dict[str, Any], path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: experiment is not a key of a file. To build on one, write defaults: [{value}].")
         if key in headings or key in SECTIONS:
             raise InputError(f"{path}: {key} cannot have the value {spell(value)}. Set its keys, as {key}.KEY: VALUE.")
-        if head != key and head in SETTINGS:
+        if head != key and head in SETTINGS and head not in SECTIONS:
             raise InputError(f"{path}: {key} is not a key: {head} takes a value or a list, and has no keys.")
         put(tree, key, None if value == "???" else value)  # merged as it is, Hydra's "required" would keep the default
     return tree
@@ -132,8 +148,8 @@ def _base_experiment(entry: Any, path: Path) -> Any:
 
 
 def _choose_groups(settings: dict[str, Any], defaults: list[Any], path: Path) -> list[Any]:
-    """Read a file's choice of problem, channel and runner, as a key or as `override /KEY`. Return its defaults."""
-    headings = {f"override /{key}": key for key in ("problem", "channel", "runner")}
+    """Read a file's choice of problem and of each group, as a key or as `override /KEY`. Return its defaults."""
+    headings = {f"override /{key}": key for key in ("problem", "channel", "surface", "runner")}
     entries = [entry for entry in defaults if isinstance(entry, dict) and entry.keys() & headings.keys()]
     overrides = {headings.get(heading): option for entry in entries for heading, option in entry.items()}
     defaults = [entry for entry in defaults if entry not in entries]
@@ -145,7 +161,7 @@ def _choose_groups(settings: dict[str, Any], defaults: list[Any], path: Path) ->
         if choice is None:
             continue
         if key != "runner":
-            settings[CHOSEN_CHANNEL if key == "channel" else key] = choice
+            settings[CHOSEN.get(key, key)] = choice
         elif isinstance(choice, str):
             defaults.append({"override /runner": choice})
         else:

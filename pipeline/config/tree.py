@@ -8,10 +8,14 @@ from pipeline.settings import LABELS
 
 
 def split(key: str) -> list[str]:
-    """The names along a dotted key. A scheme's name under `figure.labels` is one name, whatever dots it has."""
+    """The names along a dotted key.
+
+    A scheme's name under `figure.labels` is one name, whatever dots it has. `surface` is both a key and a section, so
+    its own value is nested as `surface.name`.
+    """
     if key.startswith(f"{LABELS}."):
         return [*LABELS.split("."), key.removeprefix(f"{LABELS}.")]
-    return key.split(".")
+    return ["surface", "name"] if key == "surface" else key.split(".")
 
 
 def put(tree: dict[str, Any], key: str, value: Any) -> None:

@@ -63,7 +63,9 @@ def _remedy(name: str, config: Config, causes: dict[str, Condition]) -> str:
     if name in LEVELS:
         remedy += f", sweep {problem_of(config['problem'][0]).level} instead"
     condition = next(iter(causes.values()))
-    passing = [choice for choice, passes in built_in_passing(condition).items() if passes] or condition.listed.get("in")
+    passing = [choice for choice, passes in built_in_passing(condition).items() if passes]
+    if condition.keys == list(condition.names):
+        passing = list(condition.listed.get("in", ()))
     return f"{remedy}, or set {condition.keys[0]}={spell(passing[0])}" if passing else remedy
 
 

@@ -16,19 +16,21 @@ from pipeline.settings import COLUMNS, PARAM, POINT_KEYS
 from pipeline.user_code import Component
 from solvers.keys import column_name
 from solvers.metrics import CORE_METRICS
-from solvers.model.limits import check_size
+from solvers.model.limits import MAX_ARRAY_ENTRIES, check_size
 from solvers.model.settings import AUTOMATIC, TASK_KEYS, SolverSettings
 from solvers.model.task import Task
 from solvers.problems import problem_of
 from solvers.ranges import PerUser
+from solvers.surfaces import SURFACES, Surface, System
 from solvers.version import NUMERICS_VERSION
 
 _PER_USER = {name: key.range for name, key in POINT_KEYS.items() if isinstance(key.range, PerUser)}
-_TASK_FIELDS = [field.name for field in dataclasses.fields(Task) if field.name in POINT_KEYS]
+_TASK_FIELDS = [field.name for field in dataclasses.fields(Task) if field.name in POINT_KEYS.keys() - {"surface"}]
 _SCENE_FIELDS = [field.name for field in dataclasses.fields(Scene) if field.name in POINT_KEYS]
 _EXTRAS = [name for name in TASK_KEYS if name not in _TASK_FIELDS]
 _COLUMN = {name: column_name(name) for name in COLUMNS}
 _BLANK = dict.fromkeys(_COLUMN.values())
+_SPARSE = {column_name(name) for name, key in COLUMNS.items() if key.sparse}
 
 
 def points_of(config: Mapping[str, Any]) -> list[Point]:
@@ -44,13 +46,14 @@ def expand(config: Config) -> list[Point]:
 
 
 class _PointMaker:
-    """Makes one config's points. Equal scenes, solver settings and bound functions are made once, and shared."""
+    """Makes one config's points. Equal scenes, surfaces, solver settings and functions are made once, and shared."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
         self._legacy = {column_name(name): key.legacy for name, key in (COLUMNS | config.channel.declared()).items()}
         self._scenes: dict[tuple[Any, ...], tuple[Scene, dict[str, Any]]] = {}
         self._solvers: dict[tuple[Any, ...], SolverSettings] = {}
+        self._surfaces: dict[tuple[Any, ...], Surface] = {}
         self._bound: dict[tuple[Component, str], Component] = {}
         single = {PARAM + name: values[0] for name, values in config.section("param").items()}
         self._metrics = [self._bind(metric, single) for metric in config["metrics"]]
@@ -65,6 +68,7 @@ class _PointMaker:
             chooses = problem.objective in scheme.declaration.automatic_starts
             chosen["solver.direct_starts"] = AUTOMATIC if chooses else 1
         scene, channel_columns = self._scene(chosen)
+        surface = self._surface(chosen, scene)
         changes = scheme.declaration.changes
         settings = (
             _BLANK
@@ -74,15 +78,18 @@ class _PointMaker:
             | {"scheme_version": 1 + len(changes), "channel_version": 1 + len(scene.model.changes)}
             | {"numerics_version": NUMERICS_VERSION}
         )
+        settings = {name: value for name, value in settings.items() if value is not None or name not in _SPARSE}
         shown, hashed = _argument_columns(scheme, scene.model.component)
         identity = {name: value for name, value in settings.items() if name not in shown} | hashed
-        metrics = dict.fromkeys([*(Component("metric", name) for name in problem.metrics), *self._metrics])
+        metrics = dict.fromkeys(
+            [*(Component("metric", name) for name in (*problem.metrics, *surface.metrics)), *self._metrics]
+        )
         return Point(
             point_id=identify(identity, self._legacy),
             settings=settings | shown,
             scene=scene,
             scheme=scheme,
-            task=self._task(chosen),
+            task=self._task(chosen, surface),
             csi_nmse_db=chosen["csi_nmse_db"],
             metrics=tuple(metric for metric in metrics if metric.name not in CORE_METRICS),
             earlier=earlier_ids(identity, self._legacy, changes, scene.model.changes),
@@ -100,7 +107,24 @@ class _PointMaker:
             self._scenes[key] = scene, scene.columns()
         return self._scenes[key]
 
-    def _task(self, chosen: Combination) -> Task:
+    def _surface(self, chosen: Combination, scene: Scene) -> Surface:
+        """The combination's surface, fitted to its scene. Raises InputError if it is not defined for the two."""
+        kind = SURFACES[chosen["surface"]]
+        keys = {name.removeprefix(kind.prefix): chosen[name] for name in kind.declared() if name in chosen}
+        task = {name: chosen[name] for name in ("bits", "min_amplitude")}
+        task["has_budget"] = problem_of(chosen["problem"]).has_budget
+        if (key := (kind, id(scene), chosen["noise_dbm"], *keys.items(), *task.values())) not in self._surfaces:
+            sizes = {name: chosen[name] for name in ("n_elements", "n_antennas", "n_users", "n_observers")}
+            system = System(**sizes, noise_dbm=(chosen["noise_dbm"],))
+            try:
+                if reason := (surface := kind(**keys)).why_undefined(**task):
+                    raise ValueError(f"{reason}, or leave those points out with skip")
+                self._surfaces[key] = surface.fitted(system)
+            except ValueError as error:
+                raise InputError(f"{str(error).rstrip('.')}.") from None
+        return self._surfaces[key]
+
+    def _task(self, chosen: Combination, surface: Surface) -> Task:
         """What the scheme is asked to do. A key that the combination does not use has the default of `Task`."""
         prefix = SolverSettings.prefix
         constants = {name.removeprefix(prefix): chosen[name] for name in SolverSettings.declared() if name in chosen}
@@ -108,7 +132,7 @@ class _PointMaker:
             self._solvers[key] = SolverSettings(**constants)
         extras = tuple((name, chosen[name]) for name in _EXTRAS if name in chosen)
         fields = {name: chosen[name] for name in _TASK_FIELDS if name in chosen}
-        return Task(**fields, extras=extras, solver=self._solvers[key])
+        return Task(**fields, surface=surface, extras=extras, solver=self._solvers[key])
 
     def _bind(self, component: Component, chosen: Combination) -> Component:
         """The component with the combination's values for its parameters."""
@@ -157,3 +181,9 @@ def _check_size(chosen: Combination) -> None:
         check_size(**{name: chosen[name] for name in names})
     except ValueError as error:
         raise InputError(f"{error}.") from None
+    rows = chosen["n_users"] + chosen["n_observers"]
+    if (entries := chosen["n_elements"] * rows * chosen["n_antennas"]) > MAX_ARRAY_ENTRIES:
+        raise InputError(
+            f"n_elements × (n_users + n_observers) × n_antennas is {entries:,}, and the limit is "
+            f"{MAX_ARRAY_ENTRIES:,}: lower one of them."
+        )

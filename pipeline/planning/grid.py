@@ -48,7 +48,7 @@ def combinations(config: Config) -> Iterator[Combination]:
 
 def why_left_out(chosen: Combination) -> str | None:
     """Why the grid leaves a combination out, such as a PSK-only scheme with QAM, or None if it does not."""
-    return why_undefined(chosen["scheme"].name, chosen["problem"], chosen["modulation"])
+    return why_undefined(chosen["scheme"].name, chosen["problem"], chosen["modulation"], chosen["surface"])
 
 
 def ignored_keys(config: Config) -> dict[str, dict[str, Condition]]:

@@ -22,6 +22,7 @@ class RunnerConfig:
 class Sweep:
     """Distinct points of one problem that are drawn together. Several sweeps may share a point.
 
+    `target_metric` is the column that `target_rel_error` judges, or None for the problem's own.
     `figure` has the `figure.*` keys, each None for automatic. `configs` are the resolved configs that the points came
     from, as plain data with absolute paths: `expansion.points_of` rebuilds the points from them.
     """
@@ -32,6 +33,7 @@ class Sweep:
     target_rel_error: float | None
     figure: dict[str, Any]
     configs: list[dict[str, Any]]
+    target_metric: str | None = None
 
 
 @dataclass(frozen=True)

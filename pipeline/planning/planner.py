@@ -24,7 +24,7 @@ from pipeline.planning.plan import Plan, RunnerConfig, Sweep
 from pipeline.planning.point import Point
 from pipeline.user_code import Component
 from pipeline.values import spell
-from solvers.metrics import METRICS, gain_column
+from solvers.metrics import METRICS, USER_PREFIX, gain_column
 from solvers.problems import problem_of
 from solvers.ranges import choices
 
@@ -117,14 +117,30 @@ def check(job: HydraJob) -> list[Config]:
     with _naming_files(job):
         configs = validate(resolve(job).values, given=job.origins)
     first = configs[0]
-    changes = {}
+    changes: dict[str, Any] = {}
     if (x := first["figure.x"]) is not None and job.is_users(x) and not job.is_users("skip"):
         # A built-in experiment's skip rules shorten its own x axis. They do not apply to values that the user set.
         changes["skip"] = [rule for rule in first["skip"] if x not in rule]
     drawn = [name for name in METRICS if {name, gain_column(name)} & {*(first["figure.y"] or ())}]
     extra = [Component("metric", name) for name in drawn if METRICS[name].function]
+    if first["target_metric"] is not None:
+        changes["target_metric"] = target = _target_metric(job, first)
+        extra.append(target)
     changes["metrics"] = list(dict.fromkeys([*first["metrics"], *extra]))
     return [config.updated(changes) for config in configs]
+
+
+def _target_metric(job: HydraJob, config: Config) -> Component:
+    """The metric that `target_metric` names. One of the user's `metrics` may go by its column or function's name."""
+    if config["target_rel_error"] is None:
+        log.warning("target_metric has no effect without target_rel_error.")
+    if isinstance(named := config["target_metric"], Component):
+        return named
+    by_column = {metric.column: metric for metric in config["metrics"]}
+    if metric := by_column.get(named) or by_column.get(USER_PREFIX + named):
+        return metric
+    advice = f"{choices(named, dict.fromkeys([*METRICS, *by_column]))}, or your own as FILE.py:FUNCTION"
+    raise InputError(job.cite("target_metric", f"target_metric={spell(named)} is not known. {advice}."))
 
 
 def show(jobs: Sequence[HydraJob], resolved: bool) -> str:
@@ -152,14 +168,20 @@ def _command(
 
 
 def _drop_other_models_keys(jobs: list[HydraJob]) -> list[HydraJob]:
-    """Remove from each job the `channel.*` keys that belong only to the channel models of other jobs."""
+    """Remove from each job the `channel.*` keys that were meant for another channel model than its own.
+
+    Those are the keys that only the models of other jobs have, and all that it inherits from a model that it replaces.
+    """
     names = [dotted(job.values).get(channel_keys.NAME) for job in jobs]
-    keys = {name: channel_keys.keys_of(name).keys() for name in names if isinstance(name, str)}
-    used = {key for own in keys.values() for key in own}
+    used = {key for name in names for key in channel_keys.keys_of(name)}
     trimmed = []
     for job, name in zip(jobs, names, strict=True):
-        own, flat = keys.get(name, ()) if isinstance(name, str) else (), dotted(job.values)
-        if others := [key for key in flat if key in used and key not in own]:
+        own, flat = channel_keys.keys_of(name), dotted(job.values)
+        others = {key for key in flat if key in used and key not in own}
+        inherited = {key: job.origins[key] for key in job.inherited("channel") if channel_keys.owners(key)}
+        replaced = {file for key, file in inherited.items() if key not in used}  # written for another model
+        others |= {key for key, file in inherited.items() if file in replaced}
+        if others:
             job = dataclasses.replace(job, values=nest({key: flat[key] for key in flat if key not in others}))
         trimmed.append(job)
     return trimmed
@@ -244,7 +266,12 @@ def _sweeps(checked: list[tuple[HydraJob, Config]]) -> list[Sweep]:
     for job, config, points in expanded:
         for problem in config["problem"]:
             if own := {point.point_id: distinct[point.point_id] for point in points if point.task.problem == problem}:
-                alike = config["trials"], config["target_rel_error"], repr(config.section("figure"))
+                alike = (
+                    config["trials"],
+                    config["target_rel_error"],
+                    config["target_metric"],
+                    repr(config.section("figure")),
+                )
                 merged, members = groups.setdefault((job.experiment or "sweep", problem, *alike), ({}, []))
                 merged |= own
                 members.append(config.updated({"problem": [problem], "scheme": config.schemes(problem)}))
@@ -266,7 +293,8 @@ def _sweeps(checked: list[tuple[HydraJob, Config]]) -> list[Sweep]:
         figure = first.section("figure")
         name = name if seen[name] == 1 else f"{name}_{seen[name]}"
         configs = [member.plain() for member in members]
-        sweeps.append(Sweep(name, points, first["trials"], first["target_rel_error"], figure, configs))
+        target = first["target_metric"] and first["target_metric"].column
+        sweeps.append(Sweep(name, points, first["trials"], first["target_rel_error"], figure, configs, target))
     return sweeps
 
 

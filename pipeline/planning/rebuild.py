@@ -78,7 +78,7 @@ def points_like(config: Mapping[str, Any], settings: Mapping[str, Any]) -> list[
     Returns:
         The candidates. The stored point is the one that has its id, now or in `earlier`; none has, if a file changed.
     """
-    flat: dict[str, Any] = dotted(config) | {"skip": [], "reference": None, "trials": 1}
+    flat: dict[str, Any] = dotted(config) | {"skip": [], "reference": None, "target_metric": None, "trials": 1}
     flat = {key: value for key, value in flat.items() if not key.startswith(("figure.", "runner."))}
     for key in GRID_KEYS:
         setting = SETTINGS[key]

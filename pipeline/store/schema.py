@@ -54,6 +54,7 @@ def metric_field(column: str) -> pa.Field:
 KEYS = [describe_field("key", "point_id", str, "Point"), describe_field("key", "trial", int, "Trial")]
 
 PARAMETERS = [parameter_field(name, key) for name, key in COLUMNS.items()]
+_SPARSE = {column_name(name): key.legacy for name, key in COLUMNS.items() if key.sparse}
 
 RESULTS = [
     describe_field("result", "sampled", bool, "Symbol vectors sampled", legacy=False),
@@ -78,13 +79,15 @@ ROWS = pa.schema(
 
 
 def launch_schema(settings: Sequence[Mapping[str, Any]] = (), metrics: Sequence[str] = ()) -> pa.Schema:
-    """Return the columns that a launch writes: the declared ones, any `param_NAME` of its points, and its metrics."""
+    """Return the columns that a launch writes: those of every launch, and the others that its points use."""
     params = sorted({name for each in settings for name in each if name.startswith(PARAM_PREFIX)})
     arguments = [
         parameter_field(key, param_key(key)).with_type(type_of(each.get(column) for each in settings))
         for column, key in ((column, PARAM + column.removeprefix(PARAM_PREFIX)) for column in params)
     ]
-    fields = [*KEYS, *PARAMETERS, *arguments, *RESULTS, *map(metric_field, metrics)]
+    absent = {name for name, legacy in _SPARSE.items() if all(each.get(name) in (None, legacy) for each in settings)}
+    declared = [field for field in PARAMETERS if field.name not in absent]
+    fields = [*KEYS, *declared, *arguments, *RESULTS, *map(metric_field, metrics)]
     return union([pa.schema(fields)]).with_metadata({FORMAT_KEY: str(FORMAT)})
 
 

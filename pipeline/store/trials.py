@@ -17,7 +17,7 @@ from analysis.stored.launches import History
 from pipeline.planning.point import Point
 from pipeline.store.parts import GROUP_ROWS, PartFile, is_coded
 from pipeline.store.recovery import Recovery, row_keys
-from pipeline.store.schema import ROWS, launch_schema
+from pipeline.store.schema import PARAMETERS, ROWS, launch_schema
 from pipeline.store.top_up import needs_solving, topped_up
 from solvers.metrics import CORE_METRICS
 
@@ -127,13 +127,13 @@ class TrialStore:
         """The columns that no worker fills: a slice of each constant one, and the others' value at each point."""
         constant, varying = {}, {}
         runs: dict[tuple[pa.DataType, str], pa.Array] = {}  # many columns have the same constant, or none
-        own = set(self._own_schema.names)
+        own, declared = set(self._own_schema.names), {field.name for field in PARAMETERS}
         for field in self._schema:
             if field.name in ROWS.names or field.name in self._metrics:
                 continue
             if field.name == "point_id":
                 values = self._ids.to_pylist()
-            elif field.name in own:
+            elif field.name in own or field.name in declared:
                 values = [point.settings.get(field.name) for point in self._points]
             else:
                 values = [legacy_of(field) if role_of(field) and not is_extra_metric(field.name) else None]

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from solvers.keys import Key, Section, key, only
-from solvers.model.limits import MAX_BITS, MAX_SYMBOL_VECTORS
+from solvers.model.limits import MAX_BITS, MAX_EXTRA_STREAMS, MAX_SYMBOL_VECTORS
 from solvers.model.modulation import MODULATIONS, modulation_name
 from solvers.problems import LEVELS
 from solvers.ranges import Between, Count, Decibels, PerUser, Range, choices, optional, real
@@ -44,6 +44,7 @@ def _check_estimation_error(value: Any) -> float | None:
 
 
 _HAS_TARGET = [only("problem.level", "gamma_db")]
+_USERS_PROBLEM = [only("problem.objective", "objective")]
 
 # fmt: off
 TASK_KEYS = {
@@ -80,6 +81,10 @@ TASK_KEYS = {
     "max_symbol_vectors": Key(
         4096, Count(1, MAX_SYMBOL_VECTORS), "Most symbol vectors",
         help="past this many, symbol vectors are sampled", legacy=4096,
+    ),
+    "n_extra_streams": Key(
+        0, Count(0, MAX_EXTRA_STREAMS), "Extra streams", used_by=_USERS_PROBLEM, sparse=True,
+        help="further columns of W that carry Gaussian signals, under a problem of your own",
     ),
 }
 """The settings that a scheme reads, as `task.setting(KEY)`. Those that `Task` has a field for are attributes too."""
@@ -144,7 +149,7 @@ class SolverSettings(Section):
         used_by=[only("problem.objective", "sum_rate")],
     )
     objective_starts: int = key(
-        4, Count(1, 1000), "Objective starts", help="starts of the general solver",
-        used_by=[only("problem.objective", "objective")],
+        4, Count(1, 1000), "Objective starts", help="starts of the general solver, under a problem of your own",
+        used_by=_USERS_PROBLEM, sparse=True,
     )
     # fmt: on

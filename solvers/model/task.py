@@ -4,13 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.model.limits import MAX_EXTRA_STREAMS
 from solvers.model.modulation import MODULATIONS
 from solvers.model.settings import TASK_KEYS, SolverSettings
 from solvers.model.symbols import SymbolSet, every_vector, sample
@@ -85,15 +83,13 @@ class Task:
         for name, value in (*vars(self).items(), *self.extras):
             if name in TASK_KEYS and (value is not None or name == level):
                 TASK_KEYS[name].checked(name, value)
-        if self.n_extra_streams != 0:
-            if self.problem_function is None:
-                raise ValueError(f"n_extra_streams is for your own problem, and {self.problem} has none")
-            if not isinstance(self.n_extra_streams, Integral) or not 0 < self.n_extra_streams <= MAX_EXTRA_STREAMS:
-                raise ValueError(f"n_extra_streams must be from 0 to {MAX_EXTRA_STREAMS}, not {self.n_extra_streams!r}")
+        if self.n_extra_streams and self.problem_function is None:
+            raise ValueError(f"n_extra_streams is for your own problem, and {self.problem} has none")
         if self.gamma_offsets_db is not None:
             if self.has_budget:
                 raise ValueError(f"gamma_offsets_db adds to gamma_db, which {self.problem} does not have")
             _for_each_user("gamma_offsets_db", self.gamma_offsets_db, self.n_users)
+        object.__setattr__(self, "n_extra_streams", int(self.n_extra_streams))
         object.__setattr__(self, "modulation", TASK_KEYS["modulation"].range(self.modulation))
         if reason := self.surface.why_undefined(
             bits=self.bits, min_amplitude=self.min_amplitude, has_budget=self.has_budget

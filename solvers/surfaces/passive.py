@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.keys import key
+from solvers.keys import key, only
 from solvers.ranges import Flag
 from solvers.surfaces.surface import TOLERANCE, Chart, Surface, Uniform, check_phase_grid
 
@@ -29,7 +29,12 @@ class Passive(Surface):
     search = "solvers.searches.passive:PassiveSearch"
 
     allow_off: bool = key(
-        False, Flag(), "Elements may be off", help="a user's scheme may set elements to exactly 0", legacy=False
+        False,
+        Flag(),
+        "Elements may be off",
+        help="a user's scheme may set elements to exactly 0",
+        legacy=False,
+        used_by=[only("scheme.function", "")],  # only a user's scheme has no built-in function
     )
 
     def why_undefined(self, *, bits: float, min_amplitude: float, has_budget: bool) -> None:

@@ -172,6 +172,19 @@ def test_paths_need_no_quotes(name):
     assert job.values["channel"]["direct"]["path"] == f"{name}.mat"
 
 
+@pytest.mark.parametrize("typed", [r"\\server\share\run", r"\\\\server\\share\\run", r"'\\server\share\run'"])
+def test_a_network_path_keeps_both_its_backslashes(typed):
+    (job,) = planner.sweep_jobs([f"output={typed}", f"param.weights={typed}", f"channel.path={typed}"])
+    found = {job.values["output"], job.values["param"]["weights"], job.values["channel"]["path"]}
+    assert found == {r"\\server\share\run"}
+
+
+def test_network_paths_in_a_list_keep_their_backslashes():
+    paths = [r"\\server\a.py:solve", r"\\server\b.py:solve"]
+    assert planner.sweep_jobs([f"scheme=[{','.join(paths)}]"])[0].values["scheme"] == paths
+    assert [job.values["scheme"] for job in planner.sweep_jobs([f"scheme={','.join(paths)}"], True)] == paths
+
+
 def test_paths_may_be_quoted_or_escaped_as_hydra_asks_and_may_start_at_home(monkeypatch):
     monkeypatch.setenv("HOME", "/home/someone")
     assert planner.plan_sweep(["output='é, (1)'"]).output == Path("é, (1)")

@@ -221,3 +221,38 @@ def test_two_files_of_one_name_are_refused():
 
 def test_a_missing_config_folder_is_refused():
     assert "--config-dir nowhere is not a folder" in refusal("", ["nowhere"])
+
+
+@pytest.mark.parametrize("model", ["mine.py:draw", "paper"])
+def test_replacing_the_channel_model_drops_the_keys_that_are_inherited_from_the_old_one(model):
+    Path("mine.py").write_text("def draw(scene, rng): ...")
+    Path("mine.yaml").write_text(f"defaults: [rate_vs_budget]\nchannel: {model}\n")
+    Path("further.yaml").write_text("defaults: [mine]\ntrials: 5\n")
+    plain = settings(f"problem=rate_max n_antennas=8 n_elements=100 noise_dbm=-100 channel={model} budget_dbm=0")
+    for line in ("experiment=mine.yaml", "experiment=further.yaml", f"experiment=rate_vs_budget channel={model}"):
+        assert settings(f"{line} scheme=[blp_wmmse,blp_direct,blp_no_irs] budget_dbm=0") == plain
+
+
+def test_keys_that_are_set_with_or_after_the_new_channel_model_are_not_dropped():
+    Path("mine.yaml").write_text("defaults: [rate_vs_budget]\nchannel: paper\nchannel.exponent_direct: 3\n")
+    assert column("channel_exponent_direct", "experiment=mine.yaml") == {3}
+    assert column("channel_exponent_direct", "experiment=mine.yaml channel=authors") == {3}  # it has that key too
+    assert "needs channel=scenario" in refusal("experiment=mine.yaml channel.irs_rows=2")
+    Path("further.yaml").write_text("defaults: [mine]\nchannel.irs_rows: 2\n")
+    assert "further.yaml: channel.irs_rows needs channel=scenario" in refusal("experiment=further.yaml")
+
+
+@pytest.mark.parametrize(
+    ("written", "shown"),
+    [
+        (r"${\rm SNR}$ (dB)", r"${\rm SNR}$ (dB)"),
+        ("${P}$ and ${}^2$", "${P}$ and ${}^2$"),
+        (r"\${P}$", "${P}$"),
+        ("N = ${n_elements}, ${channel.bs_irs_m} m", "N = 64, 50.0 m"),
+    ],
+)
+def test_a_label_or_title_may_hold_a_formula_that_starts_like_an_interpolation(written, shown):
+    Path("mine.yaml").write_text(f"figure:\n  title: '{written}'\n  labels:\n    slp_direct: '{written}'\n")
+    figure = plan("experiment=mine.yaml").sweeps[0].figure
+    assert (figure["title"], figure["labels"]) == (shown, {"slp_direct": shown})
+    assert planner.plan_sweep([], values={"figure.title": written}).sweeps[0].figure["title"] == shown

@@ -163,6 +163,7 @@ CHANGES = {
     "csi_nmse_db": 0,
     "min_amplitude": 0,
     "seed": 1,
+    "n_observers": 1,
     "user_weights": [1, 1, 2],
     "max_symbol_vectors": 8,
     "channel": {"name": "paper", "rician_factor_db": 0},
@@ -170,6 +171,9 @@ CHANGES = {
 }
 NO_CHANGES = {
     "budget_dbm": 5,  # under power_min
+    "n_extra_streams": 1,
+    "surface": {"name": "passive"},
+    "target_metric": "ber",
     "trials": 5,
     "metrics": ["ser"],
     "trial_timeout_s": 5,
@@ -211,11 +215,11 @@ def test_the_id_has_a_files_content_and_not_its_path(tmp_path):
 
 
 def test_the_table_describes_itself_and_holds_every_setting():
-    assert SCHEMA.metadata == {b"irs_slp_format": b"2"}
+    assert SCHEMA.metadata == {b"irs_slp_format": b"3"}
     assert all(field.metadata[b"label"] for field in SCHEMA)
     assert SCHEMA.field("budget_dbm").metadata[b"unit"] == b"dBm"
     assert json.loads(SCHEMA.field("min_amplitude").metadata[b"default"]) == 1
     assert SCHEMA.field("bits").type == pa.float64()
     rows = list(settings("-m channel=paper,authors noise_offsets_db=[0,1,2]").values())
-    assert all(list(row) == PARAMETERS for row in rows)
+    assert all(row.pop("n_observers") == 0 and list(row) == PARAMETERS for row in rows)
     assert pa.Table.from_pylist(rows, SCHEMA).select(PARAMETERS).to_pylist() == rows
