@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -97,7 +98,8 @@ def _group_size(batch: Batch) -> int:
         return 1
     scene = batch.scene
     symbol_vectors = sum(point.task.symbols.shape[1] for point in batch.points)
-    entries = scene.n_antennas * (scene.n_elements * scene.n_users + symbol_vectors)
+    thetas = sum(math.prod(point.task.surface.shape(scene.n_elements)) for point in batch.points)
+    entries = scene.n_antennas * (scene.n_elements * scene.n_users + symbol_vectors) + thetas
     return max(1, min(_GROUP_ROWS // len(batch.points), _GROUP_ENTRIES // entries))
 
 
