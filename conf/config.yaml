@@ -25,7 +25,7 @@ min_amplitude: 1          # below 1, an element's amplitude depends on its phase
 max_symbol_vectors: 4096  # past this many, symbol vectors are sampled
 n_extra_streams: 0        # further columns of W that carry Gaussian signals, under a problem of your own
 n_observers: 0            # E, receivers that get no symbols: eavesdroppers, radar targets, energy harvesters
-surface: passive          # passive, star, beyond_diagonal
+surface: passive          # passive, star, beyond_diagonal, active
 
 gamma_offsets_db: null    # one value for each user, added to gamma_db
 noise_offsets_db: null    # one value for each user, added to noise_dbm

@@ -45,6 +45,11 @@ keys = {"n_elements": 4, "trials": 2, "runner": "serial", "figure": {"formats": 
 rows = pipeline.sweep(problem="least_peak", scheme=["slp_fixed", "slp_random"], phase_deg=[0, 90, 180], **keys)
 assert rows.groupby("scheme")["point_id"].nunique().to_dict() == {"slp_fixed": 3, "slp_random": 1}
 assert np.allclose(rows["peak_ratio"], 1)
+
+surfaces = {"surface": ["passive", "absorbing"], "surface.amplitude": [0.5, 1]}
+rows = pipeline.sweep(scheme="blp_direct", n_users=1, n_antennas=1, **surfaces, **keys | {"output": "surfaces"})
+power = rows.fillna({"surface_amplitude": 0}).groupby("surface_amplitude")["power_dbm"].mean()
+assert abs(power[1] - power[0]) < 0.01 < power[0.5] - power[1], power  # at amplitude 1 it is the passive surface
 """
 
 
@@ -54,7 +59,7 @@ def run(tmp_path_factory):
     for package in ("conf", "solvers", "pipeline", "analysis"):
         shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("kernels-*"))
     steps = RECIPE.findall((ROOT / "docs/architecture.md").read_text(encoding="utf-8"))
-    assert len(steps) == 10  # five declarations, four files and an import
+    assert len(steps) == 13  # six declarations, five files and two imports
     for name, after, code in steps:
         if after:
             before, line, rest = (folder / name).read_text(encoding="utf-8").partition(f"{after}\n")

@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
