@@ -9,16 +9,17 @@ import numpy as np
 from pipeline.user_code import Component, UserCodeError
 from solvers.model.channel import Channel
 from solvers.model.design import Design
+from solvers.model.private_task import private_task
 from solvers.model.task import Task
 
 
 def score(metric: Component, truth: Channel, design: Design, task: Task, seed: int) -> float:
     """The metric's value, or NaN where it is undefined. A user's function that goes wrong raises UserCodeError."""
     if metric.content_hash:  # other rows share these arrays
-        truth, design = copy.deepcopy(truth), copy.deepcopy(design)
+        truth, design, task = copy.deepcopy(truth), copy.deepcopy(design), private_task(task)
     with metric.running(seed) as function:
         value = function(truth, design, task)
-        number = np.asarray(math.nan if value is None else value)
+        number = np.asarray(math.nan if value is None or (np.ma.is_masked(value) and np.size(value) == 1) else value)
     if number.size != 1 or number.dtype.kind not in "biuf" or (metric.content_hash and np.isinf(number).any()):
         found = repr(value)[:60] if number.size == 1 else f"an array of shape {number.shape}"
         raise UserCodeError(

@@ -5,7 +5,7 @@ import secrets
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -50,18 +50,21 @@ class DataFile:
 
     def path(self) -> Path:
         """Write a temporary copy and return its path. It lasts until the outermost ``local_copies`` block ends."""
-        # The path is the same each time, so that a function can cache what it loads from it.
-        parent = os.environ.get(COPIES_VARIABLE) or tempfile.gettempdir()
-        folder = Path(parent, f"irs-slp-data-{_PROCESS}-{threading.get_ident()}")
-        if getattr(_thread, "folder", None) is None:
-            folder.mkdir(mode=0o700, exist_ok=getattr(_thread, "left_behind", False))
-            _thread.folder = folder
-        path = folder / self.content_hash / self.name
-        if not path.exists():
-            path.parent.mkdir(exist_ok=True)
-            path.with_name(f".{self.name}").write_bytes(self.content)
-            path.with_name(f".{self.name}").replace(path)
-        return path
+        return local_copy(f"{self.content_hash}/{self.name}", lambda: self.content)
+
+
+def local_copy(name: str, content: Callable[[], bytes]) -> Path:
+    """Write a temporary file unless it exists. Its path never changes, so a function can cache what it loads."""
+    parent = os.environ.get(COPIES_VARIABLE) or tempfile.gettempdir()
+    folder = Path(parent, f"irs-slp-data-{_PROCESS}-{threading.get_ident()}")
+    if getattr(_thread, "folder", None) is None:
+        folder.mkdir(mode=0o700, exist_ok=getattr(_thread, "left_behind", False))
+        _thread.folder = folder
+    if not (path := folder / name).exists():
+        path.parent.mkdir(exist_ok=True)
+        path.with_name(f".{path.name}").write_bytes(content())
+        path.with_name(f".{path.name}").replace(path)
+    return path
 
 
 _shared: WeakValueDictionary = WeakValueDictionary()

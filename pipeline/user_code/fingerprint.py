@@ -152,6 +152,9 @@ class Fingerprint:
             return value.__wrapped__
         if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):  # its pickle has a random id
             return value.__wrapped__, getattr(value, "targetoptions", None)
+        if (torch := sys.modules.get("torch")) and isinstance(value, torch.TypedStorage | torch.UntypedStorage):
+            storage = getattr(value, "_untyped_storage", value).cpu()  # its pickle holds its address
+            return str(vars(value).get("dtype")), torch.empty(0, dtype=torch.uint8).set_(storage).numpy()
         reduce = copyreg.dispatch_table.get(type(value))
         try:
             state = reduce(value) if reduce else value.__reduce_ex__(4)

@@ -16,7 +16,7 @@ from analysis.stored.format import PARAM_PREFIX
 from pipeline.errors import InputError
 from pipeline.user_code import live_function, parameters
 from pipeline.user_code.component import Component
-from pipeline.user_code.data_files import DataFile, local_copies
+from pipeline.user_code.data_files import DataFile
 from pipeline.user_code.file_function import FileFunction
 from pipeline.user_code.importing import PACKAGE_PREFIX
 from pipeline.user_code.live_function import LiveFunction
@@ -136,8 +136,7 @@ class UserFunction(Component):
         from solvers.model.design import InfeasibleError, InvalidDesignError  # checking a config needs no NumPy
 
         try:
-            function = self.load()
-            with local_copies(), loaded(self.code.sources).entered(seed):
+            with loaded(self.code.sources).calling(self.code, seed) as function:
                 keywords = {name: each.path() if isinstance(each, DataFile) else each for name, each in self.arguments}
                 yield functools.partial(function, **keywords)
         except (Exception, SystemExit) as error:
@@ -196,7 +195,7 @@ def _read_object(function: Callable[..., Any]) -> FileFunction | LiveFunction:
 
     file, name = live_function.file_of(function), getattr(function, "__name__", "")
     module = sys.modules.get(getattr(function, "__module__", ""))
-    if not (file and module and getattr(module, name, None) is function and is_users_module(module.__name__)):
+    if not (file and module and hasattr(module, name) and is_users_module(module.__name__)):
         return LiveFunction.read(function)
     frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()) if frame.f_code.co_name == "<module>")
     if module.__name__ == "__main__" or any(frame.f_globals is vars(module) for frame in frames):

@@ -23,12 +23,17 @@ PACKAGE_PREFIX = "_user_code_"
 PROCESS_LOCK = threading.RLock()  # all threads share sys.modules, the working directory and the global generators
 
 
+def package_name(sources: Sources) -> str:
+    """The name of the package that holds these sources."""
+    return PACKAGE_PREFIX + short_hash(f"{sources.content_hash} {sources.root} {sources.entry}".encode())
+
+
 class PrivatePackage(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """The modules of one ``Sources`` in this process. They can be imported only in a ``visible`` block."""
 
     def __init__(self, sources: Sources) -> None:
         self._sources = sources
-        self._name = PACKAGE_PREFIX + short_hash(f"{sources.content_hash} {sources.root} {sources.entry}".encode())
+        self._name = package_name(sources)
         self._modules: dict[str, types.ModuleType] = {}
         folders = [str(folder) for file in sources.files for folder in PurePosixPath(file).parents]
         self._folders = {self._module_name(place): place for place in (*folders, *sources.top_level.values())}

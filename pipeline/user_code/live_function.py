@@ -5,7 +5,7 @@ import inspect
 import pickle
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -72,21 +72,22 @@ class LiveFunction:
 
 def name_of(function: Callable[..., Any]) -> str:
     """The name of a function object in the table of results, such as ``notebook:solve``."""
-    file, inner = file_of(function), _without_partials(function)
+    file, inner = file_of(function), without_partials(function)
     name = getattr(inner, "__name__", type(inner).__name__).strip("<>")
     return f"{file.name if file else NO_FILE}:{name if name.isidentifier() else 'function'}"
 
 
 def file_of(function: Callable[..., Any]) -> Path | None:
     """The file of the module that defines a function, if there is one."""
-    inner = inspect.unwrap(_without_partials(function))
+    inner = inspect.unwrap(without_partials(function))
     module = sys.modules.get(type(inner).__module__)
     file = getattr(inner, "__globals__", vars(module) if module else {}).get("__file__")
     return Path(file).absolute() if isinstance(file, str) and file.endswith(".py") else None
 
 
-def _without_partials(function: Callable[..., Any]) -> Callable[..., Any]:
-    return _without_partials(function.func) if isinstance(function, functools.partial) else function
+def without_partials(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function inside any number of ``functools.partial``."""
+    return without_partials(function.func) if isinstance(function, functools.partial) else function
 
 
 def _imported_when_called(imports: set[tuple[str, str]], folder: Path) -> Sources:
@@ -97,5 +98,6 @@ def _imported_when_called(imports: set[tuple[str, str]], folder: Path) -> Source
         # `import a.b as c` looks like `from a.b import b` in byte code, and an import may be optional.
         return collect(folder / _IMPORTS, "".join(f"try: {line}\nexcept ImportError: pass\n" for line in lines))
 
-    neighbours = of(sorted(imports)).top_level
-    return of(sorted(item for item in imports if item[0].partition(".")[0] in neighbours))
+    everything = of(sorted(imports))
+    neighbours = of(sorted(item for item in imports if item[0].partition(".")[0] in everything.top_level))
+    return replace(neighbours, libraries=everything.libraries)

@@ -13,6 +13,12 @@ from pipeline.errors import InputError
 
 Scalar: TypeAlias = bool | int | float | str | None
 
+_BOOL_WORDS = {
+    **dict.fromkeys(("true", "yes", "on", "y", "t", "1"), True),
+    **dict.fromkeys(("false", "no", "off", "n", "f", "0"), False),
+    **dict.fromkeys(("none", "null")),
+}
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -25,6 +31,7 @@ class Parameter:
         opaque: Whether its default is something that a column cannot hold, such as an array.
         is_path: Whether it is annotated ``Path``, and so names a data file.
         is_float: Whether it is annotated ``float`` or has such a default, and so gets 2.0 where the user wrote 2.
+        is_bool: Whether it is annotated ``bool`` or has such a default, and so gets False where the user wrote "no".
     """
 
     name: str
@@ -33,6 +40,7 @@ class Parameter:
     opaque: bool
     is_path: bool
     is_float: bool
+    is_bool: bool = False
 
     def read(self, given: Any) -> Scalar:
         """Convert a ``param.NAME`` value to what the function gets. Raises InputError if a column cannot hold it."""
@@ -45,6 +53,10 @@ class Parameter:
             ) from None
         if value != value:
             raise InputError(f"param.{self.name} is NaN, which the table cannot tell from null. Use null.")
+        if self.is_bool and isinstance(value, str):
+            if value.strip().lower() not in _BOOL_WORDS:
+                raise InputError(f"param.{self.name}={value} must be true or false, because the argument is a bool.")
+            return _BOOL_WORDS[value.strip().lower()]
         # 2 and 2.0 are the same point, so the function must get the same type for both.
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 2**53:
             return value
@@ -112,7 +124,9 @@ def _make_parameter(name: str, default: Any, annotation: str) -> Parameter:
         plain, opaque = None if required else _to_scalar(default), False
     except TypeError:
         plain, opaque = None, True
-    return Parameter(name, required, plain, opaque, "Path" in words, "float" in words or isinstance(plain, float))
+    is_float = "float" in words or isinstance(plain, float)
+    is_bool = ("bool" in words or isinstance(plain, bool)) and not {"str", "Literal", "Path"} & {*words}
+    return Parameter(name, required, plain, opaque, "Path" in words, is_float, is_bool)
 
 
 def _assigns_name(node: ast.AST, name: str) -> bool:

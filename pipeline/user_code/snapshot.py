@@ -29,6 +29,10 @@ class _Pickler(cloudpickle.Pickler):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):  # it holds a lock
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        if type(value).__module__.startswith("numba."):
+            from solvers.kernels.user_kernels import reduce_uncompiled
+
+            return reduce_uncompiled(value)
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented and "skeleton" in reduced[0].__name__:
             # With its tracking id, a class that is loaded in this process would overwrite the methods of the original.

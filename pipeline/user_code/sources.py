@@ -30,6 +30,7 @@ class Sources:
         entry: The file that imports the others. Like all names here, it is relative to ``root``, with slashes.
         files: The text of each file.
         top_level: For each name that an absolute import finds among them, its file or folder, without ``.py``.
+        libraries: The other top-level names that they import, such as ``numpy``.
     """
 
     content_hash: str
@@ -37,6 +38,7 @@ class Sources:
     entry: str
     files: dict[str, str] = field(compare=False, repr=False)
     top_level: dict[str, str] = field(compare=False, repr=False)
+    libraries: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
 
 def short_hash(content: bytes) -> str:
@@ -82,7 +84,7 @@ def collect(path: Path, text: str) -> Sources:
     entry = path.relative_to(root).as_posix()
     hashed = text if len(files) == 1 else json.dumps([entry, files], sort_keys=True)
     top_level = {name: place.relative_to(root).as_posix() for name, place in search.top_level.items()}
-    return Sources(short_hash(hashed.encode()), str(root), entry, files, top_level)
+    return Sources(short_hash(hashed.encode()), str(root), entry, files, top_level, frozenset(search.libraries))
 
 
 class _Search:
@@ -91,6 +93,7 @@ class _Search:
     def __init__(self, entry: Path) -> None:
         self.texts: dict[Path, str] = {}
         self.top_level: dict[str, Path] = {}
+        self.libraries: set[str] = set()
         self.relative_to: set[Path] = set()
         self._entry = entry
         self._folders = [entry.parent]
@@ -154,6 +157,7 @@ class _Search:
             place = self.top_level[parts.pop(0)] = found
             self._add_module(place)
         else:
+            self.libraries.update(parts[:1])
             return
         for part in parts:
             self._add_module(place := place / part)

@@ -1,0 +1,131 @@
+"""A user's code behaves as it does in plain Python, and cannot change what it is scored against."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from pipeline.cli.interrupts import Signals
+from pipeline.errors import InputError
+from pipeline.user_code import UserFunction, unload
+from tests.pipeline.batches import solve
+from tests.pipeline.user_code.folders import write
+from tests.pipeline.user_code.test_live_functions import imported, notebook  # noqa: F401
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:.*fork:RuntimeWarning")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_forked_pool_ends_while_the_command_handles_signals(tmp_path):
+    source = """
+        import multiprocessing, time
+        def solve():
+            child = multiprocessing.get_context("fork").Process(target=time.sleep, args=[20])
+            child.start(), child.terminate(), child.join(10), child.kill()
+            return child.exitcode
+    """
+    function = UserFunction.read(write(tmp_path, {"mine.py": source}))
+    with Signals():
+        assert [function.call() for _ in range(5)] == [-15] * 5
+
+
+def test_new_interpreters_import_the_code_as_it_was_read(tmp_path):
+    source = """
+        import concurrent.futures, multiprocessing, numpy
+        DRAWN = numpy.random.rand()
+        def work(x):
+            import utils
+            return x + utils.VALUE, DRAWN
+        def solve():
+            import utils
+            with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                return pool.submit(utils.get).result(), pool.submit(work, 1).result() == work(1)
+    """
+    function = UserFunction.read(write(tmp_path, {"mine.py": source, "utils.py": "VALUE = 2\ndef get(): return VALUE"}))
+    write(tmp_path, {"utils.py": "1 / 0"})
+    assert function.call() == (2, True)
+
+
+def test_joblibs_reused_workers_run_the_edited_code(tmp_path):
+    loky = pytest.importorskip("joblib.externals.loky")
+    source = "import joblib\ndef work(): return {}\ndef solve(): return joblib.Parallel(2)([joblib.delayed(work)()] * 4)"
+    try:
+        for value in (1, 2):
+            assert UserFunction.read(write(tmp_path, {"mine.py": source.format(value)})).call() == [value] * 4
+    finally:
+        loky.get_reusable_executor().shutdown(kill_workers=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_pool_runs_the_helper_of_a_notebooks_function_as_it_was_read(notebook):  # noqa: F811
+    cells = notebook(
+        "import multiprocessing\nA = 1\ndef work(x): return x + A\n"
+        "def solve():\n    with multiprocessing.get_context('fork').Pool(1) as pool: return pool.map(work, [1])"
+    )
+    function = UserFunction.read(cells["solve"])
+    cells["A"] = 5
+    assert function.call() == [2]
+    assert vars(sys.modules["__main__"]) is cells
+
+
+def test_a_neighbour_with_numbas_cache_follows_edits_and_still_works_outside(tmp_path):
+    fast = "import numba\nfrom constants import A\n@numba.njit(cache=True)\ndef get(): return A"
+    for value in (1, 2):
+        files = {"mine.py": "import fast\nsolve = lambda: fast.get()", "fast.py": fast, "constants.py": f"A = {value}"}
+        assert UserFunction.read(write(tmp_path, files)).call() == value
+        unload()
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_compiled_helper_in_a_notebook_sees_a_changed_global(notebook):  # noqa: F811
+    cells = notebook("import numba\nA = 1\n@numba.njit\ndef get(): return A\ndef solve(): return get()")
+    assert cells["solve"]() == 1
+    cells["A"] = 2
+    assert UserFunction.read(cells["solve"]).call() == 2
+
+
+def test_a_file_sees_no_command_line(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", argv := ["irs-slp", "sweep", "--steps", "9"])
+    options = "import argparse\np = argparse.ArgumentParser()\np.add_argument('--steps', default=3)\nA = p.parse_args()"
+    files = {"mine.py": "import a\ndef solve():\n    import b\n    return a.A.steps, b.A.steps", "a.py": options}
+    assert UserFunction.read(write(tmp_path, files | {"b.py": options})).call() == (3, 3)
+    assert sys.argv is argv
+
+
+def test_after_autoreload_a_function_has_the_hash_of_its_file(tmp_path, imported):  # noqa: F811
+    autoreload = pytest.importorskip("IPython.extensions.autoreload")
+    source = "import utils\ndef helper(): return {0}\ndef solve(*, step=1): return helper() + utils.get() + {0}\n"
+    spec = write(tmp_path, {"mine.py": source.format(1), "utils.py": "def get(): return 1"})
+    solve = imported("mine").solve
+    write(tmp_path, {"mine.py": source.format(20), "utils.py": "def get(): return 300"})
+    for name in ("utils", "mine"):
+        autoreload.superreload(imported(name))
+    assert solve() == 340
+    assert UserFunction.read(solve) == UserFunction.read(spec)
+
+
+@pytest.mark.parametrize("argument", ["refine=True", "refine: bool", "refine: bool | None = None"])
+def test_a_word_reaches_a_bool_argument_as_what_it_means(tmp_path, argument):
+    function = UserFunction.read(write(tmp_path, {"mine.py": f"def solve(*, {argument}): return refine"}))
+    for word, meant in {"no": False, "Off": False, "None": None, "yes": True, "ON": True}.items():
+        assert function.bind({"refine": word}) == function.bind({"refine": meant})
+        assert function.bind({"refine": word}).call() is meant
+    with pytest.raises(InputError, match=r"param\.refine=maybe must be true or false"):
+        function.bind({"refine": "maybe"})
+
+
+@pytest.mark.parametrize("argument", ["mode='on'", "mode: bool | str = False", "mode=None"])
+def test_a_word_reaches_any_other_argument_as_text(tmp_path, argument):
+    function = UserFunction.read(write(tmp_path, {"mine.py": f"def solve(*, {argument}): return mode"}))
+    assert function.bind({"mode": "off"}).call() == "off"
+
+
+@pytest.mark.parametrize(
+    ("value", "stored"),
+    [("np.ma.masked", np.nan), ("np.ma.array([3.0], mask=True)", np.nan), ("np.ma.array(3.0)", 3), ("np.True_", 1)],
+)
+def test_a_masked_metric_has_no_value(tmp_path, value, stored):
+    spec = write(tmp_path, {"mine.py": f"import numpy as np\ndef solve(channel, design, task): return {value}"})
+    rows = solve(scheme="slp_no_irs", metrics=[spec])
+    np.testing.assert_array_equal(rows.metric_solve, stored)
+    assert rows.error.isna().all()
