@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= .venv/lowest
+TORCH ?= .venv/torch/site-packages
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-lowest lint bench docs check-tex check-browser check-slurm check-image check-compose
+.PHONY: run test test-lowest lint bench docs check-tex check-browser check-torch check-slurm check-image check-compose
 
 run: .venv/.installed
 	$(BIN)/irs-slp sweep experiment=quickstart
@@ -35,6 +36,9 @@ check-tex: .venv/.installed-dev
 check-browser: .venv/.installed-dev
 	$(BIN)/python -m pytest --capture=no tests/checks/test_browser.py
 
+check-torch: .venv/.installed-dev $(TORCH)/.installed
+	PYTHONPATH=$(abspath $(TORCH)) $(BIN)/python -m pytest tests/checks/test_torch.py
+
 check-slurm check-image check-compose: check-%: .venv/.installed-dev
 	$(BIN)/python -m pytest tests/checks/test_$*.py
 
@@ -52,6 +56,10 @@ $(BIN)/python:
 .venv/.installed-docs: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[docs]'
 	touch $@ .venv/.installed
+
+$(TORCH)/.installed: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --target $(TORCH) torch==2.13.0
+	touch $@
 
 $(LOWEST)/.installed: pyproject.toml docs/scripts/lowest.py
 	$(PYTHON) -m venv $(LOWEST)

@@ -19,7 +19,8 @@ def score(metric: Component, truth: Channel, design: Design, task: Task, seed: i
         truth, design, task = copy.deepcopy(truth), copy.deepcopy(design), private_task(task)
     with metric.running(seed) as function:
         value = function(truth, design, task)
-        number = np.asarray(math.nan if value is None or (np.ma.is_masked(value) and np.size(value) == 1) else value)
+        has_no_value = value is None or (np.ma.is_masked(value) and np.size(value) == 1)
+        number = np.asarray(math.nan if has_no_value else value)
     if number.size != 1 or number.dtype.kind not in "biuf" or (metric.content_hash and np.isinf(number).any()):
         found = repr(value)[:60] if number.size == 1 else f"an array of shape {number.shape}"
         raise UserCodeError(

@@ -1,8 +1,12 @@
 """The steps of one trial: draw its channel once, solve each point on it, and score on the true channel."""
 
+import math
 import traceback
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+
+import numpy as np
 
 from analysis.stored.format import FAILED, INFEASIBLE, OK, STATUSES
 from pipeline.channels import fading
@@ -15,7 +19,7 @@ from solvers import Channel, Design, InfeasibleError, evaluate
 from solvers.metrics import CORE_METRICS
 from solvers.model.design import InvalidDesignError
 from solvers.model.workspace import Workspace
-from solvers.schemes.dispatch import solve
+from solvers.schemes.dispatch import solve_or_report
 
 MAX_ERROR_LENGTH = 500
 
@@ -24,17 +28,30 @@ MAX_ERROR_LENGTH = 500
 class Outcome:
     """The result of one point on one trial: its row, and the channels and design that ``replay`` saves.
 
-    ``scores`` has a value for each metric that was scored, which is NaN where the metric is undefined. An ``ok``
-    outcome has an ``error`` if one of its extra metrics went wrong.
+    Attributes:
+        error: Why the status is not ``ok``. An ``ok`` outcome has one if an extra metric went wrong.
+        exception: The first exception behind ``error``, unless the trial is infeasible.
+        scores: A value for each metric that was scored, which is NaN where the metric is undefined.
+        trace: The objective after each round.
+        self_reported: Whether the scheme gave the scores itself. It then has no design.
+        seen: The channel that the scheme was given, which is ``truth`` or an estimate.
     """
 
     status: str = STATUSES[OK]
     error: str | None = None
+    exception: BaseException | None = None
     scores: dict[str, float] = field(default_factory=dict)
+    trace: np.ndarray | None = None
+    self_reported: bool = False
     solve_seconds: float = 0.0
     truth: Channel | None = None
     seen: Channel | None = None
     design: Design | None = None
+
+    def fail(self, error: BaseException) -> None:
+        """Make this a failed outcome. An interruption is raised again."""
+        self.status, self.error, self.exception = STATUSES[FAILED], _error_text(error), error
+        self.scores, self.trace = {}, None
 
 
 class Trial:
@@ -44,9 +61,7 @@ class Trial:
         self._scene, self._number = batch.scene, batch.trials[position]
         self._links = None if batch.links is None else batch.links[position]
         self._truth: Channel | None = None
-        self._workspaces: dict[
-            float | None, tuple[Workspace, list[Outcome]]
-        ] = {}  # by csi_nmse_db, with their outcomes
+        self._workspaces: dict[Hashable, tuple[Workspace, list[Outcome]]] = {}  # for each kind of channel knowledge
 
     def draw(self) -> Channel:
         """The true channel, which is drawn on first use."""
@@ -56,7 +71,7 @@ class Trial:
         return self._truth
 
     def solve(self, point: Point) -> Outcome:
-        """Run the point's scheme. The outcome has the design, or the reason why there is none."""
+        """Run the point's scheme. The outcome has the design, the scheme's own scores, or the error."""
         outcome = Outcome()
         try:
             outcome.truth = truth = self.draw()
@@ -67,11 +82,17 @@ class Trial:
             outcome.seen = workspace.channel
             with point.scheme.running(self._seeds[0]) as scheme:
                 timed.append(outcome)
-                outcome.design = solve(workspace, point.task, scheme)
+                result = solve_or_report(workspace, point.task, scheme)
+            outcome.trace = result.trace
+            if isinstance(result, Design):
+                outcome.design = result
+            else:
+                outcome.scores = dict.fromkeys([*CORE_METRICS, *point.metric_hashes], math.nan) | result.scores
+                outcome.self_reported = True
         except InfeasibleError as error:
             outcome.status, outcome.error = STATUSES[INFEASIBLE], _storable(str(error))
         except BaseException as error:  # a user's sys.exit() fails its own row, not the worker
-            outcome.status, outcome.error = STATUSES[FAILED], _error_text(error)
+            outcome.fail(error)
         return outcome
 
     def score(self, point: Point, outcome: Outcome) -> None:
@@ -81,7 +102,7 @@ class Trial:
         try:
             evaluated = evaluate(self.draw(), outcome.design)
         except Exception as error:
-            outcome.status, outcome.error = STATUSES[FAILED], _error_text(error)
+            outcome.fail(error)
             return
         outcome.scores = {column: getattr(evaluated, column) for column in CORE_METRICS}
         errors = []
@@ -91,6 +112,7 @@ class Trial:
                 outcome.scores[column] = extra_metrics.score(metric, self.draw(), outcome.design, point.task, state)
             except BaseException as error:
                 errors.append(("" if isinstance(error, UserCodeError) else f"metric {column}: ") + _error_text(error))
+                outcome.exception = outcome.exception or error
         outcome.error = "; ".join(errors) or None
 
     def share_out_time(self) -> None:

@@ -3,12 +3,13 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pipeline.cli.interrupts import Signals
 from pipeline.errors import InputError
 from pipeline.user_code import UserFunction, unload
-from tests.pipeline.batches import solve
+from tests.pipeline.batches import RESULTS, solve
 from tests.pipeline.user_code.folders import write
 from tests.pipeline.user_code.test_live_functions import imported, notebook  # noqa: F401
 
@@ -48,7 +49,9 @@ def test_new_interpreters_import_the_code_as_it_was_read(tmp_path):
 
 def test_joblibs_reused_workers_run_the_edited_code(tmp_path):
     loky = pytest.importorskip("joblib.externals.loky")
-    source = "import joblib\ndef work(): return {}\ndef solve(): return joblib.Parallel(2)([joblib.delayed(work)()] * 4)"
+    source = (
+        "import joblib\ndef work(): return {}\ndef solve(): return joblib.Parallel(2)([joblib.delayed(work)()] * 4)"
+    )
     try:
         for value in (1, 2):
             assert UserFunction.read(write(tmp_path, {"mine.py": source.format(value)})).call() == [value] * 4
@@ -129,3 +132,54 @@ def test_a_masked_metric_has_no_value(tmp_path, value, stored):
     rows = solve(scheme="slp_no_irs", metrics=[spec])
     np.testing.assert_array_equal(rows.metric_solve, stored)
     assert rows.error.isna().all()
+
+
+# Overwrites every array that can be reached from its arguments, read-only or not, as torch.from_numpy lets one do.
+VANDAL = """
+import ctypes, functools
+import numpy as np
+
+def overwrite(value, depth=4):
+    if isinstance(value, np.ndarray):
+        ctypes.memset(value.ctypes.data, 0, value.nbytes if value.flags.forc else 0)
+    elif depth and isinstance(value, tuple | list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            overwrite(item, depth - 1)
+    elif depth and type(value).__module__.startswith("solvers."):
+        for name in dir(value):
+            overwrite(None if name.startswith("__") else getattr(value, name, None), depth - 1)
+
+def solve(channel, task, *, harm=True):
+    theta = np.ones(channel.n_elements)
+    yield theta
+    overwrite((channel, task) if harm else None)
+    yield theta
+
+def score(channel, design, task, *, harm=True):
+    overwrite((channel, design, task) if harm else None)
+"""
+
+
+@pytest.mark.parametrize("keys", [{}, {"modulation": "16qam", "max_symbol_vectors": 16, "csi_nmse_db": -20}])
+def test_no_array_that_a_scheme_or_a_metric_can_reach_is_shared(tmp_path, keys):
+    spec = write(tmp_path, {"mine.py": VANDAL})
+    keys |= {"scheme": [spec, "slp_direct"], "metrics": [spec.replace(":solve", ":score"), "ber"]}
+    honest, rows = (solve(**keys, param={"harm": harm}) for harm in (False, True))
+    assert set(rows.status) == {"ok"} and rows.error.isna().all()
+    pd.testing.assert_frame_equal(rows[[*RESULTS, "ber"]], honest[[*RESULTS, "ber"]], check_exact=True)
+
+
+def test_a_channel_may_reuse_its_arrays(tmp_path):
+    source = """
+        import numpy as np
+        LINKS = {"direct": np.zeros((3, 6), complex), "cascade": np.zeros((4, 3, 6), complex)}
+        def draw(scene, rng):
+            LINKS["direct"][:] = 1e-4 * rng.normal(size=(3, 6))
+            return LINKS
+        def solve(channel, task):
+            LINKS["direct"] *= 100
+            return np.ones(4)
+    """
+    spec = write(tmp_path, {"mine.py": source})
+    rows = solve(channel={"name": spec.replace(":solve", ":draw")}, n_elements=4, scheme=[spec, "slp_no_irs"])
+    np.testing.assert_allclose(rows.power_dbm[::2], rows.power_dbm[1::2])
