@@ -38,22 +38,23 @@ def correlation_factor(n_elements: int, rows: int, spacing: float) -> np.ndarray
     geometry = (n_elements, rows, spacing)
     with _lock:
         if geometry not in _factors:
-            factor = _factorise(*geometry)
-            while _factors and factor.nbytes + sum(kept.nbytes for kept in _factors.values()) > MAX_KEPT_BYTES:
+            while _factors and 8 * n_elements**2 + sum(kept.nbytes for kept in _factors.values()) > MAX_KEPT_BYTES:
                 del _factors[next(iter(_factors))]
-            _factors[geometry] = factor
+            _factors[geometry] = _factorise(*geometry)
         return _factors[geometry]
 
 
 def _factorise(n_elements: int, rows: int, spacing: float) -> np.ndarray:
-    """Compute what ``correlation_factor`` returns."""
+    """Compute what ``correlation_factor`` returns, in place: no second N × N array ever exists."""
+    from scipy.linalg import cholesky  # slow to import, and NumPy's makes two copies
+
     columns_of, rows_of = grid(n_elements, rows)
-    covariance = np.empty((n_elements, n_elements))
-    for element in range(n_elements):  # one line at a time needs no second array of this size
-        steps = np.hypot(columns_of - columns_of[element], rows_of - rows_of[element])
-        covariance[element] = (1 - INDEPENDENT_SHARE) * np.sinc(2 * spacing * steps)
+    covariance = np.zeros((n_elements, n_elements), order="F")  # LAPACK would copy a row-major array
+    for element in range(n_elements):
+        steps = np.hypot(columns_of[element:] - columns_of[element], rows_of[element:] - rows_of[element])
+        covariance[element:, element] = (1 - INDEPENDENT_SHARE) * np.sinc(2 * spacing * steps)
     np.fill_diagonal(covariance, 1)
-    factor = np.linalg.cholesky(covariance)
+    factor = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
     factor.flags.writeable = False
     return factor
 
