@@ -20,12 +20,15 @@ class AuthorsModel(RicianModel):
         if self.bs_user_min_m > self.bs_user_max_m:
             raise ValueError("channel.bs_user_min_m must not exceed channel.bs_user_max_m")
 
+    def typical_direct_m(self) -> float:
+        return (self.bs_user_min_m + self.bs_user_max_m) / 2
+
     def draw(self, scene: Scene, trial: int) -> Links:
-        """Draw each user's distance from the BS, every angle, and the scattering."""
+        """Draw each receiver's distance from the BS, every angle, and the scattering."""
         from pipeline.channels import fading  # imports Numba, which checking a config must not
 
         key = fading.trial_key(scene.seed, trial)
-        shared, *users = fading.uniform(key, fading.GEOMETRY, 1 + scene.n_users, 5).tolist()
+        shared, *users = fading.uniform(key, fading.GEOMETRY, 1 + scene.n_receivers, 5).tolist()
         irs_arrival, bs_departure, user_arrival, irs_departure = map(_sine, shared[:4])
 
         from_bs, from_irs = [], []

@@ -14,6 +14,7 @@ from solvers.kernels.jit import kernel
 
 # The independent streams of one trial. Renumbering them changes every result.
 GEOMETRY, DIRECT, BS_IRS, IRS_USER, DIRECT_ERROR, CASCADE_ERROR, USER_SCHEME = range(7)
+BS_IRS_ERROR, IRS_USER_ERROR = 101, 102
 
 # A link's mean power gain, and the sines of the two angles that `rician_links` explains.
 LineOfSight = tuple[float, float, float]
@@ -137,7 +138,7 @@ def rician_links(
 def scattering(key: np.int64, scene: Scene) -> Links:
     """The CN(0, 1) entries that ``rician_links`` scales and adds to each link's line of sight."""
     unit = (1.0, 0.0, 0.0)
-    return rician_links(key, scene, 1.0, [unit] * scene.n_users, unit, [unit] * scene.n_users)
+    return rician_links(key, scene, 1.0, [unit] * scene.n_receivers, unit, [unit] * scene.n_receivers)
 
 
 def exercise() -> None:

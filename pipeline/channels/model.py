@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
 
 from pipeline.user_code import Component
 from solvers.keys import Section, column_name, unused_keys
-
-if TYPE_CHECKING:
-    import numpy as np
+from solvers.model.channel import LINK_AXES, Channel
 
 # One trial's arrays, under the names that solvers.Channel takes: direct, and bs_irs with irs_user or cascade.
-Links: TypeAlias = "dict[str, np.ndarray]"
+# They have a row for each user, and then one for each observer. A draw may add side_info, a dict of arrays.
+Links: TypeAlias = dict[str, Any]
+
+SIDE_INFO_PREFIX = "side_info_"  # of the variables that hold side_info in a file
 
 
 class ChannelModel(Section):
@@ -32,6 +35,23 @@ class ChannelModel(Section):
         """The model's name, and the code and parameters of a model that the user wrote."""
         return Component("channel", self.name)
 
+    @property
+    def n_surfaces(self) -> int:
+        """How many surfaces share the N elements, equally and in order."""
+        return 1
+
+    def has_links(self, scene: Scene) -> bool:
+        """Whether the draws have bs_irs and irs_user, and not only their cascade."""
+        return True
+
+    def mean_gain(self, scene: Scene) -> float | None:
+        """Roughly the mean power gain from an antenna to a user under random phases, or None if only draws show it."""
+        return None
+
+    def scale_advice(self) -> str:
+        """The start of a sentence that says where to correct a gain that looks wrong."""
+        return "Check the channel's path gains"
+
     def bind(self, values: Mapping[str, Any]) -> Self:
         """The model with its `param.*` values set. Names that it does not take are ignored."""
         return self
@@ -45,7 +65,7 @@ class ChannelModel(Section):
         return []
 
     def sizes(self) -> dict[str, int]:
-        """The n_elements, n_antennas, n_users and trials that the source holds, if it is finite."""
+        """The n_elements, n_antennas, n_users (with any observers) and trials that a finite source holds."""
         return {}
 
     def check(self, scene: Scene, trials: int) -> None:
@@ -85,6 +105,8 @@ class Scene:
         n_users: K.
         d_m: The last user's x in metres, for the models that move one.
         noise_dbm: Each user's noise power.
+        n_observers: E, the receivers that get no symbols.
+        observer_noise_dbm: Their noise power.
     """
 
     model: ChannelModel
@@ -94,8 +116,47 @@ class Scene:
     n_users: int
     d_m: float | None
     noise_dbm: tuple[float, ...]
+    n_observers: int = 0
+    observer_noise_dbm: float = -80.0
+
+    @property
+    def n_receivers(self) -> int:
+        """K + E, the number of rows in a draw."""
+        return self.n_users + self.n_observers
+
+    def channel(self, links: Links) -> Channel:
+        """The channel of a draw, with this scene's noise."""
+        return channel_from(links, self.noise_dbm, self.observer_noise_dbm)
+
+    def draw(self, trial: int) -> Channel:
+        """A trial's true channel, in the process that opened the model."""
+        fetched = self.model.fetch(self, [trial])
+        return self.channel(fetched[0] if fetched else self.model.draw(self, trial))
 
     def columns(self) -> dict[str, Any]:
         """The model's columns, with null for the keys that this scene does not use."""
         unused = unused_keys(self.model.declared(), vars(self) | self.model.by_key())
         return self.model.columns() | {column_name(name): None for name in unused}
+
+
+def channel_from(links: Links, noise_dbm: Any, observer_noise_dbm: Any) -> Channel:
+    """A channel with a user for each entry of ``noise_dbm``. Any further rows of the links become its observers."""
+    if len(links["direct"]) == (n_users := len(noise_dbm)):
+        return Channel(**links, noise_dbm=noise_dbm)
+
+    def rows(chosen: slice) -> Links:
+        index = {name: tuple(chosen if axis == "K" else slice(None) for axis in LINK_AXES[name]) for name in LINK_AXES}
+        return {name: links[name][index[name]] for name in LINK_AXES if name in links}
+
+    observers = Channel(**rows(slice(n_users, None)), noise_dbm=observer_noise_dbm)
+    return Channel(**rows(slice(n_users)), noise_dbm=noise_dbm, observers=observers, side_info=links.get("side_info"))
+
+
+def links_of(channel: Channel) -> Links:
+    """A channel's links, with its observers' rows after its users'."""
+    parts = [channel] if channel.observers is None else [channel, channel.observers]
+    links = {"direct": np.concatenate([part.direct for part in parts])}
+    irs_user = [part.irs_user for part in parts if part.irs_user is not None]
+    if len(irs_user) < len(parts):
+        return links | {"cascade": np.concatenate([part.cascade for part in parts], axis=1)}
+    return links | {"bs_irs": channel.bs_irs, "irs_user": np.concatenate(irs_user)}

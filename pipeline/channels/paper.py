@@ -12,15 +12,15 @@ class PaperModel(RicianModel):
     name: str = "paper"
 
     def draw(self, scene: Scene, trial: int) -> Links:
-        """Draw each user's place on the circle, and the scattering."""
+        """Draw each receiver's place on the circle, and the scattering."""
         from pipeline.channels import fading  # imports Numba, which checking a config must not
 
         key = fading.trial_key(scene.seed, trial)
-        angles = fading.uniform(key, fading.GEOMETRY, scene.n_users, 1).tolist()
+        angles = fading.uniform(key, fading.GEOMETRY, scene.n_receivers, 1).tolist()
         radius = self.irs_user_m
         users = [(self.bs_irs_m + radius * math.cos(math.tau * u), radius * math.sin(math.tau * u)) for (u,) in angles]
         if scene.d_m is not None:
-            users[-1] = (scene.d_m, self.moved_user_y_m)
+            users[scene.n_users - 1] = (scene.d_m, self.moved_user_y_m)
 
         from_bs, from_irs = [], []
         for x, y in users:

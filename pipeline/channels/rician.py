@@ -79,6 +79,14 @@ class RicianModel(ChannelModel):
         """From the BS and from the IRS to a user at (x, y), in metres."""
         return math.hypot(x, y), math.hypot(x - self.bs_irs_m, y)
 
+    def typical_direct_m(self) -> float:
+        """A typical distance from the BS to a user."""
+        return math.hypot(self.bs_irs_m, self.irs_user_m)
+
+    def mean_gain(self, scene: Scene) -> float:
+        reflected = self.gain(self.bs_irs_m, self.exponent_bs_irs) * self.gain(self.irs_user_m, self.exponent_irs_user)
+        return self.gain(self.typical_direct_m(), self.exponent_direct) + scene.n_elements * reflected
+
     def check(self, scene: Scene, trials: int) -> None:
         """Refuse a ``d_m`` that puts the last user on the BS or the IRS."""
         if scene.d_m is not None and min(self.distances(scene.d_m, self.moved_user_y_m)) < MIN_DISTANCE_M:

@@ -67,7 +67,7 @@ class Trial:
         """The true channel, which is drawn on first use."""
         if self._truth is None:
             links = self._links or self._scene.model.draw(self._scene, self._number)
-            self._truth = Channel(**links, noise_dbm=self._scene.noise_dbm)
+            self._truth = self._scene.channel(links)
         return self._truth
 
     def solve(self, point: Point) -> Outcome:

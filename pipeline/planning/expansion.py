@@ -100,6 +100,7 @@ class _PointMaker:
         offsets = chosen["noise_offsets_db"] or [0.0] * chosen["n_users"]
         fields = {name: chosen[name] for name in _SCENE_FIELDS}
         fields["noise_dbm"] = tuple(chosen["noise_dbm"] + offset for offset in offsets)
+        fields["observer_noise_dbm"] = chosen["noise_dbm"]
         model = self._config.channel
         if (key := (self._bind(model.component, chosen), *fields.values())) not in self._scenes:
             scene = Scene(model=model.bind(_arguments(model.component, chosen)), **fields)
@@ -115,7 +116,9 @@ class _PointMaker:
         task["has_budget"] = problem_of(chosen["problem"]).has_budget
         if (key := (kind, id(scene), chosen["noise_dbm"], *keys.items(), *task.values())) not in self._surfaces:
             sizes = {name: chosen[name] for name in ("n_elements", "n_antennas", "n_users", "n_observers")}
-            system = System(**sizes, noise_dbm=(chosen["noise_dbm"],))
+            has_links = not kind.needs_links or scene.model.has_links(scene)  # asking may draw a user's channel
+            sizes["n_surfaces"] = scene.model.n_surfaces
+            system = System(**sizes, noise_dbm=(chosen["noise_dbm"],), has_links=has_links)
             try:
                 if reason := (surface := kind(**keys)).why_undefined(**task):
                     raise ValueError(f"{reason}, or leave those points out with skip")

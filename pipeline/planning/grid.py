@@ -22,9 +22,12 @@ Combination = dict[str, Any]
 def open_channel(config: Config) -> Config:
     """Open the channel source. If it is a file, N, M, K and the trials that were not set follow from it."""
     channel = config.channel.open()
+    held = channel.sizes()
+    if held:  # the last rows are the observers'
+        held["n_users"] = max(1, held["n_users"] - max(config["n_observers"]))
     sizes = {
         key: min(size, config["trials"]) if key == "trials" else [size]
-        for key, size in channel.sizes().items()
+        for key, size in held.items()
         if key not in config.given
     }
     return dataclasses.replace(config.updated(sizes), channel=channel)

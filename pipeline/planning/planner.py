@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import logging
 import os
 import time
@@ -12,6 +13,7 @@ from typing import Any, TypeVar
 
 import yaml
 
+from pipeline.channels.scale import about_scale
 from pipeline.config import channel_keys, overrides
 from pipeline.config.channel_keys import SettingError
 from pipeline.config.compose import HydraJob, compose, resolve
@@ -309,7 +311,9 @@ def _reference(reference: str | None, points: Sequence[Point]) -> str | None:
 def _channel_warnings(sweeps: Sequence[Sweep]) -> tuple[str, ...]:
     """Log the channel models' warnings about these sweeps, and return them for the report."""
     asked = dict.fromkeys((point.scene, sweep.trials) for sweep in sweeps for point in sweep.points)
-    warnings = tuple(dict.fromkeys(text for scene, trials in asked for text in scene.model.warnings(scene, trials)))
+    texts = [text for scene, trials in asked for text in scene.model.warnings(scene, trials)]
+    scales = (text for scene, _ in asked for text in about_scale(scene, scene.model.mean_gain(scene)))
+    warnings = tuple(dict.fromkeys([*texts, *itertools.islice(scales, 1)]))  # one scene stands for the others
     for text in warnings:
         log.warning("%s", text)
     return warnings

@@ -104,8 +104,14 @@ def _sweep_json(sweep: Sweep) -> dict[str, Any]:
         "target_rel_error": sweep.target_rel_error,
         "figure": sweep.figure,
         "metrics": {column: sorted(hashes) for column, hashes in metrics.items()},
-        "layouts": distinct_layouts(point.scene for point in sweep.points),
+        "layouts": distinct_layouts((point.scene for point in sweep.points), _star_sides(sweep.points)),
         "channel_names": channel_names(sweep.points),
         "configs": sweep.configs,
         "points": {point.point_id: point.settings for point in sweep.points},
     }
+
+
+def _star_sides(points: list[Point]) -> list[tuple[int, int]]:
+    """For each point whose surface also transmits: K, and the number of users on the transmitting side."""
+    counts = ((point.scene.n_users, point.settings.get("surface_n_transmit_users")) for point in points)
+    return [(n_users, count) for n_users, count in counts if count is not None]

@@ -9,7 +9,7 @@ from pathlib import Path
 from pipeline.channels.files.candidates import Candidates
 from pipeline.channels.files.imaginary_parts import Parts, likely_parts
 from pipeline.channels.files.interpretation import Interpretation, conflicting_axis, fixed_links, sizes_of
-from pipeline.channels.files.keys import AXES, EXTRA_AXES
+from pipeline.channels.files.keys import AXES, EXTRA_AXES, FileKeys
 from pipeline.errors import InputError
 
 MAX_SUGGESTED = 4
@@ -17,6 +17,7 @@ _IMAGINARY_NAME = re.compile(r"^(?i:im)|[._]im|Im")
 AMBIGUOUS = "The names and sizes do not settle how to read the channels."
 LETTERS = "T counts trials, K users, M antennas and N elements."
 EXTRA_LETTERS = "The letter C is for an axis of (real, imaginary), and X for one to pick from with .index."
+BLOCKED = "If the direct link is blocked, say channel.no_direct=true."
 CONVENTIONS = (
     "A file cannot show which convention it follows, so choose by the formula of the code that saved it:\n"
     "  y_k = (h_d,kᴴ + h_r,kᴴ diag(θ) G) x, and it holds h_d and h_r: "
@@ -25,9 +26,9 @@ CONVENTIONS = (
 )
 
 
-def overrides(arrays: Interpretation, parts: Mapping[str, Parts] | None = None) -> str:
+def overrides(keys: FileKeys, arrays: Interpretation, parts: Mapping[str, Parts] | None = None) -> str:
     """The overrides, quoted for a shell, that select this interpretation and join the ``parts`` of these links."""
-    words = []
+    words = [] if keys.no_direct or arrays[0].link == "direct" else ["channel.no_direct=true"]
     for array in arrays:
         real, imaginary = (parts or {}).get(array.link, (array.variable, None))
         values = {
@@ -54,11 +55,11 @@ def describe_sizes(arrays: Interpretation) -> str:
 
 
 def likeliest_first(found: list[Interpretation]) -> list[Interpretation]:
-    """The interpretations in which the most variables have a usual name for their link, the likeliest first."""
+    """The interpretations with the most complex variables, and then those with the most usual names for their links."""
     found = [one for one in found if not any(_IMAGINARY_NAME.search(a.variable.name) for a in one)] or found
-    unusual = [sum(not array.variable.has_usual_name(array.link) for array in arrays) for arrays in found]
-    fewest = min(unusual)
-    return sorted((one for one, count in zip(found, unusual, strict=True) if count == fewest), key=_unlikeliness)
+    faults = [(_count_real(one), sum(not a.variable.has_usual_name(a.link) for a in one)) for one in found]
+    best = (min(faults), min(faults, key=lambda counts: counts[::-1]))
+    return sorted((one for one, counts in zip(found, faults, strict=True) if counts in best), key=_unlikeliness)
 
 
 def ask_to_choose(candidates: Candidates, found: list[Interpretation], cause: str = AMBIGUOUS) -> InputError:
@@ -66,18 +67,18 @@ def ask_to_choose(candidates: Candidates, found: list[Interpretation], cause: st
     suggestions: dict[str, str] = {}
     for arrays in likeliest_first(found):
         parts = {array.link: pair for array in arrays if (pair := likely_parts(candidates, arrays, array))}
-        suggestions.setdefault(overrides(arrays, parts), describe_sizes(arrays))
+        suggestions.setdefault(overrides(candidates.keys, arrays, parts), describe_sizes(arrays))
         if len(suggestions) == MAX_SUGGESTED:
             break
     lines = [cause, candidates.listing(), f"{LETTERS} Add the line that is right, or the same keys with other values:"]
     lines += [f"  for {sizes}:\n    {words}" for words, sizes in suggestions.items()]
-    return InputError("\n".join([*lines, CONVENTIONS]))
+    return InputError("\n".join([*lines, *([BLOCKED] if candidates.may_lack_direct else []), CONVENTIONS]))
 
 
-def ask_to_join(arrays: Interpretation, parts: Mapping[str, Parts]) -> InputError:
+def ask_to_join(candidates: Candidates, arrays: Interpretation, parts: Mapping[str, Parts]) -> InputError:
     """The error for a real array beside another that may be its imaginary part."""
     lines = [f"The {real} is real, and {imaginary} may be its imaginary part." for real, imaginary in parts.values()]
-    lines += ["To join them, add:", f"    {overrides(arrays, parts)}", confirm_real(parts)]
+    lines += ["To join them, add:", f"    {overrides(candidates.keys, arrays, parts)}", confirm_real(parts)]
     return InputError("\n".join([*lines, "Magnitude and phase cannot be joined: save those as one complex array."]))
 
 
@@ -86,8 +87,13 @@ def confirm_real(links: Iterable[str]) -> str:
     return f"If the channels really are real, say {' '.join(f'channel.{link}.real=true' for link in links)}."
 
 
-def nothing_fits(candidates: Candidates, with_extra_axis: list[Interpretation]) -> InputError:
-    """The error for arrays that are not the links of one channel, or are so only with an axis C or X."""
+def nothing_fits(
+    candidates: Candidates, with_extra_axis: list[Interpretation], without_direct: list[Interpretation]
+) -> InputError:
+    """The error for arrays that are not the links of a channel, or only with an axis C or X, or with no direct link."""
+    if without_direct:
+        cause = "Found no array for channel.direct that fits the other links."
+        return ask_to_choose(candidates, without_direct + with_extra_axis, cause)
     cause = _first_misfit(candidates)
     if with_extra_axis:
         return ask_to_choose(candidates, with_extra_axis, f"{cause} The arrays fit with one more axis. {EXTRA_LETTERS}")
@@ -96,7 +102,7 @@ def nothing_fits(candidates: Candidates, with_extra_axis: list[Interpretation]) 
         f"{cause}\n{candidates.listing()}\n"
         f"The links are {wanted}; cascade replaces bs_irs and irs_user. {LETTERS} T may be left out. "
         "Say which is which, and the file's axis order, as in channel.direct.variable=NAME channel.direct.axes=MKT. "
-        f"{EXTRA_LETTERS} If the direct link is blocked, say channel.no_direct=true."
+        f"{EXTRA_LETTERS} {BLOCKED}"
     )
 
 
@@ -126,13 +132,18 @@ def _first_misfit(candidates: Candidates) -> str:
     return "Found no arrays whose sizes agree as the links of one channel."
 
 
+def _count_real(arrays: Interpretation) -> int:
+    return sum(array.variable.kind == "real" for array in arrays)
+
+
 def _unlikeliness(arrays: Interpretation) -> tuple[int, ...]:
     """A sort key that puts first the interpretations that look most like the files that people save."""
     sizes = sizes_of(arrays)
     return (
+        _count_real(arrays),
         -len(arrays),  # two links before a cascade
         len({array.variable.name.rpartition(".")[0] for array in arrays}),  # all from one struct
-        sum(array.variable.kind == "real" and "C" not in array.axes for array in arrays),
+        sum(array.is_unconfirmed_real for array in arrays),
         sum(axis in array.axes[1:-1] for array in arrays for axis in EXTRA_AXES),  # C and X at an end
         len(fixed_links(arrays)),
         sum("T" in array.long_axes.strip(EXTRA_AXES)[1:-1] for array in arrays),  # T at an end

@@ -6,6 +6,7 @@ from pipeline.channels.files.catalog import Variable, list_variables, plain_name
 from pipeline.channels.files.interpretation import LinkArray
 from pipeline.channels.files.keys import AXES, FileKeys
 from pipeline.channels.files.patterns import check_pairing, matches
+from pipeline.channels.model import SIDE_INFO_PREFIX
 from pipeline.errors import InputError
 
 MAX_CANDIDATES = 24  # with more arrays than this for one link, the user must name one
@@ -18,6 +19,7 @@ class Candidates:
     Attributes:
         keys: The user's ``channel.*`` keys.
         files: For each path or pattern, its variables by name. A pattern has those of its first file.
+        side_info: The variables of ``channel.path`` that are named as side_info. They are not among the others.
         variables: Those of all the files.
         imaginary: For each link, the variable that its keys name as the imaginary part, or None.
         named: For each link, the variable that the user named, or else those that carry our name for it.
@@ -34,6 +36,10 @@ class Candidates:
             trial_files = patterns.get(path, ())
             variables = list_variables(trial_files[0] if trial_files else path, wanted)
             self.files[path] = {name: replace(one, trial_files=trial_files) for name, one in variables.items()}
+        shared = self.files.get(keys.path or "", {})
+        self.side_info = [
+            shared.pop(name) for name in [*shared] if name.startswith(SIDE_INFO_PREFIX) and name not in wanted
+        ]
         self.variables = [variable for variables in self.files.values() for variable in variables.values()]
         self.imaginary = {link: self._find_imaginary(link) for link in AXES}
         self.named = {link: self._find_named(link) for link in AXES}
@@ -47,21 +53,26 @@ class Candidates:
         )
         if self.keys.no_direct:
             return reflections
-        if ("cascade",) in reflections and self._holds_only_a_cascade():
+        if ("cascade",) in reflections and self.may_lack_direct and self._holds_only_a_cascade():
             return [("cascade",)]
         return [("direct", *links) for links in reflections]
 
+    @property
+    def may_lack_direct(self) -> bool:
+        """Whether neither a key nor a variable's name says if there is a direct link."""
+        return not (self.keys.no_direct or self.keys.direct.given or self.named["direct"])
+
     def of(self, link: str) -> list[LinkArray]:
-        """The numeric variables that may be this link, those with a usual name first."""
+        """The numeric variables that may be this link, complex ones first, and then those with a usual name."""
         path, named, source = self._required_path(link), self.named[link], self.keys.source(link)
         taken = [variable for variables in self.named.values() for variable in variables]
         found = [one for one in named if one.is_numeric]
         if named and not found:
             raise InputError(f"Cannot read {named[0]} as channel.{link}: {named[0].kind}. Save it as a numeric array.")
         found = found or [one for one in self._arrays(path) if one not in taken]
-        found.sort(key=lambda variable: not variable.has_usual_name(link))
+        found.sort(key=lambda variable: (variable.kind != "complex", not variable.has_usual_name(link)))
         if len(found) > MAX_CANDIDATES:
-            example = found[0].name if found[0].has_usual_name(link) else "NAME"
+            example = next((variable.name for variable in found if variable.has_usual_name(link)), "NAME")
             raise InputError(
                 f"{path} holds many arrays. Name one for each link, as in channel.{link}.variable={example}.\n"
                 f"{self.listing(path)}"
@@ -73,7 +84,7 @@ class Candidates:
         """The variables of these files, or of all, with their shapes, for a message."""
         lines = []
         for path in paths or self.files:
-            variables = sorted(self.files[path].values(), key=lambda one: (not one.is_numeric, -one.long_axes))
+            variables = sorted(self.files[path].values(), key=_listing_order)
             subject = f"The first file of {path}" if variables and variables[0].trial_files else path
             lines.append(f"{subject} holds:" if variables else f"{subject} holds no variables.")
             lines += [f"  {one.name}: {one.dimensions}, {one.kind}" for one in variables[:MAX_LISTED]]
@@ -82,9 +93,7 @@ class Candidates:
         return "\n".join(lines)
 
     def _holds_only_a_cascade(self) -> bool:
-        """Whether the files hold one array, which is named or shaped as a cascade, and no direct link is named."""
-        if self.keys.direct.given or self.named["direct"]:
-            return False
+        """Whether the files hold one array, which is named or shaped as a cascade."""
         arrays = [variable for path in self.files for variable in self._arrays(path) if variable.long_axes > 1]
         meant = self.keys.cascade.given or self.named["cascade"]
         return len(arrays) == 1 and bool(meant or len(arrays[0].shape) == len(AXES["cascade"]))
@@ -129,3 +138,7 @@ class Candidates:
         if variable is None:
             raise InputError(f"{key}={name} is not in {path}.\n{self.listing(path)}")
         return variable
+
+
+def _listing_order(variable: Variable) -> tuple[int, ...]:
+    return variable.kind != "complex", not variable.is_numeric, -variable.long_axes

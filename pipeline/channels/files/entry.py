@@ -15,6 +15,10 @@ COMPLEX_FIELDS = [("real", "imag"), ("re", "im"), ("r", "i")]  # of a record tha
 Pieces = Iterator[tuple[int, np.ndarray]]
 
 
+class UnsupportedError(Exception):
+    """A file is intact but cannot be read. The text continues the words "The channel file PATH"."""
+
+
 class Cell(NamedTuple):
     """A place in a cell array or an array of structs, counted from 0 in MATLAB's order."""
 

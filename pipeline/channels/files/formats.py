@@ -7,14 +7,14 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipeline.channels.files.entry import Entry
+from pipeline.channels.files.entry import Entry, UnsupportedError
 from pipeline.channels.files.mat5_format import HEADER_BYTES, walk_mat5
 from pipeline.channels.files.numpy_format import PYTORCH_REFUSAL, walk_npy, walk_npz
 from pipeline.errors import InputError
 
 MAX_FILE_BYTES = 32 * 2**30
-HDF5_SIGNATURE = b"\x89HDF"
-MAT73_HEADER_BYTES = 512
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+HDF5_OFFSETS = [0, *(2**power for power in range(9, 35))]  # a user block, such as MATLAB's header, may come first
 
 _SAVE_AGAIN = "Save it with save('-v7', ...) in MATLAB or Octave, or with numpy.savez."
 # What often arrives under a channel file's name, by its first bytes.
@@ -56,15 +56,17 @@ def file_stamp(path: str) -> tuple[int, ...]:
 def format_of(path: str) -> str:
     """The format that the file's first bytes show: npy, npz, mat5, mat73 or hdf5. Raises InputError for any other."""
     with Path(path).open("rb") as file:
-        header = file.read(MAT73_HEADER_BYTES + len(HDF5_SIGNATURE))
-    if header.startswith(b"\x93NUMPY"):
-        return "npy"
-    if header.startswith(b"PK"):
-        return "npz"
-    if header.startswith(HDF5_SIGNATURE) or header.endswith(HDF5_SIGNATURE):
-        return "mat73" if header.startswith(b"MATLAB") or path.lower().endswith(".mat") else "hdf5"
-    if header[HEADER_BYTES - 4 : HEADER_BYTES] in (b"\0\1IM", b"\1\0MI"):
-        return "mat5"
+        header = file.read(512)
+        if header.startswith(b"\x93NUMPY"):
+            return "npy"
+        if header.startswith((b"PK\3\4", b"PK\5\6")):
+            return "npz"
+        if header[HEADER_BYTES - 4 : HEADER_BYTES] in (b"\0\1IM", b"\1\0MI"):
+            return "mat5"
+        for offset in HDF5_OFFSETS:
+            file.seek(offset)
+            if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
+                return "mat73" if header.startswith(b"MATLAB") or path.lower().endswith(".mat") else "hdf5"
     unknown = f"is not a MAT (v5 to v7.3), HDF5, npz or npy file. {_SAVE_AGAIN} Pickles are never loaded."
     what = next((text for start, text in _OTHER_FILES.items() if re.match(start, header, re.DOTALL)), unknown)
     raise InputError(f"The channel file {path} {what}")
@@ -77,7 +79,7 @@ def walk(path: str) -> Iterator[Entry]:
             case "npy":
                 yield from walk_npy(file, Path(path).stem)
             case "npz":
-                yield from walk_npz(file, path)
+                yield from walk_npz(file)
             case "mat5":
                 yield from walk_mat5(file)
             case _:
@@ -93,6 +95,8 @@ def reporting_damage(path: str) -> Iterator[None]:
         yield
     except (InputError, ImportError):
         raise
+    except UnsupportedError as error:
+        raise InputError(f"The channel file {path} {error}") from None
     except PermissionError as error:
         raise InputError(f"Cannot open the channel file {path}: {error.strerror}.") from None
     except Exception as error:

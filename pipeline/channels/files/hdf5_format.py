@@ -1,5 +1,7 @@
 """HDF5 files: plain ones, and MAT files of version 7.3, which are HDF5 with the axes reversed."""
 
+import contextlib
+import importlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -8,7 +10,18 @@ from typing import IO
 import h5py
 import numpy as np
 
-from pipeline.channels.files.entry import BLOCK, MAX_DEPTH, TOO_DEEP, Address, Cell, Entry, Pieces, as_numbers, kind_of
+from pipeline.channels.files.entry import (
+    BLOCK,
+    MAX_DEPTH,
+    TOO_DEEP,
+    Address,
+    Cell,
+    Entry,
+    Pieces,
+    UnsupportedError,
+    as_numbers,
+    kind_of,
+)
 
 
 def walk_hdf5(file: IO[bytes], *, column_major: bool) -> Iterator[Entry]:
@@ -56,8 +69,24 @@ def _walk(node: h5py.HLObject, address: Address, column_major: bool, parents: tu
             yield Entry(address, shape, kind, lambda: _pieces(node), column_major)
 
 
+def _check_filters(dataset: h5py.Dataset) -> None:
+    """Raise UnsupportedError if the dataset is compressed with a filter that h5py does not have."""
+    properties = dataset.id.get_create_plist()
+    for code, _, _, name in map(properties.get_filter, range(properties.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with contextlib.suppress(ImportError):
+                importlib.import_module("hdf5plugin")  # importing it registers its filters
+        if not h5py.h5z.filter_avail(code):
+            label = f"{code} {name.decode(errors='replace')}".strip()
+            raise UnsupportedError(
+                f"has {dataset.name} compressed with the HDF5 filter {label}, which is not installed. Install the "
+                "common filters with `pip install hdf5plugin`, or save the file again with gzip or no compression."
+            )
+
+
 def _pieces(dataset: h5py.Dataset) -> Pieces:
     """The dataset's numbers in row-major order, at most BLOCK at a time."""
+    _check_filters(dataset)
     shape, offset = dataset.shape, 0
     slabs: Iterable[tuple[int | slice, ...]] = [()]
     if dataset.size > BLOCK:

@@ -28,7 +28,8 @@ def infer(candidates: Candidates) -> tuple[Interpretation, list[Interpretation]]
     if not (by_convention := any(map(_follows_our_convention, found))):
         found = _search(candidates, _in_any_order)
     if not found:
-        raise advice.nothing_fits(candidates, _with_stacked_parts(candidates) or _search(candidates, _with_axis_c_or_x))
+        with_extra_axis = _with_stacked_parts(candidates) or _search(candidates, _with_axis_c_or_x)
+        raise advice.nothing_fits(candidates, with_extra_axis, _without_direct(candidates))
     kept = _plausible(found)
     chosen = kept[0]
     if by_convention and len(kept) == 1 and len(chosen) > 1:
@@ -50,10 +51,13 @@ def _channels_differ(one: Interpretation, other: Interpretation) -> bool:
     return [(a.variable, a.long_axes) for a in one] != [(a.variable, a.long_axes) for a in other]
 
 
-def _search(candidates: Candidates, axis_orders: Callable[[LinkArray], list[LinkArray]]) -> list[Interpretation]:
+def _search(
+    candidates: Candidates, axis_orders: Callable[[LinkArray], list[LinkArray]], without: str = ""
+) -> list[Interpretation]:
     """The interpretations whose sizes agree, where ``axis_orders`` gives the axes to try for each candidate."""
     found: list[Interpretation] = []
-    for links in candidates.link_sets():
+    for link_set in candidates.link_sets():
+        links = [link for link in link_set if link != without]
         options = [[one for array in candidates.of(link) for one in _distinct(axis_orders(array))] for link in links]
         found += itertools.islice(filter(_uses_variables_once, combinations(options)), MAX_FOUND)
     return found
@@ -113,6 +117,13 @@ def _with_stacked_parts(candidates: Candidates) -> list[Interpretation]:
     return [one for one in found if any("C" in a.axes and a.axes != a.source.axes for a in one)]
 
 
+def _without_direct(candidates: Candidates) -> list[Interpretation]:
+    """The interpretations with a blocked direct link, among variables whose names suggest their links."""
+    found = _search(candidates, _in_any_order, without="direct") if candidates.may_lack_direct else []
+    named = [one for one in found if all(a.is_identified or a.variable.has_usual_name(a.link) for a in one)]
+    return _plausible(named)
+
+
 def _check_fixed_links(candidates: Candidates, chosen: Interpretation) -> None:
     """Raise InputError if a link seems fixed only because an axis that MATLAB dropped was taken for T."""
 
@@ -137,7 +148,7 @@ def _check_real_links(candidates: Candidates, chosen: Interpretation) -> None:
     if not (real := [array for array in chosen if array.is_unconfirmed_real]):
         return
     if parts := {a.link: pair for a in real if (pair := likely_parts(candidates, chosen, a) or parts_in_two_files(a))}:
-        raise advice.ask_to_join(chosen, parts)
+        raise advice.ask_to_join(candidates, chosen, parts)
     if stacked := _with_stacked_parts(candidates):
         cause = f"The {real[0].variable} is real, and an axis of length 2 may hold (real, imaginary), the letter C."
         raise advice.ask_to_choose(candidates, stacked, f"{cause} {advice.confirm_real(array.link for array in real)}")

@@ -7,8 +7,7 @@ from typing import IO
 
 from numpy.lib import format as npy
 
-from pipeline.channels.files.entry import Entry, kind_of, read_pieces
-from pipeline.errors import InputError
+from pipeline.channels.files.entry import Entry, UnsupportedError, kind_of, read_pieces
 
 PYTORCH_REFUSAL = (
     "is a PyTorch file, which is a pickle. Pickles are never loaded, since they can run code. If you trust it, load it "
@@ -27,12 +26,12 @@ def walk_npy(file: IO[bytes], name: str) -> Iterator[Entry]:
         yield Entry((name,), shape, "pickled objects, which are never loaded" if dtype.hasobject else "not numbers")
 
 
-def walk_npz(file: IO[bytes], path: str) -> Iterator[Entry]:
+def walk_npz(file: IO[bytes]) -> Iterator[Entry]:
     """Each array of an npz file. Of two with one name the last counts, as for ``numpy.load``."""
     with zipfile.ZipFile(file) as archive:
         if not (arrays := [name for name in dict.fromkeys(archive.namelist()) if name.endswith(".npy")]):
             is_pytorch = any(name.rpartition("/")[2] == "data.pkl" for name in archive.namelist())
-            raise InputError(f"The channel file {path} {PYTORCH_REFUSAL if is_pytorch else _OTHER_ARCHIVE}")
+            raise UnsupportedError(PYTORCH_REFUSAL if is_pytorch else _OTHER_ARCHIVE)
         for name in arrays:
             with archive.open(name) as member:
                 yield from walk_npy(member, name.removesuffix(".npy"))

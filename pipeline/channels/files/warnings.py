@@ -11,9 +11,6 @@ from pipeline.channels.files.interpretation import Interpretation, fixed_links
 from pipeline.channels.files.keys import AXES, FileKeys
 from pipeline.channels.files.link_copy import LinkCopy
 
-# The transmit power that gives an SNR of 0 dB on the mean channel is expected in this range.
-PLAUSIBLE_POWER_DBM = (-55, 90)
-
 
 def about_assumptions(keys: FileKeys, arrays: Interpretation, ruled_out: list[Interpretation]) -> Iterator[str]:
     """Warn of what was assumed: a blocked, fixed or real link, and inferred variables or axes."""
@@ -37,30 +34,13 @@ def about_assumptions(keys: FileKeys, arrays: Interpretation, ruled_out: list[In
     is_inferred = is_reordered or not all(array.is_identified for array in arrays)
     if is_inferred or ruled_out:
         lines = [f"The channels are read as {advice.describe_sizes(arrays)}. To confirm that, add:"]
-        lines += [f"    {advice.overrides(arrays)}"]
+        lines += [f"    {advice.overrides(keys, arrays)}"]
         if ruled_out:
             other = advice.likeliest_first(ruled_out)[0]
-            lines += [f"The sizes also fit {advice.describe_sizes(other)}:", f"    {advice.overrides(other)}"]
+            lines += [f"The sizes also fit {advice.describe_sizes(other)}:", f"    {advice.overrides(keys, other)}"]
         if is_inferred and not any(array.source.conjugate for array in arrays):
             lines += [advice.CONVENTIONS]
         yield "\n".join(lines)
-
-
-def about_scale(copies: Sequence[LinkCopy], n_elements: int, noise_dbm: float) -> Iterator[str]:
-    """A warning if the channels are far too strong or too weak for the noise, as they are without path loss."""
-    power = {copy.link: copy.mean_power for copy in copies}
-    reflected = power["cascade"] if "cascade" in power else power["bs_irs"] * power["irs_user"]
-    gain = power.get("direct", 0) + n_elements * reflected
-    gain_db = 10 * math.log10(gain) if gain else -math.inf
-    low, high = PLAUSIBLE_POWER_DBM
-    if not low <= noise_dbm - gain_db <= high:
-        cause = "lack path loss" if noise_dbm - gain_db < low else "have path loss twice, or be in other units"
-        yield (
-            f"The scale of the channels looks wrong for noise_dbm={noise_dbm:g}. Their mean gain is "
-            f"{gain_db:.0f} dB, so {noise_dbm - gain_db:.0f} dBm would give an SNR of 0 dB. "
-            f"They may {cause}; check {copies[0].origin}. Scale each link with a key such as "
-            f"channel.{copies[0].link}.gain_db, or set noise_dbm to match (30 for channels already divided by σ)."
-        )
 
 
 def about_repeats(copies: Sequence[LinkCopy], sizes: Mapping[str, int], trials: int) -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.channels.model import Links
 from pipeline.channels.rician import path_gain, scattered_share
 from pipeline.channels.scenario import surface
 
@@ -18,14 +19,27 @@ class Array(NamedTuple):
     position: np.ndarray
     offsets: np.ndarray
 
-    def steering(self, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For ``ends`` (count, 3): the distance to each, and one row a(e) = exp(j2π e·p) for each."""
+    def steering(self, ends: np.ndarray, wavelength_m: float | None) -> tuple[np.ndarray, np.ndarray]:
+        """For ``ends`` (count, 3): the distance to each, and for each a row with the line of sight from the elements.
+
+        Without a wavelength, the row is the far field's a(e) = exp(j2π e·p).
+        """
         paths = ends - self.position
         distances = np.sqrt((paths * paths).sum(axis=1))
+        if wavelength_m is not None:
+            return distances, _near_field(paths[:, np.newaxis], -self.offsets, wavelength_m)
         directions = paths / np.where(distances > 0, distances, 1)[:, np.newaxis]
         # Not a matrix product, whose rounding depends on the sizes.
         cycles = sum(directions[:, axis, np.newaxis] * self.offsets[:, axis] for axis in range(3))
         return distances, np.exp(math.tau * 1j * cycles)
+
+
+def _near_field(paths: np.ndarray, shifts: np.ndarray, wavelength_m: float) -> np.ndarray:
+    """exp(−j2π(d′ − d)/λ), where d = ‖path‖ and d′ = ‖path + λ·shift‖. The last axis of both arrays is x, y, z."""
+    lengths = np.linalg.norm(paths, axis=-1) + np.linalg.norm(paths + wavelength_m * shifts, axis=-1)
+    # (d′² − d²)/(d′ + d) keeps its digits where d′ − d would cancel.
+    cycles = (shifts * (2 * paths + wavelength_m * shifts)).sum(axis=-1) / np.where(lengths > 0, lengths, 1)
+    return np.exp(-math.tau * 1j * cycles)
 
 
 def planar_array(position: Sequence[float], count: int, axes: str, rows: int, spacing: float) -> Array:
@@ -36,11 +50,29 @@ def planar_array(position: Sequence[float], count: int, axes: str, rows: int, sp
     return Array(np.array(position), offsets)
 
 
-def lines_of_sight(bs: Array, irs: Array, users: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Each link's distances, one for each row or one for all, and its line of sight, for ``users`` (K, 3)."""
-    between, departure = bs.steering(irs.position[np.newaxis])
-    _, arrival = irs.steering(bs.position[np.newaxis])
-    return {"direct": bs.steering(users), "bs_irs": (between, arrival.T * departure), "irs_user": irs.steering(users)}
+def lines_of_sight(
+    bs: Array, irs: Array, receivers: np.ndarray, wavelength_m: float | None
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each link's distances, one for each row or one for all, and its line of sight, for ``receivers`` (K + E, 3)."""
+    distance, departure = bs.steering(irs.position[np.newaxis], None)
+    if wavelength_m is None:
+        between = irs.steering(bs.position[np.newaxis], None)[1].T * departure
+    else:
+        between = _near_field(irs.position - bs.position, irs.offsets[:, np.newaxis] - bs.offsets, wavelength_m)
+    return {
+        "direct": bs.steering(receivers, wavelength_m),
+        "bs_irs": (distance, between),
+        "irs_user": irs.steering(receivers, wavelength_m),
+    }
+
+
+def stacked(surfaces: Sequence[Links]) -> Links:
+    """The links of several surfaces as those of one, with their elements in order. The direct link is the first's."""
+    return {
+        "direct": surfaces[0]["direct"],
+        "bs_irs": np.concatenate([links["bs_irs"] for links in surfaces]),
+        "irs_user": np.concatenate([links["irs_user"] for links in surfaces], axis=1),
+    }
 
 
 def rician_link(

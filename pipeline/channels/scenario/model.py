@@ -2,12 +2,13 @@
 
 import math
 import random
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pipeline.channels.model import ChannelModel, Links, Scene
-from pipeline.channels.rician import MAX_DISTANCE_M, coordinate, exponent, reference_gain, rician_factor
+from pipeline.channels.rician import MAX_DISTANCE_M, coordinate, exponent, path_gain, reference_gain, rician_factor
 from pipeline.channels.scenario import links, surface
 from pipeline.channels.scenario.regions import REGIONS
 from pipeline.errors import InputError
@@ -26,11 +27,18 @@ SAMPLE_USERS = 40  # in the picture of the layout
 _LINK_KEYS = ("reference_gain_{}_db", "exponent_{}", "rician_factor_{}_db")
 
 _HAS_DIRECT = [unless("channel.no_direct", True)]
+_ONE_SURFACE = [
+    where("channel.irs_positions_m", holds=lambda positions: not positions, cause="channel.irs_positions_m"),
+]
 _DRAWS_USERS = [
     where(
         "channel.user_positions_m",
         "n_users",
-        holds=lambda positions, n_users: len(positions or ()) < n_users,
+        "channel.observer_positions_m",
+        "n_observers",
+        holds=lambda users, n_users, observers, n_observers: (
+            len(users or ()) < n_users or len(observers or ()) < (n_observers or 0)
+        ),
         cause="a scenario with a position in channel.user_positions_m for every user",
     )
 ]
@@ -46,10 +54,16 @@ def _read_positions(value: Any) -> tuple[Position, ...] | None:
         isinstance(one, list | tuple) and len(one) == 3 and all(map(is_coordinate, one)) for one in value
     ):
         raise ValueError(
-            f"must be a list with one [x,y,z] for each user, in metres within ±{MAX_DISTANCE_M:,.0f}, "
+            f"must be a list with one [x,y,z] for each position, in metres within ±{MAX_DISTANCE_M:,.0f}, "
             "such as [[48,2,0]] or [[48,2,0],[52,-2,0]]"
         )
     return tuple((x + 0.0, y + 0.0, z + 0.0) for x, y, z in value) or None
+
+
+def _positions(label: str, meaning: str, **more: Any) -> Any:
+    """Declare a key for a list of positions in metres."""
+    positions = optional(Range(str, _read_positions, is_list=True))
+    return key(None, positions, label, "m", help=f"[[x,y,z], ...]: {meaning}", **more)
 
 
 def _size(name: str, default: float, label: str, meaning: str) -> Any:
@@ -59,7 +73,7 @@ def _size(name: str, default: float, label: str, meaning: str) -> Any:
 
 
 class ScenarioModel(ChannelModel):
-    """Rician links between a BS, a planar surface and users at given or drawn positions.
+    """Rician links between a BS, planar surfaces and receivers at given or drawn positions.
 
     Each link is √g(d) · (√(κ/(κ+1)) LoS + √(1/(κ+1)) scatter) with g(d) = C₀ d^−α, where C₀, α and κ are the link's
     own and d is the distance between its ends. Whatever the keys are, a trial has the same scattering, and each user
@@ -68,8 +82,9 @@ class ScenarioModel(ChannelModel):
     Example:
         >>> model = ScenarioModel(irs_rows=4, users="disc", users_y_m=10)
         >>> scene = Scene(model, seed=0, n_elements=16, n_antennas=4, n_users=2, d_m=None, noise_dbm=(-80, -80))
-        >>> {name: link.shape for name, link in model.draw(scene, trial=0).items()}
-        {'direct': (2, 4), 'bs_irs': (16, 4), 'irs_user': (2, 16)}
+        >>> channel = scene.draw(trial=0)
+        >>> channel.bs_irs.shape, channel.side_info["user_positions_m"].shape
+        ((16, 4), (2, 3))
     """
 
     name: str = "scenario"
@@ -77,9 +92,12 @@ class ScenarioModel(ChannelModel):
     bs_x_m: float = coordinate(0.0, "BS position x")
     bs_y_m: float = coordinate(0.0, "BS position y")
     bs_z_m: float = coordinate(0.0, "BS height z")
-    irs_x_m: float = coordinate(50.0, "IRS position x")
-    irs_y_m: float = coordinate(0.0, "IRS position y")
-    irs_z_m: float = coordinate(0.0, "IRS height z")
+    irs_x_m: float = coordinate(50.0, "IRS position x", used_by=_ONE_SURFACE)
+    irs_y_m: float = coordinate(0.0, "IRS position y", used_by=_ONE_SURFACE)
+    irs_z_m: float = coordinate(0.0, "IRS height z", used_by=_ONE_SURFACE)
+    irs_positions_m: tuple[Position, ...] | None = _positions(
+        "IRS positions", "several surfaces, which share the N elements equally and in order", sparse=True
+    )
 
     # fmt: off
     users: str = key(
@@ -94,9 +112,11 @@ class ScenarioModel(ChannelModel):
     )
     users_size_x_m: float = _size("users_size_x_m", 6.0, "Users' extent in x", "Whole side along x")
     users_size_y_m: float = _size("users_size_y_m", 6.0, "Users' extent in y", "Whole side along y")
-    user_positions_m: tuple[Position, ...] | None = key(
-        None, optional(Range(str, _read_positions, is_list=True)), "Fixed users", "m",
-        help="[[x,y,z], ...]: the first users stand here, and any others are drawn",
+    user_positions_m: tuple[Position, ...] | None = _positions(
+        "Fixed users", "the first users stand here, and any others are drawn"
+    )
+    observer_positions_m: tuple[Position, ...] | None = _positions(
+        "Fixed observers", "the first observers stand here, and any others are drawn as users are", sparse=True
     )
 
     bs_axis: str = key(
@@ -113,6 +133,11 @@ class ScenarioModel(ChannelModel):
     irs_correlation: str = key(
         "none", OneOf("none", "sinc"), "IRS correlation",
         help="none, or sinc for isotropic scattering across the surface",
+    )
+    wavelength_m: float | None = key(
+        None, optional(Between(1e-12, 1000, " m. For a frequency in Hz, give 3e8 divided by it")), "Wavelength", "m",
+        help="If set, each line-of-sight phase comes from the exact distance between two elements (the near field)",
+        sparse=True,
     )
     # fmt: on
 
@@ -133,25 +158,43 @@ class ScenarioModel(ChannelModel):
         return self.bs_x_m, self.bs_y_m, self.bs_z_m
 
     @property
-    def irs(self) -> Position:
-        """The surface's position in metres."""
-        return self.irs_x_m, self.irs_y_m, self.irs_z_m
+    def surfaces(self) -> tuple[Position, ...]:
+        """The position of each surface in metres."""
+        return self.irs_positions_m or ((self.irs_x_m, self.irs_y_m, self.irs_z_m),)
+
+    @property
+    def n_surfaces(self) -> int:
+        return len(self.surfaces)
 
     @property
     def fixed_users(self) -> tuple[Position, ...]:
         """The positions of the first users, in metres."""
         return self.user_positions_m or ()
 
+    @property
+    def fixed_observers(self) -> tuple[Position, ...]:
+        """The positions of the first observers, in metres."""
+        return self.observer_positions_m or ()
+
     def check(self, scene: Scene, trials: int) -> None:
-        """Refuse ``d_m``, more positions than users, ends that coincide, and a correlation too large to factorise."""
+        """Refuse ``d_m``, too many positions, an N that the surfaces cannot share, and ends that coincide."""
         if scene.d_m is not None:
             raise InputError(
                 "d_m does not apply to channel=scenario. Set d_m=null, and sweep channel.users_x_m or channel.irs_x_m."
             )
-        if len(self.fixed_users) > scene.n_users:
+        for who, fixed, count in (
+            ("user", self.fixed_users, scene.n_users),
+            ("observer", self.fixed_observers, scene.n_observers),
+        ):
+            if len(fixed) > count:
+                raise InputError(
+                    f"channel.{who}_positions_m has {len(fixed)} positions for n_{who}s={count}. "
+                    f"Give at most one for each {who}, or raise n_{who}s."
+                )
+        if scene.n_elements % self.n_surfaces:
             raise InputError(
-                f"channel.user_positions_m has {len(self.fixed_users)} positions for n_users={scene.n_users}. "
-                "Give at most one for each user, or raise n_users."
+                f"The {self.n_surfaces} surfaces of channel.irs_positions_m cannot share n_elements={scene.n_elements} "
+                f"equally. Set n_elements to a multiple of {self.n_surfaces}."
             )
         for ends, keys, one, other in self._fixed_links(scene):
             if math.dist(one, other) < SAME_PLACE_M:
@@ -160,10 +203,10 @@ class ScenarioModel(ChannelModel):
                     f"{ends} coincide at ({place}) m, so the link between them has no direction. "
                     f"Move them apart with {keys}."
                 )
-        if self.irs_correlation == "sinc" and scene.n_elements > MAX_CORRELATED_ELEMENTS:
+        if self.irs_correlation == "sinc" and scene.n_elements > MAX_CORRELATED_ELEMENTS * self.n_surfaces:
             raise InputError(
                 f"channel.irs_correlation=sinc needs an N × N matrix in every worker, and n_elements="
-                f"{scene.n_elements} is past its limit of {MAX_CORRELATED_ELEMENTS}. Lower n_elements."
+                f"{scene.n_elements} is past its limit of {MAX_CORRELATED_ELEMENTS} a surface. Lower n_elements."
             )
 
     def warnings(self, scene: Scene, trials: int) -> list[str]:
@@ -174,60 +217,87 @@ class ScenarioModel(ChannelModel):
             if math.dist(one, other) < NEAREST_M - SAME_PLACE_M
         ]
 
+    def mean_gain(self, scene: Scene) -> float:
+        """The mean over the fixed users and, if any users are drawn, over four places in their region."""
+        drawn = [self._user_position(number, number) for number in (0.125, 0.375, 0.625, 0.875)]
+        users = [*self.fixed_users, *(drawn if len(self.fixed_users) < scene.n_users else [])]
+
+        def gain(link: str, one: Position, other: Position) -> float:
+            reference_gain_db, path_exponent, _ = self._link_constants(link)
+            return path_gain(reference_gain_db, path_exponent, max(math.dist(one, other), NEAREST_M))
+
+        direct = 0 if self.no_direct else sum(gain("direct", self.bs, user) for user in users)
+        paths = (gain("bs_irs", self.bs, irs) * gain("irs_user", irs, user) for irs in self.surfaces for user in users)
+        return (direct + scene.n_elements / self.n_surfaces * sum(paths)) / len(users)
+
     def layout(self, scene: Scene) -> dict[str, Any]:
-        """The arrays, the fixed users, and the region with a sample from it, in metres.
+        """The arrays, the fixed receivers, and the region with a sample from it, in metres.
 
         The sample shows the distribution, and is not any trial's users: those would need compiled code on the driver.
         """
         generator = random.Random(0)
         outline = [self._user_position(*corner) for corner in REGIONS[self.users].outline]
         sample = [self._user_position(generator.random(), generator.random()) for _ in range(SAMPLE_USERS)]
-        drawn = self._draws_users(scene)
+        drawn = self._draws_receivers(scene)
+        first, *others = (
+            {"position": list(at), "axes": self.irs_plane[: 1 + (self.irs_rows > 1)]} for at in self.surfaces
+        )
+        where_used = {
+            "other_irs": others,
+            "fixed_observers": [list(position) for position in self.fixed_observers],
+            "draws_observers": len(self.fixed_observers) < scene.n_observers,
+        }
         return {
             "bs": {"position": list(self.bs), "axes": self.bs_axis},
-            "irs": {"position": list(self.irs), "axes": self.irs_plane[: 1 + (self.irs_rows > 1)]},
+            "irs": first,
             "fixed_users": [list(position) for position in self.fixed_users],
             "outline": _rounded(outline) if drawn else [],
             "sample": _rounded(sample) if drawn else [],
-        }
+        } | {name: value for name, value in where_used.items() if value}
 
     def draw(self, scene: Scene, trial: int) -> Links:
-        """Place the users, find each link's line of sight from the positions, and add the scattering."""
+        """Place the receivers, and draw the links by way of each surface. ``side_info`` has the users' positions."""
         from pipeline.channels import fading  # imports Numba, which checking a config must not
 
         trial_key = fading.trial_key(scene.seed, trial)
-        # Row k has user k's place and the phases of its two links. The BS–IRS link takes the last number of row 0.
-        numbers = fading.uniform(trial_key, fading.GEOMETRY, scene.n_users, 5)
-        path_phases = {"direct": numbers[:, 2], "irs_user": numbers[:, 3], "bs_irs": numbers[:1, 4]}
-        drawn_users = [self._user_position(*pair) for pair in numbers[len(self.fixed_users) :, :2].tolist()]
-
-        bs = links.planar_array(self.bs, scene.n_antennas, self.bs_axis, 1, BS_SPACING)
-        irs = links.planar_array(self.irs, scene.n_elements, self.irs_plane, self.irs_rows, self.irs_spacing)
-        paths = links.lines_of_sight(bs, irs, np.array([*self.fixed_users, *drawn_users]))
-        scatter = fading.scattering(trial_key, scene)
-        if self.irs_correlation == "sinc":
-            scatter = surface.correlated(scatter, self.irs_rows, self.irs_spacing)
-
-        drawn = {
-            link: links.rician_link(
-                self._link_constants(link),
-                np.maximum(distances, NEAREST_M),
-                line_of_sight,
-                path_phases[link],
-                scatter[link],
-            )
-            for link, (distances, line_of_sight) in paths.items()
-        }
+        fixed = dict(enumerate(self.fixed_users)) | dict(enumerate(self.fixed_observers, scene.n_users))
+        pairs = fading.uniform(trial_key, fading.GEOMETRY, scene.n_receivers, 2).tolist()
+        receivers = np.array([fixed.get(row) or self._user_position(*pair) for row, pair in enumerate(pairs)])
+        # A further surface has random numbers of its own, so a smaller N is still a part of each surface.
+        keys = [trial_key, *(fading.trial_key(int(trial_key), index) for index in range(1, self.n_surfaces))]
+        part = replace(scene, n_elements=scene.n_elements // self.n_surfaces)
+        drawn = links.stacked(
+            [self._draw_surface(part, *each, receivers) for each in zip(keys, self.surfaces, strict=True)]
+        )
         if self.no_direct:
             drawn["direct"][:] = 0
-        return drawn
+        return drawn | {"side_info": {"user_positions_m": receivers[: scene.n_users]}}
+
+    def _draw_surface(self, scene: Scene, random_key: Any, position: Position, receivers: np.ndarray) -> Links:
+        """The three links of a scene with one surface: each line of sight from the positions, plus the scattering."""
+        from pipeline.channels import fading
+
+        # After its place, row k has the phases of receiver k's two links. Row 0 ends with that of the BS–IRS link.
+        numbers = fading.uniform(random_key, fading.GEOMETRY, scene.n_receivers, 5)
+        phases = {"direct": numbers[:, 2], "irs_user": numbers[:, 3], "bs_irs": numbers[:1, 4]}
+        bs = links.planar_array(self.bs, scene.n_antennas, self.bs_axis, 1, BS_SPACING)
+        irs = links.planar_array(position, scene.n_elements, self.irs_plane, self.irs_rows, self.irs_spacing)
+        scatter = fading.scattering(random_key, scene)
+        if self.irs_correlation == "sinc":
+            scatter = surface.correlated(scatter, self.irs_rows, self.irs_spacing)
+        return {
+            link: links.rician_link(
+                self._link_constants(link), np.maximum(distances, NEAREST_M), line_of_sight, phases[link], scatter[link]
+            )
+            for link, (distances, line_of_sight) in links.lines_of_sight(bs, irs, receivers, self.wavelength_m).items()
+        }
 
     def _link_constants(self, link: str) -> tuple[float, ...]:
         """A link's C₀ in dB, α, and κ in dB."""
         return tuple(getattr(self, name.format(link)) for name in _LINK_KEYS)
 
-    def _draws_users(self, scene: Scene) -> bool:
-        return len(self.fixed_users) < scene.n_users
+    def _draws_receivers(self, scene: Scene) -> bool:
+        return len(self.fixed_users) + len(self.fixed_observers) < scene.n_receivers
 
     def _region_size(self) -> list[float]:
         return [getattr(self, name) for name in REGIONS[self.users].keys]
@@ -239,16 +309,20 @@ class ScenarioModel(ChannelModel):
 
     def _fixed_links(self, scene: Scene) -> list[tuple[str, str, Position, Position]]:
         """The links whose ends are the same in every trial: their names, the keys that move them, and the ends."""
-        users = [
-            (f"user {number}", "channel.user_positions_m", position)
-            for number, position in enumerate(self.fixed_users, start=1)
+        receivers = [
+            (f"{who} {number}", f"channel.{who}_positions_m", position)
+            for who, fixed in (("user", self.fixed_users), ("observer", self.fixed_observers))
+            for number, position in enumerate(fixed, start=1)
         ]
-        if self._draws_users(scene) and max(self._region_size()) < SAME_PLACE_M:
-            users.append(("the users, whose region is a point,", _position_keys("users"), self._user_position(0, 0)))
-        arrays = {"BS": self.bs, "IRS": self.irs}
+        if self._draws_receivers(scene) and max(self._region_size()) < SAME_PLACE_M:
+            centre = self._user_position(0, 0)
+            receivers.append(("the users, whose region is a point,", _position_keys("users"), centre))
+        surfaces = {f"IRS {number}" if self.n_surfaces > 1 else "IRS": at for number, at in enumerate(self.surfaces, 1)}
+        surface_keys = "channel.irs_positions_m" if self.irs_positions_m else _position_keys("irs")
+        arrays = {"BS": self.bs} | surfaces
         return [
-            ("The BS and the IRS", _position_keys("irs"), self.bs, self.irs),
-            *((f"The {array} and {who}", keys, at, user) for who, keys, user in users for array, at in arrays.items()),
+            *((f"The BS and the {name}", surface_keys, self.bs, at) for name, at in surfaces.items()),
+            *((f"The {name} and {who}", keys, at, end) for who, keys, end in receivers for name, at in arrays.items()),
         ]
 
 

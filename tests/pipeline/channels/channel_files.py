@@ -9,6 +9,7 @@ import scipy.io
 
 from pipeline.channels import Scene
 from pipeline.channels.file import FileModel
+from pipeline.channels.scale import about_scale
 from pipeline.errors import InputError
 
 
@@ -129,17 +130,20 @@ def suggestions(message):
             keys = {}
             for override in shlex.split(line):
                 key, value = override.split("=")
-                _, link, field = key.split(".")
-                keys.setdefault(link, {})[field] = int(value) if field == "index" else value
+                _, *link, field = key.split(".")
+                (keys.setdefault(*link, {}) if link else keys)[field] = {"true": True, "0": 0}.get(value, value)
             yield keys
 
 
 def with_keys(keys, more):
-    return {link: keys.get(link, {}) | more.get(link, {}) for link in keys | more}
+    return keys | more | {link: keys[link] | more[link] for link in keys.keys() & more.keys()}
 
 
 def warnings_of(model, trials=None, **changes):
-    return "\n".join(model.warnings(scene_of(model, **changes), trials or model.sizes()["trials"]))
+    scene = scene_of(model, **changes)
+    return "\n".join(
+        model.warnings(scene, trials or model.sizes()["trials"]) + about_scale(scene, model.mean_gain(scene))
+    )
 
 
 def assert_holds(model, links, **sizes):

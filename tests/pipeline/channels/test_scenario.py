@@ -6,6 +6,7 @@ import json
 import math
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -31,8 +32,8 @@ def at(prefix, position):
 PLACED = at("bs", BS) | at("irs", IRS) | {"user_positions_m": USERS}
 
 
-def scene(n_elements=7, n_antennas=3, n_users=2, d_m=None, **keys):
-    return Scene(ScenarioModel(**keys), 0, n_elements, n_antennas, n_users, d_m, (-80.0,) * n_users)
+def scene(n_elements=7, n_antennas=3, n_users=2, d_m=None, n_observers=0, **keys):
+    return Scene(ScenarioModel(**keys), 0, n_elements, n_antennas, n_users, d_m, (-80.0,) * n_users, n_observers)
 
 
 def draws(scene, trials=1):
@@ -191,9 +192,9 @@ def test_smaller_sizes_see_a_part_of_the_same_draw(correlation, tolerance):
 @pytest.fixture
 def factorised(monkeypatch):
     """The size of each matrix that is factorised from here on."""
-    sizes, cholesky = [], np.linalg.cholesky
+    sizes, factorise = [], surface._factorise
     monkeypatch.setattr(surface, "_factors", {})
-    monkeypatch.setattr(np.linalg, "cholesky", lambda matrix: sizes.append(len(matrix)) or cholesky(matrix))
+    monkeypatch.setattr(surface, "_factorise", lambda size, *rest: sizes.append(size) or factorise(size, *rest))
     return sizes
 
 
@@ -201,6 +202,16 @@ def test_a_surface_is_factorised_once_for_all_trials_and_positions(factorised):
     for x, n_elements in itertools.product([30, 40], [1024, 64]):
         draws(scene(n_elements, irs_x_m=x, irs_rows=32, irs_spacing=0.25, irs_correlation="sinc"), 3)
     assert factorised == [1024, 64]
+
+
+def test_factorising_needs_no_second_matrix(factorised):
+    surface.correlation_factor(2, 1, 0.25)  # imports SciPy
+    tracemalloc.start()
+    factor = surface.correlation_factor(400, 20, 0.25)
+    surface.correlated({"bs_irs": np.ones((400, 3), complex), "irs_user": np.ones((2, 400), complex)}, 20, 0.25)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.2 * factor.nbytes
 
 
 def test_the_oldest_factor_makes_room(factorised, monkeypatch):
@@ -216,9 +227,84 @@ def test_draws_do_not_change_between_releases():
     assert sum(link.sum() for link in links.values()) == pytest.approx(-13.4025918241 + 6.43001320213j, rel=1e-9)
 
 
+TWO = [IRS, (10.0, 25.0, 6.0)]
+
+
+def relative(link, axis=None):
+    """A line of sight without its random phases: each row, or the whole link, over its first entry."""
+    return link / (link[:, :1] if axis else link[0, 0])
+
+
+@pytest.mark.parametrize("keys", [{}, {"irs_correlation": "sinc", "irs_spacing": 0.2}, {"wavelength_m": 0.3}])
+def test_the_first_of_several_surfaces_is_drawn_as_if_alone_and_a_smaller_n_is_a_part_of_each(keys):
+    alone = draws(scene(4, **at("irs", IRS), **keys), 2)
+    listed, both, larger = (
+        draws(scene(n, irs_positions_m=at, **keys), 2) for n, at in ((4, [IRS]), (8, TWO), (12, TWO))
+    )
+    for link in LINKS:
+        np.testing.assert_array_equal(listed[link], alone[link])
+        np.testing.assert_array_equal(both[link][tuple(map(slice, alone[link].shape))], alone[link])
+    kept = [0, 1, 2, 3, 6, 7, 8, 9]
+    np.testing.assert_allclose(both["bs_irs"], larger["bs_irs"][:, kept], rtol=1e-7)
+    np.testing.assert_allclose(both["irs_user"], larger["irs_user"][..., kept], rtol=1e-7)
+
+
+def test_each_surface_has_its_own_distances_directions_and_phases():
+    keys = PLACED | SIGHT_ALONE | {"irs_rows": 2}
+    both, second = draws(scene(8, irs_positions_m=TWO, **keys), 400), draws(scene(4, **keys | at("irs", TWO[1])))
+    for link, part, axis in (("bs_irs", both["bs_irs"][0, 4:], None), ("irs_user", both["irs_user"][0, :, 4:], 1)):
+        np.testing.assert_allclose(abs(part), abs(second[link][0]))
+        np.testing.assert_allclose(relative(part, axis), relative(second[link][0], axis))
+    for ratio in (
+        both["bs_irs"][:, 4, 0] / both["bs_irs"][:, 0, 0],
+        both["irs_user"][:, 0, 4] / both["irs_user"][:, 0, 0],
+    ):
+        assert stats.kstest(np.angle(ratio), "uniform", (-math.pi, math.tau)).pvalue > SIGNIFICANCE
+
+
+def test_scattering_is_correlated_within_a_surface_and_not_between_two():
+    keys = NO_LOSS | RAYLEIGH | {"irs_correlation": "sinc", "irs_spacing": 0.1, "irs_positions_m": TWO}
+    samples = draws(scene(6, 20, 1, **keys), 200)["bs_irs"].transpose(1, 0, 2).reshape(6, -1)
+    expected = np.kron(np.eye(2), sinc_covariance(3, 1, 0.1))
+    np.testing.assert_allclose(samples @ samples.conj().T / 4000, expected, atol=4.5 / math.sqrt(4000))
+
+
+def test_the_near_field_has_the_phase_of_each_pair_of_elements_and_the_gain_of_the_arrays():
+    wavelength, keys = 0.7, PLACED | SIGHT_ALONE | {"irs_rows": 3, "irs_plane": "xz", "irs_spacing": 2}
+    near, far = draws(scene(wavelength_m=wavelength, **keys)), draws(scene(**keys))
+    antennas = BS + wavelength * np.array(offsets(3, "y", 1, 0.5))
+    elements = IRS + wavelength * np.array(offsets(7, "xz", 3, 2))
+    ends = {"direct": (USERS, antennas), "bs_irs": (elements, antennas), "irs_user": (USERS, elements)}
+    for link, (rows, columns) in ends.items():
+        exact = np.array([[cmath.exp(-2j * math.pi * math.dist(a, b) / wavelength) for b in columns] for a in rows])
+        axis, first = (None, far[link][0, 0, 0]) if link == "bs_irs" else (1, far[link][0, :, :1])
+        np.testing.assert_allclose(near[link][0], first * relative(exact, axis), rtol=1e-10)
+    assert not np.allclose(near["irs_user"], far["irs_user"], rtol=0.1, atol=0)
+
+
+def test_the_near_field_becomes_the_far_field_as_the_wavelength_shrinks():
+    near, far = draws(scene(wavelength_m=1e-11, irs_rows=3), 3), draws(scene(irs_rows=3), 3)
+    for link in LINKS:
+        np.testing.assert_allclose(near[link], far[link], rtol=1e-8)
+
+
+def test_fixed_observers_stand_where_users_would_and_side_info_has_the_users_positions():
+    channel = scene(n_users=2, n_observers=2, user_positions_m=USERS[:1], observer_positions_m=USERS[1:]).draw(3)
+    drawn_user = channel.side_info["user_positions_m"][1]
+    assert channel.side_info["user_positions_m"].shape == (2, 3)
+    assert math.dist(drawn_user, (50, 0, 0)) == pytest.approx(3)
+    as_users = scene(n_users=4, user_positions_m=[USERS[0], drawn_user.tolist(), USERS[1]]).draw(3)
+    for link in ("direct", "irs_user"):
+        np.testing.assert_array_equal(getattr(as_users, link)[:2], getattr(channel, link))
+        np.testing.assert_array_equal(getattr(as_users, link)[2:], getattr(channel.observers, link))
+
+
 OTHER_VALUES = {
     "users": "disc",
     "user_positions_m": [[1, 2, 3], [4, 5, 6]],
+    "observer_positions_m": [[7, 8, 9]],
+    "irs_positions_m": [[20, 5, 0]],
+    "wavelength_m": 0.1,
     "bs_axis": "x",
     "irs_plane": "xy",
     "irs_rows": 3,
@@ -229,10 +315,18 @@ OTHER_VALUES = {
 
 @pytest.mark.parametrize(
     "keys",
-    [{}, {"users": "rectangle"}, {"no_direct": True}, {"user_positions_m": USERS[:1]}, {"user_positions_m": USERS}],
+    [
+        {},
+        {"users": "rectangle"},
+        {"no_direct": True},
+        {"irs_positions_m": [IRS]},
+        {"user_positions_m": USERS[:1]},
+        {"user_positions_m": USERS},
+        {"user_positions_m": USERS, "observer_positions_m": [IRS]},
+    ],
 )
 def test_a_key_has_a_value_in_its_column_exactly_if_it_changes_the_draw(keys):
-    keys = keys | {"irs_rows": 2}
+    keys = keys | {"irs_rows": 2, "n_observers": 1}
     base = scene(**keys)
     for key in (name.removeprefix("channel.") for name in ScenarioModel.declared()):
         value = getattr(base.model, key)
@@ -261,6 +355,10 @@ def test_equal_positions_are_stored_as_equal_text():
         ({"users_radius_m": 0}, "The IRS and the users.*channel.users_x_m"),
         ({"users": "rectangle", "users_size_x_m": 0, "users_size_y_m": 0, "users_x_m": 0}, "The BS and the users"),
         ({"user_positions_m": [[1, 1, 1]] * 3}, "3 positions for n_users=2"),
+        ({"observer_positions_m": [[1, 1, 1]] * 2, "n_observers": 1}, "2 positions for n_observers=1"),
+        ({"observer_positions_m": [[50, 0, 0]], "n_observers": 1}, "IRS and observer 1 coincide.*observer_positions_m"),
+        ({"irs_positions_m": [IRS, BS]}, "2 surfaces .* cannot share n_elements=7"),
+        ({"irs_positions_m": [IRS, (0, 0, 0)], "n_elements": 4}, "BS and the IRS 2 coincide.*irs_positions_m"),
         ({"d_m": 45.0}, "d_m does not apply.*channel.users_x_m"),
         ({"n_elements": 10_000, "irs_correlation": "sinc"}, "limit of 8192"),
     ],

@@ -175,6 +175,23 @@ def test_hdf5_groups_records_and_loops(tmp_path):
     assert_holds(open_file(path, direct={"variable": "/snr_0.5/Hd"}, bs_irs={"variable": "snr_0.5.G"}), LINKS)
 
 
+@pytest.mark.parametrize("size", [512, 1024, 2**16])
+def test_hdf5_with_a_user_block_of_any_size(tmp_path, size):
+    with h5py.File(tmp_path / "block.h5", "w", userblock_size=size) as root:
+        root.update(LINKS)
+    assert_holds(open_file(tmp_path / "block.h5"), LINKS)
+
+
+def test_a_missing_compression_filter_is_named_and_is_not_called_damage(tmp_path):
+    path = saved(tmp_path, "plain.h5", {link: LINKS[link] for link in ("bs_irs", "irs_user")})
+    with h5py.File(path, "r+") as root:
+        shape = LINKS["direct"].shape
+        direct = root.create_dataset("direct", shape, complex, chunks=shape, compression=499, allow_unknown_filter=True)
+        direct.id.write_direct_chunk((0, 0, 0), b"packed")
+    message = refusal(path)
+    assert all(text in message for text in (str(path), "filter 499", "hdf5plugin")) and "damaged" not in message
+
+
 def test_a_copy_is_closed_when_no_model_needs_it(tmp_path):
     path = saved(tmp_path, "plain.npz", LINKS)
     models = [open_file(path, direct={"gain_db": gain}) for gain in (0, -10)]

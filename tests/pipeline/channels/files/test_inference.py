@@ -219,6 +219,27 @@ def test_a_forgotten_direct_link_is_asked_for(npz):
     assert_holds(open_file(path, no_direct=True), LINKS | {"direct": np.zeros((5, 2, 3))})
 
 
+@pytest.mark.parametrize("names", [FOREIGN, {link: link for link in FOREIGN}])
+@pytest.mark.parametrize("others", [{}, {"Pmax": 1.0}, {"snr": np.arange(11.0)}, {"places": np.ones((11, 2))}])
+def test_one_user_with_no_direct_link_is_told_of_no_direct(save, names, others):
+    links = random_links(users=1)
+    last = trials_last(links)
+    path = save({names["bs_irs"]: last["bs_irs"], names["irs_user"]: last["irs_user"][0]} | others)
+    keys = {link: {"variable": names[link]} for link in ("bs_irs", "irs_user")}
+    message = refusal(path, **keys)
+    assert "disagree" not in message
+    models = [open_file(path, **with_keys(keys, more)) for more in suggestions(message)]
+    meant = next(model for model in models if (model.sizes()["trials"], model.sizes()["n_users"]) == (5, 1))
+    assert_holds(meant, links | {"direct": np.zeros((5, 1, 3))})
+
+
+def test_complex_arrays_are_suggested_before_real_ones_with_likelier_names(npz):
+    gains = {FOREIGN[link] + "_gain": abs(array) for link, array in LINKS.items()}
+    path = npz(gains | dict(zip("ABC", LINKS.values(), strict=True)))
+    first = next(suggestions(refusal(path)))
+    assert {own["variable"] for own in first.values()} == set("ABC")
+
+
 @pytest.mark.parametrize(
     ("variables", "keys", "expected"),
     [
