@@ -77,6 +77,7 @@ class Spot(NamedTuple):
     trials: int | None = None
     marks: str = ""
     stored_x: Any = None
+    text: str = ""
 
 
 @dataclass
@@ -189,7 +190,9 @@ class Chart:
 
     def signs_of(self, curve: Curve) -> list[tuple[Spot, str]]:
         """Return the points of a curve that have a sign beside them. A long line has it once, at its end."""
-        marked = [(spot, "".join(sign for sign in spot.marks if sign in self.signs)) for spot in curve.drawn]
+        marked = [
+            (spot, spot.text + "".join(sign for sign in spot.marks if sign in self.signs)) for spot in curve.drawn
+        ]
         marked = [each for each in marked if each[1]]
         return marked[-1:] if curve.form in ("band", "steps") else marked
 

@@ -1,12 +1,12 @@
-"""The picture of a scenario's layout: where the BS, the surface and the users stand, from above and from the side.
+"""The picture of a scenario's layout: where the BS, the surfaces and the receivers stand, from above and from the side.
 
-A launch records each layout as plain data in metres: ``bs`` and ``irs`` (a ``position``, and the letters of the
-``axes`` along which their elements advance), ``fixed_users``, the ``outline`` of the users' region, and a ``sample``
-of users from it.
+A launch records each layout as plain data in metres: ``bs``, ``irs`` and any ``other_irs`` (each a ``position``, and
+the letters of the ``axes`` along which its elements advance), ``fixed_users``, any ``fixed_observers``, the ``outline``
+of the users' region, and a ``sample`` of users from it.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,29 +15,38 @@ from analysis.plots.chart import Axis, Chart, Curve, Look, Panel, Spot
 
 Geometry = Mapping[str, Any]
 Position = Sequence[float]
+Places = Sequence[tuple[Position, str]]  # each with the text beside it
 
 MARGIN = 0.08  # round everything, as a share of the largest extent
 LEAST_HEIGHT = 0.3  # of a view, likewise
 ARRAY_SIZE = 0.07  # as a share of a view's width: real arrays would be too small to see
+TEXT_DISTANCE = 0.025  # likewise: the numbers of points that are nearer than this are written together
+MAX_SIDE_NOTES = 3
 
 _AXES = "xyz"
 _VIEWS = {"From above": 1, "From the side": 2}  # the coordinate that points up
 _BREAK = (math.nan,) * 3
-_BS, _IRS, _REGION, _SAMPLE = "#0173b2", "#d55e00", "#7fcfb8", "#02694c"
+_BS, _IRS, _REGION, _SAMPLE, _OBSERVER = "#0173b2", "#d55e00", "#7fcfb8", "#02694c", "#b0308f"
 
 
 def layout_chart(record: Mapping[str, Any]) -> Chart:
     """Return a sweep's geometries drawn over one another, from the ``layouts`` entry of its launch record."""
-    layouts = record["kept"]
+    layouts, sides = record["kept"], record.get("sides", [])
     limits = _limits(layouts)
-    objects = _drawn_objects(layouts, ARRAY_SIZE * (limits[0][1] - limits[0][0]))
+    objects = _drawn_objects(layouts, sides, ARRAY_SIZE * (limits[0][1] - limits[0][0]))
     panels = []
     for row, (title, up) in enumerate(_VIEWS.items()):
         curves = [
-            Curve(label, look, [Spot(at[0], at[up]) for at in positions], "markers" if look.marker else "line")
-            for label, look, positions in objects
-            if positions
+            Curve(
+                label,
+                look,
+                [Spot(at[0], at[up], text=text) for at, text in places],
+                "markers" if look.marker else "line",
+            )
+            for label, look, places in objects
+            if places
         ]
+        _join_overlapping_texts(curves, TEXT_DISTANCE * (limits[0][1] - limits[0][0]))
         x, y = (Axis(f"{_AXES[axis]}_m", f"{_AXES[axis]} (m)", limits=limits[axis]) for axis in (0, up))
         panels.append(Panel(x, y, curves, title, row=row, equal_scales=True))
     notes = []
@@ -45,6 +54,11 @@ def layout_chart(record: Mapping[str, Any]) -> Chart:
         notes.append("Only some of the sweep's layouts are drawn.")
     elif len(layouts) > 1:
         notes.append(f"{len(layouts)} layouts are drawn over one another.")
+    if any(layout.get("draws_observers") for layout in layouts):
+        notes.append("Observers without a fixed position are drawn as users are.")
+    notes += [_sides_note(*side) for side in sides[:MAX_SIDE_NOTES]]
+    if sides:
+        notes.append("surface.n_transmit_users sets the sides, whatever the positions are.")
     method = "The bars give the directions in which an array's elements lie, and are not to scale."
     return Chart(panels, notes=notes, method=method)
 
@@ -56,9 +70,9 @@ def _limits(layouts: Sequence[Geometry]) -> list[tuple[float, float]]:
             position
             for layout in layouts
             for position in (
-                layout["bs"]["position"],
-                layout["irs"]["position"],
+                *(array["position"] for array in (layout["bs"], *_surfaces(layout))),
                 *layout["fixed_users"],
+                *layout.get("fixed_observers", []),
                 *layout["outline"],
             )
         ]
@@ -70,30 +84,74 @@ def _limits(layouts: Sequence[Geometry]) -> list[tuple[float, float]]:
     return list(zip(((low + high - spans) / 2).tolist(), ((low + high + spans) / 2).tolist(), strict=True))
 
 
-def _drawn_objects(layouts: Sequence[Geometry], bar_length: float) -> list[tuple[str, Look, list[Position]]]:
-    """The name, look and positions of everything that is drawn. A look with no marker joins its positions."""
+def _surfaces(layout: Geometry) -> list[Mapping[str, Any]]:
+    return [layout["irs"], *layout.get("other_irs", [])]
 
-    def scattered(key: str) -> list[Position]:
-        return list(dict.fromkeys(tuple(position) for layout in layouts for position in layout[key]))
 
-    def places(array: str) -> list[Position]:
-        return list(dict.fromkeys(tuple(layout[array]["position"]) for layout in layouts))
+def _sides_note(n_users: int, n_transmit_users: int) -> str:
+    """A sentence on which users a STAR surface reflects to, and which it transmits to."""
 
-    bars = [
-        _bar(layout[array]["position"], letter, bar_length)
-        for layout in layouts
-        for array in ("bs", "irs")
-        for letter in layout[array]["axes"]
-    ]
+    def users(first: int, last: int) -> str:
+        return "no user" if last < first else f"user {first}" if last == first else f"users {first} to {last}"
+
+    reflected = n_users - n_transmit_users
+    return f"The STAR surface reflects to {users(1, reflected)} and transmits to {users(reflected + 1, n_users)}."
+
+
+def _drawn_objects(
+    layouts: Sequence[Geometry], sides: Sequence[Sequence[int]], bar_length: float
+) -> list[tuple[str, Look, Places]]:
+    """The name, look and places of everything that is drawn. A look with no marker joins its places."""
+
+    def plain(positions: Iterable[Position]) -> Places:
+        return [(position, "") for position in positions]
+
+    def numbered(lists: Iterable[Sequence[Position]], prefix: str = "") -> Places:
+        """The distinct positions of each layout's list, with their numbers in that list."""
+        return [*dict.fromkeys((tuple(at), f"{prefix}{i}") for each in lists for i, at in enumerate(each, start=1))]
+
+    arrays = [array for layout in layouts for array in (layout["bs"], *_surfaces(layout))]
+    bars = [_bar(array["position"], letter, bar_length) for array in arrays for letter in array["axes"]]
     outlines = [[*layout["outline"], layout["outline"][0]] for layout in layouts if layout["outline"]]
+    sample = dict.fromkeys(tuple(position) for layout in layouts for position in layout["sample"])
+    surfaces = numbered(([one["position"] for one in _surfaces(layout)] for layout in layouts), "IRS ")
+    if not any(layout.get("other_irs") for layout in layouts):
+        surfaces = plain(position for position, _ in surfaces)
+    observers = numbered((layout.get("fixed_observers", []) for layout in layouts), "E")
+    users, cross = numbered(layout["fixed_users"] for layout in layouts), Look("#000000", "cross")
+    groups = [("Users, fixed", cross, users)]
+    if len(last_reflected := {n_users - n_transmit_users for n_users, n_transmit_users in sides}) == 1:
+        transmitted = [place for place in users if int(place[1]) > min(last_reflected)]
+        groups = [
+            ("Users, reflecting side", cross, [place for place in users if place not in transmitted]),
+            ("Users, transmitting side", Look("#000000", "circle", filled=False), transmitted),
+        ]
     return [
-        ("User region", Look(_REGION), _joined(outlines)),
-        ("Users, a sample", Look(_SAMPLE, "circle", scale=0.4), scattered("sample")),
-        ("Array directions", Look("#555555"), _joined(bars)),
-        ("BS", Look(_BS, "up", scale=1.4), places("bs")),
-        ("IRS", Look(_IRS, "square", scale=1.4), places("irs")),
-        ("Users, fixed", Look("#000000", "cross"), scattered("fixed_users")),
+        ("User region", Look(_REGION), plain(_joined(outlines))),
+        ("Users, a sample", Look(_SAMPLE, "circle", scale=0.4), plain(sample)),
+        ("Array directions", Look("#555555"), plain(_joined(bars))),
+        ("BS", Look(_BS, "up", scale=1.4), plain(dict.fromkeys(tuple(one["bs"]["position"]) for one in layouts))),
+        ("IRS", Look(_IRS, "square", scale=1.4), surfaces),
+        *groups,
+        ("Observers, fixed", Look(_OBSERVER, "diamond"), observers),
     ]
+
+
+def _join_overlapping_texts(curves: Sequence[Curve], distance: float) -> None:
+    """Move the text of a point to an earlier point within this distance, so that the two do not hide each other."""
+    written: list[tuple[Curve, int]] = []
+    for curve in curves:
+        for index, spot in [(index, spot) for index, spot in enumerate(curve.spots) if spot.text]:
+            near = (each for each in written if math.dist(each[0].spots[each[1]][:2], spot[:2]) < distance)
+            if (found := next(near, None)) is None:
+                written.append((curve, index))
+                continue
+            earlier = found[0].spots[found[1]]
+            texts = dict.fromkeys([*earlier.text.split(", "), spot.text])
+            found[0].spots[found[1]], curve.spots[index] = (
+                earlier._replace(text=", ".join(texts)),
+                spot._replace(text=""),
+            )
 
 
 def _bar(centre: Position, letter: str, length: float) -> list[Position]:

@@ -10,9 +10,15 @@ from pipeline.channels import CHANNEL_MODELS, Scene
 from pipeline.channels.layouts import MAX_KEPT, distinct_layouts
 
 
-def chart_of(*variants):
-    scenes = [Scene(CHANNEL_MODELS["scenario"](**keys), 0, 4, 2, 3, None, (-80.0,) * 3) for keys in variants]
-    return layout_chart(json.loads(json.dumps(distinct_layouts(scenes))))
+def chart_of(*variants, n_observers=0, sides=()):
+    models = [CHANNEL_MODELS["scenario"](**keys) for keys in variants]
+    scenes = [Scene(model, 0, 4, 2, 3, None, (-80.0,) * 3, n_observers) for model in models]
+    return layout_chart(json.loads(json.dumps(distinct_layouts(scenes, sides))))
+
+
+def texts(chart, panel):
+    """The text that is written at each place."""
+    return {(spot.x, spot.y): text for curve in chart.panels[panel].curves for spot, text in chart.signs_of(curve)}
 
 
 def shown(panel):
@@ -36,6 +42,27 @@ def test_both_views_show_each_thing_at_its_coordinates():
         (left, right), (bottom, top) = panel.x.limits, panel.y.limits
         assert all(left < x < right and bottom < y < top for spots in shown(panel).values() for x, y in spots)
     assert chart.notes == []
+
+
+def test_each_surface_user_and_observer_has_its_number_and_numbers_at_one_place_are_joined():
+    keys = {"irs_positions_m": [[20, 30, 5], [60, -30, 5]], "user_positions_m": [[40, 10, 0], [40, -10, 0]]}
+    chart = chart_of(keys | {"observer_positions_m": [[90, 0, 9]]}, n_observers=2)
+    assert shown(chart.panels[0])["IRS"] == [(20, 30), (60, -30)]
+    assert shown(chart.panels[1])["Observers, fixed"] == [(90, 9)]
+    assert texts(chart, 0) == {(20, 30): "IRS 1", (60, -30): "IRS 2", (40, 10): "1", (40, -10): "2", (90, 0): "E1"}
+    assert texts(chart, 1)[40, 0] == "1, 2"
+    assert chart.panels[0].x.limits[1] > 90 and "drawn as users are" in chart.notes[0]
+
+
+def test_a_star_surface_s_sides_follow_the_users_numbers_and_not_their_positions():
+    keys = {"user_positions_m": [[55, 0, 0], [45, 0, 0], [40, 0, 0]]}
+    chart = chart_of(keys, sides=[(3, 1)] * 2)
+    above = shown(chart.panels[0])
+    assert (above["Users, reflecting side"], above["Users, transmitting side"]) == ([(55, 0), (45, 0)], [(40, 0)])
+    assert chart.notes[0] == "The STAR surface reflects to users 1 to 2 and transmits to user 3."
+    swept = chart_of(keys, sides=[(3, 0), (3, 2)])
+    assert len(shown(swept.panels[0])["Users, fixed"]) == 3
+    assert "transmits to no user" in swept.notes[0] and "transmits to users 2 to 3" in swept.notes[1]
 
 
 def test_a_sweep_of_positions_is_one_picture_and_other_keys_add_nothing():
