@@ -20,6 +20,7 @@ nav:
       - channels.md
       - channel-files.md
       - own-scheme.md
+      - data.md
       - running.md
       - cluster.md
       - analysis.md

@@ -8,7 +8,19 @@ from pathlib import Path
 
 from pipeline.execution.runners import ONE_THREAD
 
-PARTS = ("solves", "schemes", "relaxation", "rates", "landscapes", "growth", "floor", "sweeps", "driver", "paper")
+PARTS = (
+    "solves",
+    "schemes",
+    "relaxation",
+    "rates",
+    "landscapes",
+    "growth",
+    "floor",
+    "sweeps",
+    "driver",
+    "export",
+    "paper",
+)
 
 
 def processor():

@@ -1,2 +1,3 @@
 from . import errors as errors
+from .api import draw as draw
 from .api import sweep as sweep

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from pipeline.execution.launch import Launched
     from pipeline.planning.plan import Plan
+    from solvers import Channel
 
 LOGGERS = ("pipeline", "analysis", "solvers")
 
@@ -75,6 +76,35 @@ def sweep(*words: str, **keys: Any) -> pd.DataFrame:
     return load_points(plan.output, launched.trials)
 
 
+def draw(*words: str, **keys: Any) -> Iterator[Channel]:
+    """Yield the true channel of each trial that a sweep with these keys would solve, from trial 0 on.
+
+    Nothing is solved or stored. The channels are drawn one at a time, so any number of trials fits in memory.
+
+    Args:
+        *words: Words of the command line, as for ``sweep``.
+        **keys: Keys of the config, as for ``sweep``. Lists of keys that leave the channels as they are do no harm.
+
+    Raises:
+        ValueError: A key or a file cannot be used, or the keys give several sizes or geometries, which it lists.
+
+    Example:
+        >>> [channel.bs_irs.shape for channel in draw(n_elements=32, trials=2)]
+        [(32, 6), (32, 6)]
+    """
+    from pipeline.execution.draws import channels_of
+    from pipeline.planning import planner
+
+    options, caller = _parse_words(words), sys._getframe(1)
+
+    def warn(record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            warnings.warn_explicit(record.getMessage(), UserWarning, caller.f_code.co_filename, caller.f_lineno)
+
+    with showing_log(warn), _PLANNING:
+        return channels_of(planner.plan_sweep(options.overrides, options.multirun, options.config_dir, values=keys))
+
+
 def run(plan: Plan, interrupts: Interrupts) -> Launched:
     """Launch a plan, with the progress display that suits the caller. The command calls this, and loads no rows."""
     from pipeline.execution.launch import launch
@@ -95,7 +125,9 @@ def add_config_arguments(parser: argparse.ArgumentParser, multirun: bool) -> Non
 
 class _WordParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"sweep(): {message}. It takes KEY=VALUE, -m and --config-dir DIR, one word in each argument.")
+        raise InputError(
+            f"{message}. sweep() and draw() take KEY=VALUE, -m and --config-dir DIR, one word in each argument."
+        )
 
 
 def _parse_words(words: Sequence[object]) -> argparse.Namespace:

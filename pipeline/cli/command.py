@@ -131,7 +131,10 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     replay.add_argument("--point", required=True, metavar="ID", help="the row's point_id")
     replay.add_argument("--trial", required=True, type=int, metavar="I", help="the row's trial, counted from 0")
     replay.add_argument("--output", required=True, type=_path, metavar="FILE", help="FILE.npz or FILE.mat")
-    for command, run in ((report, _report), (status, _status), (replay, _replay)):
+    export = add("export", "save the channel and the design of every stored trial of one point")
+    export.add_argument("--point", default="", metavar="ID", help="its point_id, if the folder has several")
+    export.add_argument("--output", required=True, type=_path, metavar="FILE", help="FILE.h5, FILE.npz or FILE.mat")
+    for command, run in ((report, _report), (status, _status), (replay, _replay), (export, _export)):
         command.add_argument("folder", type=_path, metavar="DIR", help="a results folder")
         command.set_defaults(run=run)
     report.add_argument("figure", nargs="*", metavar="figure.KEY=VALUE", help="a figure key of `irs-slp sweep --help`")
@@ -212,6 +215,12 @@ def _status(options: argparse.Namespace) -> int:
     from pipeline.cli.status import status
 
     return status(options.folder)
+
+
+def _export(options: argparse.Namespace) -> int:
+    from pipeline.cli.export import export
+
+    return export(options.folder, options.point, options.output)
 
 
 def _replay(options: argparse.Namespace) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from analysis.stored.format import INFEASIBLE, OK, STATUSES
 from pipeline.execution import trial_file
-from pipeline.execution.replay import find_trial
+from pipeline.execution.replay import StoredTrial, find_trial
 
 
 def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
@@ -15,10 +15,7 @@ def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
     trial_file.check_name(output)
     stored = find_trial(folder, point_id, trial)
     trial_file.check_is_no_source(output, stored)
-    for note in stored.notes:
-        print(note)
-    for function in stored.point.user_functions:
-        print(f"Running the code of {function.name} (hash {function.content_hash}).", flush=True)
+    announce(stored)
 
     outcome = stored.solve(lambda: print("Compiling the solvers, once for this machine.", file=sys.stderr))
     print(f"Point {stored.point_id}, trial {trial}: {_row_text(stored.results(outcome))}")
@@ -29,6 +26,14 @@ def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
         print(f"It differs from the stored row: {_row_text(stored.row)}" if differs else "It matches the stored row.")
     print(f"Saved {', '.join(trial_file.save(output, stored, outcome))} in {output}")
     return int(differs or (outcome.error is not None and outcome.status != STATUSES[INFEASIBLE]))
+
+
+def announce(stored: StoredTrial) -> None:
+    """Print the notes on a stored trial, and whose code is about to run."""
+    for note in stored.notes:
+        print(note)
+    for function in stored.point.user_functions:
+        print(f"Running the code of {function.name} (hash {function.content_hash}).", flush=True)
 
 
 def _row_text(row: dict[str, Any]) -> str:

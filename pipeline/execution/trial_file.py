@@ -1,21 +1,27 @@
 """The file in which `replay` saves a trial's channel, design and results, for NumPy or MATLAB."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import savemat
 
+from pipeline.channels.model import SIDE_INFO_PREFIX, links_of
 from pipeline.errors import InputError, RunError
 from pipeline.execution.one_trial import Outcome
 from pipeline.execution.replay import StoredTrial
 
+_DESIGN_ARRAYS = ("theta", "symbols", "precoders", "beamformers", "extra_streams", "trace")
 
-def check_name(output: Path) -> None:
-    """Raise InputError unless the name says which format to write."""
-    if output.suffix.lower() not in (".npz", ".mat"):
-        raise InputError(f"--output {output}: the name must end in .npz or .mat.")
+
+def check_name(output: Path, suffixes: Sequence[str] = (".npz", ".mat")) -> None:
+    """Raise InputError unless `output` can name a file, and its suffix says which format to write."""
+    if output.suffix.lower() not in suffixes:
+        raise InputError(f"--output {output}: the name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}.")
+    if output.is_dir():
+        raise InputError(f"--output {output} is a folder. Name a file.")
 
 
 def check_is_no_source(output: Path, stored: StoredTrial) -> None:
@@ -39,17 +45,26 @@ def save(output: Path, stored: StoredTrial, outcome: Outcome) -> list[str]:
     return list(variables)
 
 
-def _variables(stored: StoredTrial, outcome: Outcome) -> dict[str, Any]:
-    """Return the arrays to save, by name. The true channel has an axis of trials, so `channel.path` reads it back."""
-    variables: dict[str, Any] = {}
+def arrays(outcome: Outcome) -> dict[str, Any]:
+    """An outcome's channel, estimate and design, under the names that `replay` and `export` give them."""
+    found: dict[str, Any] = {}
     if (truth := outcome.truth) is not None:
-        links = ("direct", "cascade") if truth.bs_irs is None else ("direct", "bs_irs", "irs_user")
-        variables |= {link: getattr(truth, link)[np.newaxis] for link in links} | {"noise_dbm": truth.noise_dbm}
+        found |= links_of(truth) | {"noise_dbm": truth.noise_dbm}
+        # A channel file's reader takes numbers only, so true and false become 1 and 0.
+        found |= {SIDE_INFO_PREFIX + name: array + 0 for name, array in truth.side_info.items()}
     if outcome.seen is not None and outcome.seen is not truth:
-        variables |= {f"estimate_{link}": getattr(outcome.seen, link)[np.newaxis] for link in ("direct", "cascade")}
+        found |= {f"estimate_{link}": array for link, array in links_of(outcome.seen).items()}
     if outcome.design is not None:
-        names = ("theta", "symbols", "precoders", "beamformers", "trace")
-        variables |= {name: getattr(outcome.design, name) for name in names}
+        found |= {name: getattr(outcome.design, name, None) for name in _DESIGN_ARRAYS}
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def _variables(stored: StoredTrial, outcome: Outcome) -> dict[str, Any]:
+    """What `replay` saves. The channel's arrays get a T axis, so that `channel.path` reads them back."""
+    variables = {
+        name: array if name in (*_DESIGN_ARRAYS, "noise_dbm") else np.asarray(array)[np.newaxis]
+        for name, array in arrays(outcome).items()
+    }
     variables |= stored.results(outcome)
     point = stored.point
     variables["settings"] = json.dumps({"point_id": point.point_id, "trial": stored.trial, **point.settings})
