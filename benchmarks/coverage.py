@@ -2,9 +2,11 @@
 
 A large run stands for the population and its mean for the truth. Samples are drawn from it with replacement.
 The first call solves that run, in a few minutes on one core; later calls find it in FOLDER.
+`--events` measures only the intervals of metrics of zeros and ones, on simulated events, which needs no run.
 """
 
 import argparse
+import itertools
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -14,7 +16,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from analysis.stats.intervals import from_decibels, mean_interval, needs_more_trials, ratio_interval
+from analysis.stats.intervals import (
+    clopper_pearson,
+    from_decibels,
+    mean_interval,
+    needs_more_trials,
+    ratio_interval,
+    share_difference,
+    share_ratio,
+)
 from analysis.stored.reading import read_results
 from analysis.stored.settings import describe
 
@@ -81,10 +91,35 @@ def measure_gain(values: np.ndarray, reference: np.ndarray, size: int) -> dict[s
     return {"ours": ours.mean(), "flagged": flagged.mean(), "silent miss": (~ours & ~flagged).mean()}
 
 
+def measure_events(share: float, factor: float, overlap: float, size: int) -> dict[str, float]:
+    """Coverage for two schemes' events, of probabilities `share` and `share / factor`.
+
+    In the share `overlap` of trials one random number decides both events, and in the others they are independent.
+    """
+    first, own, choice = np.random.default_rng(size).random((3, SAMPLES, size))
+    pairs = np.stack([first < share, np.where(choice < overlap, first, own) < share / factor], axis=1).astype(float)
+    return {
+        "share": covered(lambda pair: clopper_pearson(int(pair[0].sum()), size), pairs, share).mean(),
+        "difference": covered(lambda pair: share_difference(*pair), pairs, share - share / factor).mean(),
+        "factor": covered(lambda pair: share_ratio(*pair), pairs, factor).mean(),
+    }
+
+
+def show_events() -> None:
+    cases = itertools.product((0.003, 0.03, 0.3, 0.9), (1, 1.2, 3, 10), (0, 0.9, 1), SIZES)
+    frame = 100 * pd.DataFrame({case: measure_events(*case) for case in cases}).T
+    table = frame.groupby(level=0).agg(["min", "median"]).rename_axis("probability")
+    print(f"Metrics of zeros and ones, in % of samples\n{table.to_string(float_format='%.1f')}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("results/coverage"))
-    folder = parser.parse_args().folder
+    parser.add_argument("--events", action="store_true")
+    arguments = parser.parse_args()
+    if arguments.events:
+        return show_events()
+    folder = arguments.folder
     for overrides in SWEEPS:
         command = [Path(sys.executable).with_name("irs-slp"), "sweep", *overrides, "runner=serial", f"output={folder}"]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)

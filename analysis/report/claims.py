@@ -25,6 +25,11 @@ from solvers.problems import PROBLEMS
 RCG = "slp_rcg"
 PAIRS = (("slp_rcg", "blp_sdr", "the paper's pair"), ("slp_direct", "blp_direct", "equally good optimisers"))
 
+PAPER = (
+    "R. Liu, M. Li, Q. Liu and A. L. Swindlehurst, “Joint Symbol-Level Precoding and Reflecting Designs for "
+    "IRS-Enhanced MU-MISO Systems”, IEEE Trans. Wireless Commun. 20(2), 2021"
+)
+
 ROUNDS = 14
 SETTLED_DB = 0.1
 CLOSE_DB = 0.5

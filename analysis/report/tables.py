@@ -2,118 +2,174 @@
 
 import math
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from analysis.stats.estimates import Estimate, describe_column, pool_estimate
+from analysis.stats.estimates import Estimate, pool_estimate, pool_metric
 from analysis.stats.paired import Comparison
 from analysis.stored.format import STATUSES
-from analysis.stored.metadata import Metadata
+from analysis.stored.metadata import Metadata, identity_keys
 from analysis.stored.results import Pool
-from analysis.stored.settings import SCHEME_KEYS, Settings, all_keys, describe, distinct, format_value
-from solvers.metrics import USER_PREFIX, Metric
+from analysis.stored.settings import Settings, all_keys, describe, distinct, format_value
+from solvers.metrics import USER_PREFIX, Metric, gain_column
 
 DOUBT = "?"
 NOTHING = "–"
+SELF_REPORTED = " (self-reported)"
+
+Row = dict[tuple[str, str], str]
+"""A table's cells by (the column's key, its heading). Users' labels may make two headings equal."""
+
+
+@dataclass
+class Names:
+    """How tables call things. `labels` has the user's names for schemes and columns."""
+
+    metadata: Metadata
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    def of(self, key: str, default: str | None = None) -> str:
+        """Return the user's label for a scheme or a column, or else `default`, or else its own name."""
+        return self.labels.get(key) or default or key
+
+    def scheme(self, pool: Pool) -> str:
+        """Return the name of a pool's scheme, which says if its scores are self-reported."""
+        return self.of(pool.settings["scheme"]) + (SELF_REPORTED if pool.self_reported else "")
+
+    def heading(self, pool: Pool, column: str, *, gain: bool = False) -> str:
+        """Return the heading of a metric or of its gain, with the unit."""
+        metric = pool_metric(pool, column)
+        # An undescribed metric of a user's goes by its column's name, which tells `metric_ok` from `ok`.
+        name = metric.short_label or (column if column == USER_PREFIX + metric.label else metric.label)
+        name, unit = (f"{name} gain", metric.gain_unit) if gain else (name, metric.unit)
+        return self.of(gain_column(column) if gain else column, f"{name} ({unit})" if unit else name)
+
+    def setting_cells(self, pool: Pool, settings: Settings, keys: Sequence[str]) -> Row:
+        """Return the cells that identify a pool, or a comparison of it that has these settings."""
+        # A scheme without an IRS has no surface, whatever name it stores. Its comparisons have the reference's.
+        unused = self.metadata.unused(settings) if settings is pool.settings else ()
+        cells = {}
+        for key, value in ((key, settings.get(key)) for key in keys):
+            blank = value is None or (key in unused and isinstance(value, str))
+            text = self.scheme(pool) if key == "scheme" else NOTHING if blank else self.metadata.value_text(key, value)
+            cells[key, self.of(key)] = text
+        return cells
+
+    def frame(self, rows: Iterable[Row], keys: Sequence[str], pools: Iterable[Pool]) -> pd.DataFrame:
+        """Return rows as a frame for `markup.table`. Each row starts with the cells of the settings `keys`."""
+        rows = list(rows)
+        columns = list(dict.fromkeys(column for row in rows for column in row))
+        cells = [[row.get(column, NOTHING) for column in columns] for row in rows]
+        frame = pd.DataFrame(cells, columns=[heading for _, heading in columns])
+        frame.attrs = {"keys": list(keys), "schemes": {self.scheme(pool): pool.settings["scheme"] for pool in pools}}
+        return frame
 
 
 def interval_text(estimate: Estimate, spec: str) -> str:
-    """Return `value [low, high]`, with a mark if that needs more trials. A constant has no limits."""
+    """Return `value [low, high]`, with a mark if that needs more trials.
+
+    Limits that print alike are left out. So is the mark on a constant other than 0, such as the power under a budget.
+    """
     if math.isnan(estimate.value):
         return NOTHING
     value, low, high = (format(number, spec) for number in estimate[:3])
-    constant = math.isclose(estimate.low, estimate.high, rel_tol=1e-9, abs_tol=1e-9 if spec.endswith("f") else 0)
-    limits = "" if constant or math.isnan(estimate.low) else f" [{low}, {high}]"
-    return value + limits + (f" {DOUBT}" if estimate.needs_more_trials else "")
+    constant = estimate.value != 0 and math.isclose(estimate.low, estimate.high, rel_tol=1e-6)
+    limits = "" if constant or low == high else f" [{low}, {high}]"
+    return value + limits + (f" {DOUBT}" if estimate.needs_more_trials and not constant else "")
 
 
-def summary_table(pools: Sequence[Pool], metrics: Sequence[str], metadata: Metadata) -> pd.DataFrame:
+def summary_table(pools: Sequence[Pool], metrics: Sequence[str], names: Names) -> pd.DataFrame:
     """For each point, give what tells it apart, each metric's mean with its interval, and the counts of trials."""
-    keys = identifying_keys([pool.settings for pool in pools], pools[0].metadata)
-    headings = {metric: _heading(metric) for metric in metrics}
-    edited = {f"{each}_hash": each for each in metrics if len({pool.metric_hash(each) for pool in pools} - {None}) > 1}
-    return pd.DataFrame(
-        _setting_cells(pool.settings, keys, metadata)
-        | {headings[metric]: _mean_text(pool_estimate(pool, metric), metric) for metric in metrics}
-        | _setting_cells({key: pool.metric_hash(metric) for key, metric in edited.items()}, list(edited), metadata)
-        | dict(zip(STATUSES, map(str, pool.counts()), strict=True))
-        for pool in pools
-    )
+    keys = identifying_keys([pool.settings for pool in pools], names.metadata)
+    edited = [each for each in metrics if len({pool.metric_hash(each) for pool in pools} - {None}) > 1]
+
+    def row(pool: Pool) -> Row:
+        cells = names.setting_cells(pool, pool.settings, keys)
+        for column in metrics:
+            estimate, metric = pool_estimate(pool, column), pool_metric(pool, column)
+            cells[column, names.heading(pool, column)] = interval_text(estimate, _number_format(estimate.value, metric))
+        hashes = {f"{each}_hash": (pool.metric_hash(each) or NOTHING)[:8] for each in edited}
+        return cells | _plain_cells(hashes | dict(zip(STATUSES, map(str, pool.counts()), strict=True)))
+
+    return names.frame(map(row, pools), keys, pools)
 
 
-def _metric_declaration(column: str) -> Metric:
-    return describe_column(column) or Metric(label=column)
-
-
-def _heading(column: str, *, gain: bool = False) -> str:
-    metric = _metric_declaration(column)
-    # A user's metric goes by its column's name, so that one called `ok` or `scheme` hides no other column.
-    name = metric.short_label or (column if column == USER_PREFIX + metric.label else metric.label)
-    name, unit = (f"{name} gain", metric.gain_unit) if gain else (name, metric.unit)
-    return f"{name} ({unit})" if unit else name
-
-
-def _number_format(value: float, column: str) -> str:
-    scale = _metric_declaration(column).scale
-    if scale == "linear":
-        return "z.3f" if value == 0 or 0.1 <= abs(value) < 1e5 else ".2e"
-    return "z.2f" if scale == "decibel" else ".2e"
-
-
-def _mean_text(estimate: Estimate, column: str) -> str:
-    return interval_text(estimate, _number_format(estimate.value, column))
-
-
-def _gain_text(estimate: Estimate, column: str, level: float) -> str:
-    """Format a gain with its interval. A difference gets the digits of `level`, a typical value of the metric."""
-    factor = _metric_declaration(column).scale == "probability"
-    return interval_text(estimate, ".3g" if factor else "+" + _number_format(level, column))
-
-
-def overview_table(pools: Sequence[Pool], metrics: Sequence[str] = ()) -> pd.DataFrame:
+def overview_table(pools: Sequence[Pool], metrics: Sequence[str], names: Names) -> pd.DataFrame:
     """For each problem, scheme and version of it, count points and trials, and give each metric's range of means."""
     groups: dict[tuple[str, str, str], list[Pool]] = {}
     for pool in pools:
         settings = pool.settings
         version = format_value("scheme_hash", settings.get("scheme_hash") or f"v{settings.get('scheme_version') or 1}")
-        groups.setdefault((settings["problem"], settings["scheme"], version), []).append(pool)
-    several = len({key[:2] for key in groups}) < len(groups)
-    return pd.DataFrame(
-        {"problem": problem, "scheme": scheme}
-        | ({"version": version} if several else {})
-        | {"points": f"{len(group):,}"}
-        | {_heading(metric): _range_text(group, metric) for metric in metrics}
-        | {status: f"{sum(pool.counts()[index] for pool in group):,}" for index, status in enumerate(STATUSES)}
-        for (problem, scheme, version), group in groups.items()
+        version += f", problem {settings['problem_hash'][:8]}" if settings.get("problem_hash") else ""
+        groups.setdefault((settings["problem"], names.scheme(pool), version), []).append(pool)
+    keys = ["problem", "scheme", "version"][: 3 if len({key[:2] for key in groups}) < len(groups) else 2]
+    rows = (
+        _plain_cells(dict(zip(keys, identity, strict=False)) | {"points": f"{len(group):,}"})
+        | {(column, names.heading(group[0], column)): _range_text(group, column) for column in metrics}
+        | _plain_cells({name: f"{sum(pool.counts()[at] for pool in group):,}" for at, name in enumerate(STATUSES)})
+        for identity, group in groups.items()
     )
+    return names.frame(rows, keys, pools)
 
 
-def _range_text(pools: Sequence[Pool], metric: str) -> str:
-    means = sorted(mean for pool in pools if not math.isnan(mean := pool_estimate(pool, metric).value))
-    return (
-        " to ".join(dict.fromkeys(format(mean, _number_format(mean, metric)) for mean in means[:1] + means[-1:]))
-        or NOTHING
-    )
-
-
-def gains_table(found: Sequence[Comparison], metrics: Mapping[str, float], metadata: Metadata) -> pd.DataFrame:
-    """For each comparison, give the settings and the gain in each metric. `metrics` has a typical value of each."""
-    keys = identifying_keys([each.settings for each in found], metadata)
-    # What the reference has of its own, such as a version or a parameter.
+def gains_table(found: Sequence[Comparison], by: str, metrics: Mapping[str, float], names: Names) -> pd.DataFrame:
+    """For each comparison by the key `by`, give the settings and each gain. `metrics` has a typical value of each."""
+    keys = identifying_keys([each.settings for each in found], names.metadata)
+    keys += [] if by in keys else [by]
+    # What tells the references apart and is not in the row already, such as a version or a parameter.
+    uses = names.metadata.uses
     own = [
         key
-        for key in metadata.varying_keys([each.reference for each in found])
-        if key in SCHEME_KEYS or any(each.reference.get(key) != each.settings.get(key) for each in found)
+        for key in names.metadata.varying_keys([each.reference for each in found])
+        if key in identity_keys(by)
+        or any(each.reference.get(key) != each.settings.get(key) and uses(each.reference, key) for each in found)
     ]
-    headings = {metric: _heading(metric, gain=True) for metric in metrics}
-    return pd.DataFrame(
-        _setting_cells(each.settings, keys, metadata)
-        | ({"reference": describe(each.reference, own)} if own else {})
-        | {headings[metric]: _gain_text(each.gains[metric], metric, level) for metric, level in metrics.items()}
-        | {"pairs": str(each.pairs), "unpaired": str(each.unpaired)}
-        for each in found
-    )
+    unchecked = any(each.pools[1].self_reported for each in found)
+
+    def row(each: Comparison) -> Row:
+        pool, reference = each.pools
+        cells = names.setting_cells(pool, each.settings, keys)
+        if own or unchecked:
+            text = describe(each.reference, own) if own else names.of(str(each.reference[by]))
+            cells |= _plain_cells({"reference": text + (SELF_REPORTED if reference.self_reported else "")})
+        for column, level in metrics.items():
+            spec = _gain_format(pool_metric(pool, column), level)
+            cells[column, names.heading(pool, column, gain=True)] = interval_text(each.gains[column], spec)
+        return cells | _plain_cells({"pairs": str(each.pairs), "unpaired": str(each.unpaired)})
+
+    return names.frame(map(row, found), keys, (each.pools[0] for each in found))
+
+
+def gain_text(gain: float, metric: Metric, level: float) -> str:
+    """Format a gain as its table does, without the interval."""
+    return format(gain, _gain_format(metric, level))
+
+
+def _number_format(value: float, metric: Metric) -> str:
+    """Return the format of a mean: two decimals for decibels, three for other ordinary numbers, or an exponent."""
+    if metric.scale == "linear":
+        return "z.3f" if value == 0 or 0.1 <= abs(value) < 1e5 else ".2e"
+    return "z.2f" if metric.scale == "decibel" else ".2e"
+
+
+def _gain_format(metric: Metric, level: float) -> str:
+    """Return the format of a gain. A difference gets the digits of `level`, a typical value of the metric."""
+    return ".3g" if metric.scale == "probability" else "+" + _number_format(level, metric)
+
+
+def _range_text(pools: Sequence[Pool], column: str) -> str:
+    """Return `lowest to highest` of these pools' means."""
+    means = sorted(mean for pool in pools if not math.isnan(mean := pool_estimate(pool, column).value))
+    metric = pool_metric(pools[0], column)
+    ends = dict.fromkeys(format(mean, _number_format(mean, metric)) for mean in means[:1] + means[-1:])
+    return " to ".join(ends) or NOTHING
+
+
+def _plain_cells(cells: Mapping[str, str]) -> Row:
+    """Return cells whose headings are their keys."""
+    return {(key, key): text for key, text in cells.items()}
 
 
 def errors_table(pools: Sequence[Pool]) -> pd.DataFrame:
@@ -153,8 +209,6 @@ def claims_table(claims: pd.DataFrame) -> pd.DataFrame:
 def identifying_keys(settings: Sequence[Settings], metadata: Metadata) -> list[str]:
     """Return the columns that a table of these settings needs: the scheme always, and the rest if they vary."""
     varying = metadata.varying_keys(settings)
-    return [key for key in dict.fromkeys(["problem", "scheme", "bits", *varying]) if key in ("scheme", *varying)]
-
-
-def _setting_cells(settings: Settings, keys: Sequence[str], metadata: Metadata) -> dict[str, str]:
-    return {key: NOTHING if settings.get(key) is None else metadata.value_text(key, settings[key]) for key in keys}
+    return [
+        key for key in dict.fromkeys(["problem", "scheme", "surface", "bits", *varying]) if key in ("scheme", *varying)
+    ]

@@ -1,6 +1,5 @@
 """Write summary.csv, figures/ and report.html from a results folder alone."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,21 +12,21 @@ from analysis.plots.arrangement import check_axes
 from analysis.plots.data import StoredData, metric_of_gain
 from analysis.plots.options import FigureOptions, check_style
 from analysis.plots.wording import user_labels
-from analysis.report import tables
+from analysis.report import remarks, tables
 from analysis.report.claims import judge_claims
 from analysis.report.figure_files import FigureWriter
 from analysis.report.figure_requests import Request, requested_figures, sweep_pools, whole_folder
-from analysis.report.page import Contents, render_page, why_null
+from analysis.report.page import Contents, render_page
 from analysis.report.safe_output import write_atomically, write_csv
-from analysis.stats.estimates import COSTS, estimated_columns, metrics_of, pool_estimate
+from analysis.stats.estimates import COSTS, estimated_columns
 from analysis.stats.paired import automatic_reference
-from analysis.stats.summary import summary_frame
+from analysis.stats.summary import results_first, summary_frame
 from analysis.stored.format import OK
 from analysis.stored.launches import Launch, read_launches
 from analysis.stored.metadata import Metadata
 from analysis.stored.parts import output_folder
 from analysis.stored.reading import read_results
-from analysis.stored.results import Pool, Results
+from analysis.stored.results import Pool, Results, by_problem
 from analysis.stored.settings import distinct
 
 MAX_TERMINAL_ROWS = 40
@@ -82,7 +81,7 @@ def write_report(
     if overrides.get("y") and not requests:
         raise ResultsError(f"There is nothing to draw: no launch ran another scheme beside {chosen_reference}.")
 
-    files = [write_csv(folder / "summary.csv", summary_frame(stored, results.metadata))]
+    files = [write_csv(folder / "summary.csv", results_first(summary_frame(stored, results.metadata), stored))]
     claims = _judged_claims(results, shown)
     if claims is not None:
         files.append(write_csv(folder / "claims.csv", claims))
@@ -94,15 +93,17 @@ def write_report(
     if only:
         writer.redraw_remembered(results, launches)
 
-    found = [*results.warnings, *writer.warnings]
+    found = [*results.warnings, *writer.warnings, *remarks.target_warnings(requests)]
     recorded = [warning for each in shown for warning in each["warnings"]]
     notes = _result_notes(pools, requests, chosen_reference)
     warnings = list(dict.fromkeys(recorded + found))
-    page = render_page(Contents(pools, results.metadata, pictures, shown, chosen_reference, claims, warnings, notes))
+    pools, names = _as_typed(pools, shown, overrides)
+    page = render_page(Contents(pools, names, pictures, shown, chosen_reference, claims, warnings, notes))
     files.append(write_atomically(folder / "report.html", page))
     brief = None if claims is None else claims[["claim", "measured", "verdict"]]
     unsaid = [f"Warning: {warning}" for warning in warnings if not (only and warning in recorded)]
-    return Report(files, _terminal_table(pools, requests, results.metadata), brief, [*unsaid, *notes, *why_null(pools)])
+    nulls = dict.fromkeys(reason for _, own in by_problem(pools) for reason in remarks.why_null(own))
+    return Report(files, _terminal_table(pools, requests, results.metadata), brief, [*unsaid, *notes, *nulls])
 
 
 def _checked_keys(figure: Mapping[str, Any], data: StoredData) -> dict[str, Any]:
@@ -142,21 +143,30 @@ def _judged_claims(results: Results, launches: Sequence[Launch]) -> pd.DataFrame
     return judge_claims(results, experiments)
 
 
+def _as_typed(
+    pools: Sequence[Pool], launches: Sequence[Launch], overrides: Mapping[str, Any]
+) -> tuple[list[Pool], tables.Names]:
+    """Return each problem's pools in the order in which their schemes were typed, and the user's labels."""
+    sweeps = [sweep for launch in launches for sweep in launch["sweeps"]]
+    typed = [settings["scheme"] for sweep in sweeps[::-1] for settings in sweep["points"].values()]
+    order = {name: place for place, name in enumerate(dict.fromkeys([*typed, *(p.settings["scheme"] for p in pools)]))}
+    labels: dict[str, str] = {}
+    for keys in (*(sweep.get("figure") or {} for sweep in sweeps), overrides):
+        labels |= user_labels(keys.get("labels") or {}, order, check=False)
+    groups = (sorted(own, key=lambda pool: order[pool.settings["scheme"]]) for _, own in by_problem(pools))
+    return [pool for group in groups for pool in group], tables.Names(pools[0].metadata, labels)
+
+
 def _result_notes(pools: Sequence[Pool], requests: Sequence[Request], reference: str) -> list[str]:
     """Return notes on points that need more trials or have failed ones, and on figures that were not drawn."""
-    solved = [pool for pool in pools if pool.counts()[OK]]
-    metrics = metrics_of(pools)
-    estimates = ([pool_estimate(pool, metric) for metric in metrics] for pool in solved)
-    doubtful = sum(any(each.needs_more_trials and not math.isnan(each.value) for each in own) for own in estimates)
     incomplete = sum(pool.counts()[OK] < sum(pool.counts()) for pool in pools)
     omitted = sum(request.omitted for request in requests)
     notes = {
-        f"{doubtful} of {len(pools)} points have a mean that needs more trials; the report marks it.": doubtful,
         f"{incomplete} of {len(pools)} points have infeasible or failed trials; the means omit them.": incomplete,
         f"{omitted} more figures of this grid were not drawn. Use analysis.plot on filtered rows.": omitted,
         f"No figure was drawn: a gain needs a second scheme, run at the settings of {reference}.": not requests,
     }
-    return [note for note, count in notes.items() if count]
+    return [*remarks.precision_notes(requests), *(note for note, count in notes.items() if count)]
 
 
 def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], metadata: Metadata) -> pd.DataFrame:
@@ -164,5 +174,5 @@ def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], metadata
     drawn = {metric_of_gain(each.plan.y, each.data.metrics) or each.plan.y for each in requests if each.plan}
     metrics = [column for column in (*estimated_columns(pools), *COSTS) if column in drawn]
     if len(pools) > MAX_TERMINAL_ROWS:
-        return tables.overview_table(pools, metrics)
-    return tables.summary_table(pools, metrics, metadata)
+        return tables.overview_table(pools, metrics, tables.Names(metadata))
+    return tables.summary_table(pools, metrics, tables.Names(metadata))

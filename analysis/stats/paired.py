@@ -7,10 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.stats.estimates import Estimate, estimate_columns, metrics_of, pool_estimate
-from analysis.stats.intervals import from_decibels, mean_interval, needs_more_trials, ratio_interval
+from analysis.stats.estimates import (
+    Estimate,
+    estimate,
+    estimate_columns,
+    has_binary_values,
+    metrics_of,
+    pool_estimate,
+    pool_metric,
+)
+from analysis.stats.intervals import from_decibels, mean_interval, ratio_interval, share_difference, share_ratio
 from analysis.stats.matching import matches
+from analysis.stats.summary import plain_flags
 from analysis.stored.format import OK
+from analysis.stored.metadata import component_of
 from analysis.stored.reading import Source, read_results
 from analysis.stored.results import Pool
 from analysis.stored.settings import Settings, all_keys, distinct
@@ -28,6 +38,11 @@ class Comparison(NamedTuple):
     gains: dict[str, Estimate]
     pools: tuple[Pool, Pool]
 
+    @property
+    def self_reported(self) -> bool:
+        """Whether either side's scheme reported its own scores."""
+        return any(pool.self_reported for pool in self.pools)
+
 
 def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.DataFrame:
     """Measure each setting's gain over the one that has `by` = `reference` and is otherwise the same.
@@ -37,7 +52,8 @@ def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.Da
 
     Args:
         rows: A results folder, or any selection of its rows.
-        reference: The value to compare with. For schemes it defaults to `slp_rcg`, or else to the first present.
+        reference: The value to compare with. For schemes it defaults to `slp_rcg`, or else to the first present, and
+            for surfaces to the first present of `passive`, `star`, `beyond_diagonal` and `active`.
         by: The parameter column in which the two sides differ.
 
     Returns:
@@ -45,7 +61,8 @@ def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.Da
         `pairs`, `unpaired`, and a gain for each metric, in which higher is always better. `power_gain_db` is the
         reference's mean power over this one's, in dB. `ser_gain` is the reference's mean SER over this one's, as a
         factor. `min_qos_gain`, like that of a user's metric, is this mean less the reference's. Each has `_low`,
-        `_high` and `_needs_more_trials`.
+        `_high` and `_needs_more_trials`. `self_reported` is true if either side's scores are, and `latest` if both
+        sides come from the newest version of their code.
 
     Raises:
         ValueError: No row has this reference, or `by` is no setting.
@@ -65,27 +82,41 @@ def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.Da
     if not pools:
         raise ValueError("There are no rows to compare.")
     keys, by = all_keys(pool.settings for pool in pools), by.replace(".", "_")
-    if by not in (choices := [key for key in keys if key not in ("seed", "problem")]):
+    if by not in (choices := [key for key in keys if key != "seed" and component_of(key) != "problem"]):
         raise ValueError(f"by={by!r} is not a setting whose trials are paired. Choose from: {', '.join(choices)}.")
     values = distinct((pool.settings for pool in pools), by)
     if by == "scheme" and reference is None:
         reference = automatic_reference(values)
+    if by == "surface" and reference is None:
+        reference = first_surface(pools)
     if reference not in values:
         raise ValueError(f"No row has {by}={reference!r}. Choose from: {', '.join(map(repr, values))}.")
+    found = comparisons(pools, by, reference)
     records = [
         [*map(each.settings.get, keys), reference, each.reference.get("scheme_hash")]
         + [each.reference.get("scheme_version", 1), each.pairs, each.unpaired]
         + [value for gain in each.gains.values() for value in gain]
-        for each in comparisons(pools, by, reference)
+        for each in found
     ]
     columns = [*keys, "reference", "reference_hash", "reference_version", "pairs", "unpaired"]
     columns += [column for metric in metrics_of(pools) for column in estimate_columns(gain_column(metric))]
-    return results.metadata.attach(pd.DataFrame(records, columns=columns))
+    frame = pd.DataFrame(records, columns=columns)
+    latest = dict(zip(map(id, pools), results.metadata.latest([pool.settings for pool in pools]), strict=True))
+    ours, theirs = (pd.array([latest[id(each.pools[side])] for each in found], dtype="boolean") for side in (0, 1))
+    frame["self_reported"] = np.array([each.self_reported for each in found], bool)
+    frame["latest"] = plain_flags(ours & theirs)
+    return results.metadata.attach(frame)
 
 
 def automatic_reference(schemes: Sequence[str]) -> str:
     """Return the scheme of the lowest `reference_rank`, or the first if none is built in."""
     return min(schemes, key=lambda name: SCHEMES[name].reference_rank if name in SCHEMES else math.inf)
+
+
+def first_surface(pools: Sequence[Pool]) -> str | None:
+    """Return the first surface, in the usual order, that any of these pools uses."""
+    with_irs = (pool.settings for pool in pools if pool.metadata.uses(pool.settings, "surface"))
+    return next(iter(distinct(with_irs, "surface")), None)
 
 
 def comparisons(pools: Sequence[Pool], by: str, reference: Any) -> list[Comparison]:
@@ -103,10 +134,10 @@ def compare_pools(pool: Pool, reference: Pool, metrics: Sequence[str] | None = N
     count, unpaired, gains = len(rows[0]), rows[2], {}
     for metric in metrics_of([pool, reference]) if metrics is None else metrics:
         ours, theirs = _paired_values(pool, reference, rows, metric)
-        doubtful = None
+        binary, doubtful = has_binary_values(pool, metric), None
         if len(ours) == count and not unpaired:  # each side is a whole pool, which the summary has judged already
             doubtful = any(pool_estimate(side, metric).needs_more_trials for side in (pool, reference))
-        gains[metric] = gain(ours, theirs, metric, doubtful)
+        gains[metric] = gain(ours, theirs, metric, doubtful, pool_metric(pool, metric), binary=binary)
     return Comparison(pool.settings, reference.settings, count, unpaired, gains, (pool, reference))
 
 
@@ -115,20 +146,33 @@ def matched_values(pool: Pool, reference: Pool, metric: str) -> tuple[np.ndarray
     return _paired_values(pool, reference, _pair_rows(pool, reference), metric)
 
 
-def gain(ours: np.ndarray, theirs: np.ndarray, column: str, doubtful: bool | None = None) -> Estimate:
-    """Estimate by how much `ours` beats `theirs`, trial for trial: in dB, as a factor, or as a difference."""
-    metric = metric_of(column) or Metric(label=column)
-    if metric.scale == "decibel":
-        ours, theirs = from_decibels(ours), from_decibels(theirs)
+def gain(
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    column: str,
+    doubtful: bool | None = None,
+    metric: Metric | None = None,
+    *,
+    binary: bool = False,
+) -> Estimate:
+    """Estimate by how much `ours` beats `theirs`, trial for trial: in dB, as a factor, or as a difference.
+
+    `doubtful` says whether either side needs more trials, if that is known. The rest is as in `estimate`.
+    """
+    metric = metric or metric_of(column) or Metric(label=column)
     if doubtful is None:
-        doubtful = any(needs_more_trials(side, signed=metric.scale == "linear") for side in (ours, theirs))
+        doubtful = any(estimate(side, column, metric, binary=binary).needs_more_trials for side in (ours, theirs))
     larger, smaller = (ours, theirs) if metric.higher_is_better else (theirs, ours)
-    if metric.scale == "linear":
-        with np.errstate(invalid="ignore"):  # a user's metric may be infinite on both sides
-            return Estimate(*mean_interval(larger - smaller, signed=True), doubtful)
-    value, low, high = ratio_interval(larger, smaller)
     if metric.scale == "decibel":
-        value, low, high = (10 * math.log10(limit) for limit in (value, low, high))
+        ratio = ratio_interval(from_decibels(larger), from_decibels(smaller))
+        value, low, high = (10 * math.log10(limit) for limit in ratio)
+    elif metric.scale == "probability":
+        value, low, high = (share_ratio if binary else ratio_interval)(larger, smaller)
+    elif binary:
+        value, low, high = share_difference(larger, smaller)
+    else:
+        with np.errstate(invalid="ignore"):  # a user's metric may be infinite on both sides
+            value, low, high = mean_interval(larger - smaller, signed=True)
     return Estimate(value, low, high, doubtful)
 
 

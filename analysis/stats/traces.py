@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analysis.stats.estimates import Estimate, estimate
+from analysis.stats.estimates import Estimate, estimate, pool_metric
 from analysis.stored.format import OK
 from analysis.stored.parts import Part, visit_parts
 from analysis.stored.results import Pool, Results
@@ -55,7 +55,8 @@ def read_traces(results: Results, pools: Sequence[Pool]) -> list[np.ndarray]:
 
 def trace_estimates(pool: Pool, traces: np.ndarray) -> list[Estimate]:
     """Return the mean of the problem's objective after each round, from `traces` of shape (trials, rounds)."""
-    return [estimate(values, problem_of(pool.settings["problem"]).objective) for values in traces.T]
+    column = problem_of(pool.settings["problem"]).objective
+    return [estimate(values, column, pool_metric(pool, column)) for values in traces.T]
 
 
 def _row_keys(columns: Any) -> list[tuple]:

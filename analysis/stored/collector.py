@@ -40,7 +40,7 @@ class Collector:
         for name in _ROW_COLUMNS:
             if name == "status":
                 rows[name] = status_codes(table[name])
-            elif name == "sampled":
+            elif ROW[name] == np.bool_:
                 rows[name] = table[name].cast(pa.bool_()).fill_null(False).to_numpy() if name in present else False
             else:
                 rows[name] = table[name].to_numpy() if name in present else np.nan

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analysis.stored.format import LAST_PARAMETERS, PARAM_PREFIX, REQUIRED_COLUMNS
+from analysis.stored.format import COMPONENTS, LAST_PARAMETERS, PARAM_PREFIX, REQUIRED_COLUMNS
 from solvers.metrics import CORE_METRICS, metric_of
 
 KnownSettings = Callable[[], Mapping[str, Mapping[str, Any]]]
@@ -18,6 +18,7 @@ KnownSettings = Callable[[], Mapping[str, Mapping[str, Any]]]
 _WRITTEN = {
     *REQUIRED_COLUMNS,
     "sampled",
+    "self_reported",
     "error",
     "iterations",
     "trace",
@@ -25,6 +26,14 @@ _WRITTEN = {
     "scored_metrics",
     "design_hash",
 }
+ALWAYS_READ = pa.schema(
+    [
+        pa.field("surface", pa.string(), metadata={"role": "parameter", "default": '"passive"'}),
+        pa.field("self_reported", pa.bool_(), metadata={"role": "result", "default": "false"}),
+    ]
+)
+"""The columns that a folder is read with even if none of its parts has them."""
+
 _INDEX_NAMES = ("index", "level_0", "Unnamed: 0")
 
 
@@ -89,10 +98,11 @@ def guess_settings(names: Sequence[str], first_result: str, described: Collectio
     """
     names = [name for name in names if isinstance(name, str) and name not in _INDEX_NAMES]
     before = names[: names.index(first_result)] if first_result in names else []
-    if not before or before[-1] not in LAST_PARAMETERS:
+    known = {*described, *declared_columns(), *(f"{name}_hash" for name in COMPONENTS)}
+    known |= {name for name in names if name.startswith(PARAM_PREFIX)}
+    if not before or not (before[-1] in LAST_PARAMETERS or known.issuperset(before)):
         return names
-    known = {*before, *described, *declared_columns()}
-    return [name for name in names if name in known or name.startswith(PARAM_PREFIX)]
+    return [name for name in names if name in known or name in before]
 
 
 def with_roles(schema: pa.Schema) -> pa.Schema:

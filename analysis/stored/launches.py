@@ -1,12 +1,13 @@
 """The records that launches leave in OUTPUT/runs/: the command, the grid and the figures that each asked for."""
 
 import json
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from analysis.errors import ResultsError
-from analysis.stored.format import LAUNCH_FILE, RUNS, WARNINGS_FILE, check_format
+from analysis.stored.format import COMPONENTS, LAUNCH_FILE, RUNS, WARNINGS_FILE, check_format
 
 Launch = dict[str, Any]
 
@@ -35,13 +36,22 @@ class History:
 
     @cached_property
     def hash_order(self) -> dict[str, int]:
-        """A number for each hash of a scheme, a channel or a metric, which is higher if a later launch used it."""
+        """A number for each hash of a user's function or a channel file, which is higher if a later launch used it."""
         order: dict[str, int] = {}
         for number, sweep in enumerate(self._sweeps):
-            for settings in sweep["points"].values():
-                order |= {settings[key]: number for key in ("scheme_hash", "channel_hash") if settings.get(key)}
+            order |= {content_hash: number for _, content_hash in _hashes(sweep["points"].values())}
             order |= {content_hash: number for hashes in sweep.get("metrics", {}).values() for content_hash in hashes}
         return order
+
+    @cached_property
+    def newest(self) -> dict[str, str]:
+        """The hash of each user's function in the latest launch that ran it."""
+        return {name: each for sweep in self._sweeps for name, each in _hashes(sweep["points"].values())}
+
+    @cached_property
+    def descriptions(self) -> dict[str, dict[str, Any]]:
+        """What `describe` last said of each user's metric, by its column, and of each user's problem, by its name."""
+        return {name: facts for sweep in self._sweeps for name, facts in sweep.get("descriptions", {}).items()}
 
     @cached_property
     def file_names(self) -> dict[str, str]:
@@ -57,6 +67,12 @@ class History:
             except ResultsError:
                 continue
         return sweeps
+
+
+def _hashes(all_settings: Iterable[dict[str, Any]]) -> set[tuple[str, str]]:
+    """Return the name and the hash of each component of these points that has a hash."""
+    pairs = ((each.get(name), each.get(f"{name}_hash")) for each in all_settings for name in COMPONENTS)
+    return {(str(name), content_hash) for name, content_hash in pairs if content_hash}
 
 
 def _record_paths(folder: str | Path) -> list[Path]:

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.errors import ResultsError, ResultsWarning
-from analysis.stored.columns import own_columns, union, widen
-from analysis.stored.duplicates import describe_disagreement, settle
+from analysis.stored.columns import ALWAYS_READ, own_columns, parse_scored, union, widen
+from analysis.stored.duplicates import describe_disagreement, encode, settle
 from analysis.stored.format import DUPLICATES
 from analysis.stored.launches import History
 from analysis.stored.metadata import Metadata
@@ -103,7 +103,7 @@ def _read(history: History, choose: RowFilter | None) -> tuple[pa.Table | None, 
     visit_parts(history.folder, gather)
     if not schemas:
         return None, []
-    schema = union(sorted(schemas, key=len, reverse=True))
+    schema = union([*sorted(schemas, key=len, reverse=True), ALWAYS_READ])
     table = pa.concat_tables([schema.empty_table(), *(widen(each, schema, lambda: history.points) for each in tables)])
     order = pc.sort_indices(table, [("point_id", "ascending"), ("trial", "ascending")])
     ids, trials = table["point_id"].take(order), table["trial"].take(order).to_numpy()
@@ -115,6 +115,13 @@ def _read(history: History, choose: RowFilter | None) -> tuple[pa.Table | None, 
 
 def _frame(table: pa.Table, history: History) -> pd.DataFrame:
     """Convert rows to a DataFrame that carries their metadata."""
-    hashed = [name for name in ("scheme_hash", "channel_hash", "scored_metrics") if name in table.column_names]
+    hashed = [name for name in table.column_names if name.endswith("_hash") and name != "design_hash"]
+    hashed += ["scored_metrics"] if "scored_metrics" in table.column_names else []
     has_hashes = any(table[name].null_count < len(table) for name in hashed)
-    return Metadata.of_folder(table.schema, history, has_hashes).attach(table.to_pandas())
+    metadata = Metadata.of_folder(table.schema, history, has_hashes)
+    kinds, texts = encode(table["scored_metrics"]) if "scored_metrics" in hashed else (np.zeros(0), [])
+    for kind, text in enumerate(texts):
+        for column, content_hash in parse_scored(text).items():
+            if column in table.column_names:
+                metadata.note_values(column, content_hash, table[column].to_numpy()[kinds == kind].astype(float))
+    return metadata.attach(table.to_pandas())

@@ -6,16 +6,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from analysis.stored.columns import declared_columns, field_metadata, guess_settings
-from analysis.stored.format import PARAM_PREFIX
+from analysis.stored.format import COMPONENTS, PARAM_PREFIX
 from analysis.stored.launches import History
 from analysis.stored.settings import Settings, all_keys, format_value, is_users_function
-
-COMPONENTS = ("channel", "surface", "problem", "estimator", "scheme")
-"""The columns that name a piece of code. NAME_hash and NAME_version, where they exist, say which version of it ran."""
+from solvers.metrics import USER_PREFIX
 
 _UNITS = {"db": "dB", "dbm": "dBm", "m": "m"}
 _ATTRIBUTE = "irs_slp_metadata"
@@ -31,6 +30,11 @@ def component_of(key: str) -> str | None:
     return next((name for name in COMPONENTS if key in identity_keys(name)), None)
 
 
+def is_binary(values: np.ndarray) -> bool:
+    """Say whether every value is 0, 1 or NaN."""
+    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
+
+
 _IDENTITY_KEYS = [key for name in COMPONENTS for key in identity_keys(name)]
 
 
@@ -42,11 +46,17 @@ class Metadata:
         fields: For each parameter column, the metadata of its field in the Parquet schema.
         hash_order: A number for each hash that a launch recorded, higher for a later launch.
         file_names: The channel files behind each `channel_hash`.
+        newest: The hash of each user's function in the latest launch that ran it.
+        descriptions: What `describe` said of each user's metric, by its column, and of each user's problem.
+        not_binary: The hashes of each user's metric under which it has had a value other than 0 and 1.
     """
 
     fields: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     hash_order: Mapping[str, int] = field(default_factory=dict)
     file_names: Mapping[str, str] = field(default_factory=dict)
+    newest: Mapping[str, str] = field(default_factory=dict)
+    descriptions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    not_binary: dict[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._arguments: dict[tuple, set[str]] = {}
@@ -55,7 +65,9 @@ class Metadata:
     @classmethod
     def of_folder(cls, schema: pa.Schema, history: History, has_hashes: bool) -> "Metadata":
         """Describe a folder's rows. Its launch records are read only if the rows have hashes of code or files."""
-        return cls(field_metadata(schema), *((history.hash_order, history.file_names) if has_hashes else ()))
+        if not has_hashes:
+            return cls(field_metadata(schema))
+        return cls(field_metadata(schema), history.hash_order, history.file_names, history.newest, history.descriptions)
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, all_settings: Iterable[Settings] = ()) -> "Metadata":
@@ -79,6 +91,29 @@ class Metadata:
         named = (*(key for key, value in settings.items() if value is not None), *recorded)
         taken = self._arguments.setdefault(tuple(map(settings.get, _IDENTITY_KEYS)), set())
         taken.update(key for key in named if key.startswith(PARAM_PREFIX))
+
+    def note_values(self, column: str, content_hash: str, values: np.ndarray) -> None:
+        """Remember if a version of a user's metric has a value other than 0 and 1."""
+        if self.is_binary(column, content_hash) and not is_binary(values):
+            self.not_binary.setdefault(column, []).append(content_hash)
+
+    def is_binary(self, column: str, content_hash: str | None) -> bool:
+        """Say whether a column is a user's metric whose values under this hash are all 0 or 1."""
+        return column.startswith(USER_PREFIX) and content_hash not in self.not_binary.get(column, ())
+
+    def complete(self, settings: Settings, keys: Iterable[str] = ()) -> Settings:
+        """Return a point's settings with the values that they had before the columns existed.
+
+        That is done for those of `keys` that the settings lack, and for the nulls of an old frame joined to a new one.
+        """
+        filled = dict.fromkeys(keys) | settings
+        for key in [key for key, value in filled.items() if value is None]:
+            facts = self._declarations.get(key) or self.fields.get(key, {})
+            if "default" in facts and not ("nullable" in facts and key in settings):
+                filled[key] = json.loads(facts["default"])
+                if key in self._conditions and self._fails(filled, key):
+                    filled[key] = json.loads(facts.get("if_unused", "null"))
+        return filled | {key: int(filled[key] or 1) for key in ("scheme_version", "channel_version") if key in filled}
 
     @cached_property
     def legacy(self) -> Settings:
@@ -106,6 +141,29 @@ class Metadata:
     def newness(self, key: str, value: Any) -> int:
         """Return a number that is higher for a newer version or hash. A hash that no launch recorded gives 0."""
         return int(value or 0) if key.endswith("_version") else self.hash_order.get(value, -1) + 1
+
+    def latest(self, all_settings: Sequence[Settings]) -> list[bool | None]:
+        """Say of each point whether it comes from the newest version of its code, or None if no record can tell."""
+        owners = {key: name for name in COMPONENTS for key in identity_keys(name)[1:]} | {"numerics_version": ""}
+        codes = [
+            [
+                (each.get(name), key, each[key])
+                for key, name in owners.items()
+                if each.get(key) and (key.endswith("_version") or is_users_function(each.get(name)))
+            ]
+            for each in all_settings
+        ]
+        versions: dict[tuple, set] = {}
+        for name, key, value in {code for own in codes for code in own}:
+            versions.setdefault((name, key), set()).add(value)
+
+        def is_newest(name: Any, key: str, value: Any) -> bool | None:
+            if key.endswith("_version"):
+                return bool(value == max(versions[name, key]))
+            return value == self.newest[name] if name in self.newest else len(versions[name, key]) == 1 or None
+
+        answers = ({is_newest(*code) for code in own} for own in codes)
+        return [False if False in own else None if None in own else True for own in answers]
 
     def section(self, key: str) -> str:
         """Return the part of the config that a column comes from: channel, surface, solver, param, or ""."""

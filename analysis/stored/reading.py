@@ -11,16 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from analysis.stored.collector import Collector, narrow_columns
-from analysis.stored.columns import legacy_of, parameter_fields, union, widen
+from analysis.stored.columns import ALWAYS_READ, parameter_fields, union, widen
 from analysis.stored.duplicates import describe_disagreement, settle
-from analysis.stored.format import OK, PARAM_PREFIX
+from analysis.stored.format import COMPONENTS, OK, PARAM_PREFIX
 from analysis.stored.launches import History
 from analysis.stored.loading import set_aside_notes
 from analysis.stored.metadata import Metadata
 from analysis.stored.parts import DamagedPartError, Part, output_folder, visit_parts
 from analysis.stored.results import Point, Results
 from analysis.stored.settings import Settings, is_users_function, key_of, plain
-from solvers.metrics import CORE_METRICS
+from solvers.metrics import CORE_METRICS, USER_PREFIX
 
 Source: TypeAlias = str | Path | pd.DataFrame
 
@@ -42,6 +42,10 @@ def read_results(source: Source, on_damage: Callable[[DamagedPartError], None] |
     results = (
         _from_frame(source) if isinstance(source, pd.DataFrame) else _from_folder(output_folder(source), on_damage)
     )
+    for point in results.points.values():
+        for column, versions in point.scores.items():
+            for content_hash, scores in versions.items():
+                results.metadata.note_values(column, content_hash, scores["value"])
     results.warnings += [*_mixed_metrics(results.points), *_repeated_draws(results.points)]
     return results
 
@@ -71,22 +75,20 @@ def _from_folder(folder: Path, on_damage: Callable[[DamagedPartError], None] | N
         notes += _count_once(collector, repeated, _rows_of(folder, repeated), history.hash_order)
     pa.default_memory_pool().release_unused()
 
-    schema = union(sorted(schemas, key=len, reverse=True))
-    legacy = {field.name: legacy_of(field) for field in parameter_fields(schema)}
-    params = [name for name in legacy if name.startswith(PARAM_PREFIX)]
-    points = {}
-    for point_id, settings in stored.items():
-        # The record has what an older part lacks, and a param_NAME in its own type where the column had to be text.
-        recorded = history.points.get(point_id, {}) if params or len(settings) < len(legacy) else {}
-        typed = {name: recorded[name] for name in params if recorded.get(name) is not None}
-        complete = legacy | {key: recorded[key] for key in legacy.keys() & recorded.keys()} | settings | typed
-        points[point_id] = collector.point(point_id, _with_versions(complete))
-    hashed = any(
-        each.scores or each.settings.get("scheme_hash") or each.settings.get("channel_hash") for each in points.values()
-    )
+    schema = union([*sorted(schemas, key=len, reverse=True), ALWAYS_READ])
+    hashes = [f"{name}_hash" for name in COMPONENTS]
+    points = {point_id: collector.point(point_id, settings) for point_id, settings in stored.items()}
+    hashed = any(each.scores or any(map(each.settings.get, hashes)) for each in points.values())
     metadata = Metadata.of_folder(schema, history, hashed)
-    for point_id, point in points.items() if params else ():
-        metadata.note_arguments(point.settings, history.points.get(point_id, ()))
+    params = [name for name in metadata.fields if name.startswith(PARAM_PREFIX)]
+    for point_id, point in points.items():
+        # The record has what an older part lacks, and a param_NAME in its own type where the column had to be text.
+        lacking = metadata.fields.keys() - point.settings.keys()
+        recorded = history.points.get(point_id, {}) if params or lacking - set(ALWAYS_READ.names) else {}
+        known = {name: recorded[name] for name in lacking & recorded.keys()} | point.settings
+        known |= {name: recorded[name] for name in params if recorded.get(name) is not None}
+        point.settings = metadata.complete(known, metadata.fields)
+        metadata.note_arguments(point.settings, recorded)
     return Results(points, metadata, folder, notes)
 
 
@@ -129,12 +131,11 @@ def _from_frame(frame: pd.DataFrame) -> Results:
         for name in metadata.settings_in(frame, "sampled")
         if name not in (*narrow, "trace") and (values := _setting_of_points(frame[name], codes)) is not None
     }
-    points = {
-        point_id: collector.point(point_id, _with_versions({name: values[index] for name, values in columns.items()}))
-        for index, point_id in enumerate(point_ids)
-    }
-    for point in points.values():
-        metadata.note_arguments(point.settings)
+    points = {}
+    for index, point_id in enumerate(point_ids):
+        settings = metadata.complete({name: values[index] for name, values in columns.items()})
+        metadata.note_arguments(settings)
+        points[point_id] = collector.point(point_id, settings)
     return Results(points, metadata, frame, notes)
 
 
@@ -149,17 +150,13 @@ def _setting_of_points(column: pd.Series, codes: np.ndarray) -> list[Any] | None
     return list(map(plain, values)) if is_constant or str(column.name).startswith(PARAM_PREFIX) else None
 
 
-def _with_versions(settings: Settings) -> Settings:
-    """Return the settings with whole-number versions. A null version is version 1."""
-    return settings | {key: int(settings[key] or 1) for key in ("scheme_version", "channel_version") if key in settings}
-
-
 def _mixed_metrics(points: Mapping[str, Point]) -> Iterator[str]:
     """Yield a warning for each metric whose stored values come from several versions of its code."""
     hashes: dict[str, set[str]] = {}
     for point in points.values():
         for column, versions in point.scores.items():
-            hashes.setdefault(column, set()).update(versions)
+            if column.startswith(USER_PREFIX):
+                hashes.setdefault(column, set()).update(versions)
     for column in sorted(column for column, found in hashes.items() if len(found) > 1):
         yield (
             f"The stored values of {column} come from {len(hashes[column])} versions of its code or parameters, which "

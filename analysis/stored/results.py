@@ -13,7 +13,9 @@ from analysis.errors import ResultsWarning
 from analysis.stored.format import OK, STATUSES
 from analysis.stored.metadata import Metadata
 from analysis.stored.settings import Settings, all_keys, key_of, pooled, value_order
-from solvers.metrics import CORE_METRICS
+from solvers.metrics import CORE_METRICS, USER_PREFIX
+
+_LEADING_KEYS = ("problem", "problem_hash", "scheme", "scheme_version", "surface", "bits")
 
 ROW = np.dtype(
     [
@@ -23,6 +25,7 @@ ROW = np.dtype(
         ("solve_seconds", "f4"),
         ("status", "i1"),
         ("sampled", "?"),
+        ("self_reported", "?"),
     ]
 )
 
@@ -88,7 +91,7 @@ class Pool:
 
     def metric_hash(self, column: str) -> str | None:
         """Return the hash of the user's function that computed `values(column)`, or None for a built-in metric."""
-        return self.hashes.get(column) or None
+        return (self.hashes.get(column) or None) if column.startswith(USER_PREFIX) else None
 
     def column(self, name: str) -> np.ndarray:
         """Return a value for each trial, whatever its status, point after point."""
@@ -101,6 +104,16 @@ class Pool:
         if self.counts()[OK] < len(values):
             values = values[self.column("status") == OK]
         return values[~null] if (null := np.isnan(values)).any() else values
+
+    @property
+    def self_reported(self) -> bool:
+        """Whether the scheme reported the scores of any of these trials itself, so that nothing has checked them."""
+        return bool(self.column("self_reported").any())
+
+    def count_scored(self, column: str) -> int:
+        """Return for how many trials an extra metric was computed, with or without a value."""
+        found = (point.scores.get(column, {}).get(self.hashes.get(column, "")) for point in self.points)
+        return sum(len(scores) for scores in found if scores is not None)
 
     def counts(self) -> list[int]:
         """Return the numbers of ok, infeasible and failed trials."""
@@ -136,7 +149,7 @@ class Results:
             [
                 self.points[point_id].below(caps[point_id])
                 if point_id in self.points
-                else Point(point_id, self.metadata.legacy | settings, np.empty(0, ROW))
+                else Point(point_id, self.metadata.complete(settings, self.metadata.fields), np.empty(0, ROW))
                 for point_id, settings in grid.items()
             ]
         )
@@ -182,7 +195,16 @@ def varying_keys(pools: Sequence[Pool]) -> list[str]:
     return pools[0].metadata.varying_keys([pool.settings for pool in pools]) if pools else []
 
 
+def by_problem(pools: Sequence[Pool]) -> list[tuple[str, list[Pool]]]:
+    """Return the name and the pools of each problem. Each version of a user's problem is a problem of its own."""
+    groups: dict[tuple, list[Pool]] = {}
+    for pool in pools:
+        groups.setdefault((pool.settings["problem"], pool.settings.get("problem_hash")), []).append(pool)
+    names = [name for name, _ in groups]
+    return [(name if names.count(name) == 1 else f"{name} ({code[:8]})", own) for (name, code), own in groups.items()]
+
+
 def _in_table_order(pools: list[Pool]) -> list[Pool]:
-    keys = dict.fromkeys(["problem", "scheme", "scheme_version", "bits", *all_keys(pool.settings for pool in pools)])
+    keys = dict.fromkeys([*_LEADING_KEYS, *all_keys(pool.settings for pool in pools)])
     varying = [key for key in keys if len({pool.settings.get(key) for pool in pools}) > 1]
     return sorted(pools, key=lambda pool: [value_order(pool.settings.get(key)) for key in varying])

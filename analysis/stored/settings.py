@@ -9,6 +9,7 @@ import pandas as pd
 
 from analysis.stored.format import PARAM_PREFIX
 from solvers.registry import SCHEMES
+from solvers.surfaces import SURFACES
 
 Settings = dict[str, Any]
 """Parameter column -> plain Python value, with None for null."""
@@ -43,13 +44,13 @@ def pooled(settings: Settings) -> Settings:
 
 
 def value_order(value: Any) -> tuple:
-    """Return a sort key: null, then numbers, built-in schemes in their usual order, and text (qpsk, 8psk, 16psk)."""
+    """Return a sort key: null, then numbers, built-in names in their usual order, and text (qpsk, 8psk, 16psk)."""
     if value is None:
         return (0,)
     if not isinstance(value, str):
         return (1, value)
-    if value in SCHEMES:
-        return (2, list(SCHEMES).index(value))
+    if value in SCHEMES or value in SURFACES:
+        return (2, [*SCHEMES, *SURFACES].index(value))
     return (3, len(value) - len(value.lstrip("0123456789")), value)
 
 

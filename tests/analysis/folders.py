@@ -7,6 +7,7 @@ import uuid
 import zlib
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -16,7 +17,7 @@ from pipeline.store.schema import SCHEMA
 from solvers.keys import column_name
 
 LEGACY = {column_name(name): key.legacy for name, key in COLUMNS.items()}
-BASE = LEGACY | {
+BASE = {name: value for name, value in LEGACY.items() if name in SCHEMA.names} | {
     "seed": 0,
     "problem": "power_min",
     "scheme": "slp_rcg",
@@ -83,6 +84,19 @@ def rows(settings, trials=40, **results):
 def frame(*tables):
     """Rows as `pd.read_parquet` gives them."""
     return pa.concat_tables(tables).to_pandas()
+
+
+def scored(settings, values, column="metric_a", content_hash="h", **results):
+    """A point's rows with one extra metric. ``content_hash`` may be a list, with None for a row that lacks it."""
+    hashes = content_hash if isinstance(content_hash, list) else [content_hash] * len(values)
+    texts = [None if each is None else json.dumps({column: each}) for each in hashes]
+    return frame(rows(settings, len(values), **results)).assign(scored_metrics=texts, **{column: values})
+
+
+def store_frames(folder, *frames):
+    """Store frames as one part, as pandas would write it."""
+    (folder / "trials").mkdir(parents=True, exist_ok=True)
+    pd.concat(frames, ignore_index=True).to_parquet(folder / "trials" / "part.parquet")
 
 
 def store(folder, *tables, name=None, **options):

@@ -222,8 +222,7 @@ def test_warnings_open_the_page_and_only_a_report_of_the_folder_repeats_them(tmp
     assert write_report(tmp_path, launch=launch_id).notes == []
     assert write_report(tmp_path).notes == ["Warning: The draws repeat."]
     page = page_of(tmp_path)
-    assert page.tags[: page.tags.index("h2")].count("p") == 1
-    assert "Warning: The draws repeat." in page.texts
+    assert page.texts.index("Warning: The draws repeat.") < next(i for i, t in enumerate(page.texts) if "Points:" in t)
 
 
 def test_figures_depend_on_neither_the_matplotlibrc_nor_the_backend(tmp_path):

@@ -1,6 +1,5 @@
 """Means and gains of the metrics that only some rows have."""
 
-import json
 import math
 
 import numpy as np
@@ -13,16 +12,9 @@ from analysis.errors import ResultsWarning
 from analysis.stats.traces import read_traces
 from analysis.stored.reading import read_results
 from solvers.metrics import METRICS, Metric
-from tests.analysis.folders import BASE, frame, grid, record, rows, sweep
+from tests.analysis.folders import BASE, frame, grid, record, rows, scored, sweep
 
 DIRECT = BASE | {"scheme": "slp_direct"}
-
-
-def scored(settings, values, column="metric_a", content_hash="h", **results):
-    """A point's rows with one extra metric. ``content_hash`` may be a list, with None for a row that lacks it."""
-    hashes = content_hash if isinstance(content_hash, list) else [content_hash] * len(values)
-    texts = [None if each is None else json.dumps({column: each}) for each in hashes]
-    return frame(rows(settings, len(values), **results)).assign(scored_metrics=texts, **{column: values})
 
 
 def test_a_users_metric_has_students_interval_and_a_difference_for_its_gain():

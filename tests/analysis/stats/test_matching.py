@@ -10,7 +10,7 @@ from analysis import compare, load, summarize
 from analysis.errors import ResultsWarning
 from analysis.stored.metadata import Metadata
 from pipeline import sweep as run
-from tests.analysis.folders import BASE, frame, point_id, record, rows, sweep
+from tests.analysis.folders import BASE, frame, point_id, record, rows, store, sweep
 
 MINE = {"scheme": "mine.py:solve", "scheme_hash": "aa"}
 DRAWN = {"channel": "mine.py:draw", "channel_hash": "cc"}
@@ -173,3 +173,33 @@ def test_the_stored_schema_says_which_points_use_a_key():
     data = table({}, {"scheme": "slp_direct"}).assign(phase_deg=[None, None, 30.0, 30.0])
     assert compare(Metadata({"phase_deg": {"used_by": "[]"}}).attach(data)).empty
     assert pairs(Metadata({"phase_deg": {"used_by": conditions}}).attach(data), "phase_deg") == [[30]]
+
+
+def test_surfaces_are_paired_with_each_other_and_a_scheme_without_an_irs_with_each_of_them(tmp_path):
+    keys = {"surface": ["passive", "star", "beyond_diagonal"], "surface.group_size": [2, 4], "figure.formats": ["csv"]}
+    run(scheme=["slp_random", "slp_no_irs"], n_elements=8, trials=4, runner="serial", output=tmp_path, **keys)
+    plain = pd.read_parquet(tmp_path / "trials")
+    surfaces = [["passive", None], ["star", None], ["beyond_diagonal", 2], ["beyond_diagonal", 4]]
+    columns = ["surface", "surface_group_size"]
+    power = summarize(plain).query("scheme == 'slp_random'")["power_dbm"].to_numpy()
+    for source in (tmp_path, plain):
+        assert pairs(source, *columns, by="surface") == surfaces[1:]
+        assert compare(source, by="surface")["power_gain_db"].tolist() == pytest.approx(power[0] - power[1:])
+        assert pairs(source, "scheme", "surface", by="surface", reference="beyond_diagonal") == [
+            ["slp_random", surface] for surface in ("passive", "passive", "star", "star")
+        ]
+        assert pairs(source, *columns, reference="slp_no_irs") == surfaces
+        assert pairs(source, *columns, reference="slp_random") == surfaces
+    assert "paired gain over surface=passive" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_rows_from_before_there_were_surfaces_are_passive(tmp_path):
+    points = [BASE | {"scheme": scheme} for scheme in ("slp_rcg", "slp_no_irs")]
+    newer = [name for name in BASE if name.startswith("surface")]
+    old = [rows(point, 2).drop_columns(newer) for point in points]
+    store(tmp_path, *old)
+    assert load(tmp_path)[["surface", "self_reported"]].to_numpy().tolist() == [["passive", False]] * 4
+    new = [rows(points[0] | {"seed": 1}, 2), rows(points[1] | {"seed": 1}, 2)]
+    store(tmp_path, *new)
+    for source in (tmp_path, load(tmp_path), pd.concat([frame(*old), frame(*new)])):
+        assert summarize(source)[["surface", "trials"]].to_numpy().tolist() == [["passive", 4]] * 2

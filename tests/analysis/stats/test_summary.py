@@ -1,10 +1,11 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from analysis import compare, summarize
-from tests.analysis.folders import BASE, QOS, draws, frame, grid, rows
+from analysis import compare, load, summarize
+from tests.analysis.folders import BASE, QOS, draws, frame, grid, launch, record, rows, sweep
 
 
 def only(table):
@@ -145,3 +146,23 @@ def test_channel_models_are_compared_despite_their_own_constants():
     data = frame(*paper, rows(authors[0], power_dbm=19.0), rows(authors[1], power_dbm=17.0))
     assert compare(data, "paper", by="channel")["power_gain_db"].tolist() == pytest.approx([1, 3])
     assert compare(data, 0, by="channel.rician_factor_db")["power_gain_db"].tolist() == pytest.approx([2, 0])
+
+
+def test_latest_marks_the_newest_version_of_each_function_and_scheme(tmp_path):
+    first, second = grid(scheme="mine.py:solve", scheme_hash=["zz", "aa"])
+    built_in = grid(scheme="slp_direct", scheme_version=[1, 2]) + grid()
+    for points in ([first, *built_in], [second]):
+        launch(tmp_path, points, 2)
+    data = load(tmp_path)
+    for source in (tmp_path, data):
+        assert summarize(source)["latest"].tolist() == [True, False, True, True, False]
+        assert compare(source)["latest"].tolist() == [False, True, True, False]
+    assert summarize(data[data["scheme_hash"] == "zz"])["latest"].tolist() == [False]
+    assert not compare(tmp_path, "mine.py:solve").query("reference_hash == 'zz'")["latest"].any()
+    assert summarize(pd.read_parquet(tmp_path / "trials"))["latest"].isna().tolist() == [False] * 3 + [True] * 2
+    record(tmp_path, sweep([first]))  # the edit was undone
+    assert summarize(tmp_path)["latest"].tolist()[3:] == [False, True]
+
+
+def test_two_channel_files_are_no_versions_of_each_other():
+    assert summarize(frame(*map(rows, grid(channel="file", channel_hash=["aa", "bb"]))))["latest"].all()

@@ -21,8 +21,9 @@ def test_load_gives_the_rows_that_pandas_reads(tmp_path):
         store(tmp_path, rows(point))
     (tmp_path / "trials" / ".half-written.parquet").write_bytes(b"PAR1")
     expected = pd.read_parquet(tmp_path / "trials").sort_values(["point_id", "trial"], ignore_index=True)
-    pd.testing.assert_frame_equal(load(tmp_path), expected)
-    pd.testing.assert_frame_equal(load(str(tmp_path / "trials")), expected)
+    for folder in (tmp_path, str(tmp_path / "trials")):
+        pd.testing.assert_frame_equal(load(folder)[expected.columns], expected)
+    assert set(load(tmp_path)) - set(expected) <= {"self_reported"}
 
 
 @pytest.mark.parametrize("options", [{}, {"row_group_size": 7}, {"write_statistics": False}])
@@ -44,8 +45,8 @@ class TestRefusals:
             read(tmp_path / "absent")
 
     def test_newer_format(self, tmp_path, read):
-        store(tmp_path, rows(BASE).replace_schema_metadata({"irs_slp_format": "3"}))
-        with pytest.raises(ResultsError, match=r"format 3.*Upgrade"):
+        store(tmp_path, rows(BASE).replace_schema_metadata({"irs_slp_format": "99"}))
+        with pytest.raises(ResultsError, match=r"format 99.*Upgrade"):
             read(tmp_path)
 
     def test_foreign_part(self, tmp_path, read):
@@ -72,7 +73,7 @@ def test_parts_that_lack_newer_columns_get_their_defaults(tmp_path):
     store(tmp_path, rows(BASE | {"seed": 1}), name="b.parquet")
     assert summarize(tmp_path)[["trials", "min_amplitude"]].to_numpy().tolist() == [[80, 1.0]]
     loaded = load(tmp_path)
-    assert list(loaded.columns) == rows(BASE).column_names
+    assert [name for name in loaded if name in rows(BASE).column_names] == rows(BASE).column_names
     assert (loaded["min_amplitude"] == 1).all()
     assert loaded["csi_nmse_db"].isna().all()
 
@@ -147,7 +148,7 @@ def test_launch_records(tmp_path):
     assert [each["id"] for each in read_launches(tmp_path)] == [first, second]
     path = tmp_path / "runs" / second / "launch.json"
     for content, message in (
-        (json.dumps({"format": 3}), "Upgrade"),
+        (json.dumps({"format": 99}), "Upgrade"),
         ("{", f"{second}.*cannot be read"),
         (json.dumps({"format": 1, "sweeps": []}), "incomplete"),
     ):

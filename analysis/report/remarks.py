@@ -1,0 +1,169 @@
+"""Sentences about the results: what was run, which scheme did best, and what a reader must know about the means."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from analysis.plots.data import metric_of_gain
+from analysis.report.figure_requests import Request
+from analysis.report.tables import Names, gain_text
+from analysis.stats.estimates import metrics_of, pool_estimate, pool_metric, pool_precision, source_column
+from analysis.stats.intervals import MIN_TRIALS
+from analysis.stats.matching import matches
+from analysis.stats.paired import compare_pools
+from analysis.stored.format import OK
+from analysis.stored.results import Pool, varying_keys
+from analysis.stored.settings import VERSION_KEYS, distinct
+from solvers.metrics import metric_of
+from solvers.problems import problem_of
+
+MOST_TRIALS_ADVISED = 10_000_000
+FAR_FROM_TARGET = 2
+"""An interval that is this many times wider than `target_rel_error` earns a warning."""
+
+
+def what_was_run(pools: Sequence[Pool], names: Names) -> str:
+    """Return a sentence with one problem's schemes, swept keys and trials."""
+    settings = [pool.settings for pool in pools]
+    schemes = dict.fromkeys(names.scheme(pool) for pool in pools)
+    swept = [names.of(key) for key in varying_keys(pools) if key not in ("scheme", "problem_hash", *VERSION_KEYS)]
+    counts = sorted({sum(pool.counts()) for pool in pools})
+    trials = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
+    over = f", over {_listed(swept)}" if swept else ""
+    return (
+        f"{settings[0]['problem']} on channel={','.join(map(str, distinct(settings, 'channel')))}: "
+        f"{_listed(schemes, '; ')}{over}. Points: {len(pools):,}. Trials per point: {trials}."
+    )
+
+
+def best_scheme(pools: Sequence[Pool], names: Names) -> str:
+    """Say which scheme most often has the best mean objective, and by how much. Return "" if none has a rival.
+
+    `pools` are those of one problem. Older versions of a scheme and self-reported scores do not compete.
+    """
+    column = problem_of(pools[0].settings["problem"]).objective
+    latest = pools[0].metadata.latest([pool.settings for pool in pools])
+    scored = [pool for pool, new in zip(pools, latest, strict=True) if new is not False and len(pool.values(column))]
+    rivals = [pool for pool in scored if not pool.self_reported]
+    if len(schemes := dict.fromkeys(pool.settings["scheme"] for pool in rivals)) < 2:
+        return ""
+    metric = pool_metric(rivals[0], column)
+
+    def merit(pool: Pool) -> float:
+        return pool_estimate(pool, column).value * (1 if metric.higher_is_better else -1)
+
+    standings = []
+    for scheme in schemes:
+        contests: dict[int, list[Pool]] = {}  # each of the scheme's pools, followed by its rivals
+        for rival, own, _ in matches(rivals, "scheme", scheme):
+            contests.setdefault(id(own), [own]).append(rival)
+        closest = [(own, max(others, key=merit)) for own, *others in contests.values()]
+        if wins := [(own, rival) for own, rival in closest if merit(own) > merit(rival) + 1e-9 * abs(merit(rival))]:
+            standings.append((len(wins) / len(closest), len(wins), len(closest), wins))
+    label = names.of(column, metric.short_label or metric.label)
+    if not standings:
+        return f"No scheme is ahead of all the others in {label} at any setting that they share."
+    _, won, contested, wins = max(standings, key=lambda standing: standing[:2])
+    leads = [compare_pools(own, rival, [column]) for own, rival in wins]
+    gains = sorted(gain for each in leads if not math.isnan(gain := each.gains[column].value))
+    level = max(abs(merit(own)) for own, _ in wins)
+    span = " to ".join(dict.fromkeys(gain_text(gain, metric, level).lstrip("+") for gain in gains[:1] + gains[-1:]))
+    even = 1 if metric.scale == "probability" else 0
+    clear = sum(
+        each.gains[column].low > even and not each.gains[column].needs_more_trials and not each.unpaired
+        for each in leads
+    )
+    lead = f"a factor of {span}" if even else f"{span} {metric.gain_unit}".strip()
+    text = f"Best in {label}: {names.scheme(wins[0][0])}, at {won:,} of the {contested:,} settings compared."
+    text += f" Its lead over the next scheme is {lead}, and the paired 95% interval confirms {clear:,} of these leads."
+    if len(rivals) < len(scored):
+        text += " Self-reported scores are not ranked."
+    return text
+
+
+def precision_notes(requests: Sequence[Request]) -> Iterator[str]:
+    """Yield, for each metric in the figures, how many of its points need more trials and about how many would do."""
+    shown: dict[tuple[str, str], dict[tuple, Pool]] = {}
+    for request, column in _shown_metrics(requests):
+        for pool in (pool for pool in request.pools if not math.isnan(pool_estimate(pool, column).value)):
+            name = column, pool_metric(pool, column).label
+            shown.setdefault(name, {})[tuple(point.point_id for point in pool.points)] = pool
+    for (column, label), pools in shown.items():
+        doubtful = [pool for pool in pools.values() if pool_estimate(pool, column).needs_more_trials]
+        needs = [pool_precision(pool, column)[1] * _trials_per_value(pool, column) for pool in doubtful]
+        known = [need for need in needs if need <= MOST_TRIALS_ADVISED]
+        text = f"{label} needs more trials at {len(doubtful)} of {len(pools)} points, which the report marks."
+        if known and all(sum(pool.counts()) < MIN_TRIALS for pool in doubtful):
+            text += f" Take at least {math.ceil(max(known)):,} trials."
+        elif known:
+            text += f" About {_round_up(max(known)):,} trials would do{'' if known == needs else f' for {len(known)}'}."
+        if known != needs:
+            text += f" At {len(needs) - len(known)}, events are too rare in these trials to say how many would do."
+        if doubtful:
+            yield text
+
+
+def target_warnings(requests: Sequence[Request]) -> Iterator[str]:
+    """Yield a warning for each plotted metric that is far less precise than the target at which its points stopped."""
+    widths: dict[tuple[str, str, float], dict[tuple, float]] = {}
+    for request, column in _shown_metrics(requests):
+        target, cap = request.sweep.get("target_rel_error") or 0.0, request.sweep["trials"]
+        for pool in request.pools if target else ():
+            judged = request.sweep.get("target_metric") or problem_of(pool.settings["problem"]).judged
+            stopped = all(len(point.rows) < cap for point in pool.points) and pool_precision(pool, judged)[0] <= target
+            if stopped and (width := pool_precision(pool, column)[0]) > FAR_FROM_TARGET * target:
+                widths.setdefault((column, judged, target), {})[tuple(each.point_id for each in pool.points)] = width
+    for (column, judged, target), found in widths.items():
+        widest = max(found.values())
+        state = f"is known only to ±{widest:.0%}" if math.isfinite(widest) else "has shown no event"
+        remedy = " Set target_metric to judge that instead." if metric_of(column) else ""
+        yield (
+            f"target_rel_error={target:g} judges {judged}, and stopped {len(found)} of the points while the plotted "
+            f"{column} {state}.{remedy}"
+        )
+
+
+def why_null(pools: Sequence[Pool]) -> Iterator[str]:
+    """Say, for each metric that some ok trials of one problem lack, for which schemes and why."""
+    for column in metrics_of(pools):
+        lacking: dict[str, list[Pool]] = {}
+        for pool in pools:
+            count, is_extra = len(pool.values(column)), any(column in each.hashes for each in pools)
+            scored = pool.count_scored(column) if is_extra else pool.counts()[OK]
+            if pool.self_reported and count < pool.counts()[OK]:
+                lacking.setdefault("the scheme did not report it", []).append(pool)
+                continue
+            if count < scored:
+                why = pool_metric(pool, column).undefined or "its function gave no value there"
+                lacking.setdefault(why, []).append(pool)
+            if scored < pool.counts()[OK]:
+                why = "it was not computed for them. Run their sweep again with this metric to add it"
+                lacking.setdefault(why, []).append(pool)
+        for why, found in lacking.items():
+            schemes = distinct((pool.settings for pool in found), "scheme")
+            yield f"{column} is null in trials of {', '.join(schemes)}, as {why}."
+
+
+def _shown_metrics(requests: Sequence[Request]) -> Iterator[tuple[Request, str]]:
+    """Yield each figure with each metric on its axes. A gain counts as its metric."""
+    for request in requests:
+        for column in (request.plan.x, request.plan.y) if request.plan else ():
+            if column and column in request.data.choices():
+                yield request, metric_of_gain(column, request.data.metrics) or column
+
+
+def _trials_per_value(pool: Pool, column: str) -> float:
+    """Return the number of trials over the number of them that are ok and have a value."""
+    return sum(pool.counts()) / len(pool.values(source_column(column)))
+
+
+def _round_up(count: float) -> int:
+    """Return the next of 1, 2, 5, 10, 20, 50 … that is at least `count`."""
+    decade = 10 ** math.floor(math.log10(count))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= count)
+
+
+def _listed(items: Iterable[str], separator: str = ", ") -> str:
+    """Return `a, b and c`. `separator` replaces the comma if an item has one."""
+    *others, last = items = list(items)
+    joint = separator if any("," in item for item in items) else ", "
+    return f"{joint.join(others)} and {last}" if others else last
