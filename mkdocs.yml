@@ -25,6 +25,7 @@ nav:
       - cluster.md
       - analysis.md
       - figures.md
+      - gallery.md
   - What it finds:
       - results.md
       - methods.md

@@ -38,10 +38,19 @@ target_metric: null       # the metric that target_rel_error judges; null is the
 trial_timeout_s: null     # a solve that takes longer becomes a failed row
 reference: null           # the scheme that paired gains are measured against
 output: null              # the results folder; null is results/EXPERIMENT, or results/sweep
-figure.x: null            # a swept key, or iteration; null is automatic
+figure.x: null            # a swept key, a metric, or iteration; null is automatic
+figure.x2: null           # a heat map's second key
 figure.y: null            # metrics, their gains, or solve_seconds; null is automatic
+figure.curves: null       # swept keys that make curves and not panels; null is the surface's
+figure.kind: null         # null is mean; or cdf, outage, bar, heatmap
+figure.threshold: null    # for an outage figure, one or more values of y
+figure.xscale: null       # linear or log; null is automatic
+figure.yscale: null       # linear or log; null is automatic
+figure.xlim: null         # [low,high]; null is automatic
+figure.ylim: null         # [low,high]; null is automatic
 figure.title: null        # a title above the panels
-figure.kind: null         # null is the mean; cdf is the distribution
-figure.labels: null       # names in legends and on your own axes: {slp_direct: Proposed}
+figure.labels: null       # names for schemes and columns: {slp_direct: Proposed}
+figure.math: false        # whether $...$ in labels and the title is a formula
+figure.overlay: null      # a CSV file of further curves, with the columns curve, x and y
 figure.style: null        # null is default; ieee, or a Matplotlib style file
-figure.formats: null      # null is [png, pdf]; any of png, pdf, svg, eps, tex, csv
+figure.formats: null      # null is [png, pdf]; any of png, pdf, svg, eps, tex, csv, table; [] draws nothing

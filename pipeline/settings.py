@@ -7,6 +7,7 @@ Each entry is a `solvers.keys.Key`. The keys that a scheme reads are declared in
 import dataclasses
 import functools
 import math
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +20,7 @@ from solvers.keys import Condition, Key, Section, column_name, only, where
 from solvers.model import limits
 from solvers.model.settings import TASK_KEYS, SolverSettings, offsets
 from solvers.problems import PROBLEMS
-from solvers.ranges import Between, Count, OneOf, Positive, Range, Text, optional, text
+from solvers.ranges import Between, Count, Flag, OneOf, Positive, Range, Text, optional, text
 from solvers.registry import SCHEMES
 from solvers.surfaces import PASSIVE, SURFACES
 
@@ -37,13 +38,14 @@ PARAM = "param."
 TABLES: dict[str, dict[str, Any]] = {"problem": PROBLEMS, "scheme": SCHEMES}
 """The keys whose value names a declaration. A condition may read its attributes, as in `scheme.uses_irs`."""
 
+_NUMBER = Between(-1e300, 1e300)
 _TEXT_KEYS = re.compile(rf"experiment|channel|channel\.(name|.*(path|variable|imag))|{LABELS}\..*")
 
 
 def _read_labels(value: Any) -> dict[str, str]:
     """The labels by name. A user's function is named without its folder, as in the table of results."""
     if not isinstance(value, dict):
-        raise ValueError("must give names for schemes, such as {slp_direct: Proposed}")
+        raise ValueError("must give names for schemes or columns, such as {slp_direct: Proposed}")
     return {re.split(r"[/\\]", str(name))[-1]: text(label) for name, label in value.items()}
 
 
@@ -52,6 +54,18 @@ def _read_style(name: str) -> str:
         return figure.check_style(name)
     except ValueError as error:
         raise ValueError(f"cannot be used. {str(error).rstrip('.')}") from None
+
+
+def _absolute_path(path: str) -> str:
+    return os.path.abspath(os.path.expanduser(path))  # noqa: PTH100, PTH111 (Path raises on an unknown ~user)
+
+
+def _list_of(item: Range) -> Range:
+    """The range of a key whose value is null, or a list that may be empty. One item stands for a list of one."""
+    read = values.reader(Key(None, item))
+    return optional(
+        Range(None, lambda value: [*map(read, value if isinstance(value, list) else [value])], is_list=True)
+    )
 
 
 def _group_keys(
@@ -145,20 +159,37 @@ SETTINGS = {
         180.0, Between(1, math.inf, " s"), help="for runner=cluster: how long to wait while it has no worker"
     ),
 
-    "figure.x": Key(None, optional(Text(column_name)), help="a swept key, or iteration; null is automatic"),
+    "figure.x": Key(None, optional(Text(column_name)), help="a swept key, a metric, or iteration; null is automatic"),
+    "figure.x2": Key(None, optional(Text(column_name)), help="a heat map's second key"),
     "figure.y": Key(
         None, optional(Range(None, several(text), is_list=True)),
         help="metrics, their gains, or solve_seconds; null is automatic",
     ),
+    "figure.curves": Key(
+        None, _list_of(Text(column_name)), help="swept keys that make curves and not panels; null is the surface's"
+    ),
+    "figure.kind": Key(None, optional(OneOf(*figure.KINDS)), help=f"null is mean; or {', '.join(figure.KINDS[1:])}"),
+    "figure.threshold": Key(None, _list_of(_NUMBER), help="for an outage figure, one or more values of y"),
+    **{
+        f"figure.{axis}scale": Key(None, optional(OneOf(*figure.SCALES)), help="linear or log; null is automatic")
+        for axis in "xy"
+    },
+    **{
+        f"figure.{axis}lim": Key(None, _list_of(optional(_NUMBER)), help="[low,high]; null is automatic")
+        for axis in "xy"
+    },
     "figure.title": Key(None, optional(Text()), help="a title above the panels"),
-    "figure.kind": Key(None, optional(OneOf(*figure.KINDS)), help="null is the mean; cdf is the distribution"),
     LABELS: Key(
-        None, optional(Range(None, _read_labels)), help="names in legends and on your own axes: {slp_direct: Proposed}"
+        None, optional(Range(None, _read_labels)), help="names for schemes and columns: {slp_direct: Proposed}"
+    ),
+    "figure.math": Key(False, optional(Flag()), help="whether $...$ in labels and the title is a formula"),
+    "figure.overlay": Key(
+        None, optional(Text(_absolute_path)), help="a CSV file of further curves, with the columns curve, x and y"
     ),
     "figure.style": Key(None, optional(Text(_read_style)), help="null is default; ieee, or a Matplotlib style file"),
     "figure.formats": Key(
-        None, optional(Range(None, several(OneOf(*figure.FORMATS)), is_list=True)),
-        help=f"null is [png, pdf]; any of {', '.join(figure.FORMATS)}",
+        None, _list_of(OneOf(*figure.FORMATS)),
+        help=f"null is [png, pdf]; any of {', '.join(figure.FORMATS)}; [] draws nothing",
     ),
 }
 # fmt: on

@@ -1,19 +1,22 @@
 """Decide what goes on the x axis, in the legend, in a panel or in another figure. No setting is ever averaged away."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from analysis.plots.axes import is_name
 from analysis.plots.data import PlotData, PlotPoint
-from analysis.plots.options import CDF, ITERATION, FigureOptions, require_choice
-from analysis.stored.metadata import Metadata
+from analysis.plots.options import CDF, HEATMAP, ITERATION, MEAN, OUTAGE, FigureOptions, require_choice
 from analysis.stored.settings import SCHEME_KEYS, VERSION_KEYS, Settings, all_keys, distinct, value_order
 from solvers.metrics import CORE_METRICS, gain_column
-from solvers.problems import PROBLEMS
+from solvers.problems import problem_of
 
 RESOLUTION = "bits"
 """The one setting that makes curves whether or not it is swept. Each finite value has a marker of its own."""
+
+SURFACE = "surface"
+_DATA_FILE = re.compile(r".+#[0-9a-f]{8}")  # as a parameter's column holds it
 
 PANELS_PER_FIGURE = 4
 CURVES_PER_PANEL = 8
@@ -43,13 +46,29 @@ class PanelPlan:
 
 @dataclass
 class FigurePlan:
-    """One figure. `x` is None for a distribution. `split` has the settings that tell it from its sweep's others."""
+    """One figure.
+
+    Attributes:
+        problem: The problem that its points solve.
+        kind: One of `options.KINDS`.
+        x: The key that is swept along each curve, or None for a distribution.
+        y: The metric or gain.
+        split: The settings that tell it from the other figures of its sweep.
+        panels: Its panels.
+        x2: A heat map's second key.
+        x_metric: The metric on the x axis, in place of the key `x`.
+        has_overlay: Whether it shows the overlay. Of a problem's figures, those of its first y do.
+    """
 
     problem: str
+    kind: str
     x: str | None
     y: str
     split: Settings
     panels: list[PanelPlan]
+    x2: str | None = None
+    x_metric: str | None = None
+    has_overlay: bool = False
 
     def points(self) -> list[PlotPoint]:
         """Return every point that the figure shows."""
@@ -64,27 +83,43 @@ def arrange(data: PlotData, options: FigureOptions, asked_metrics: Sequence[str]
     """
     plans = []
     for problem in distinct(data.settings, "problem"):
-        ys = [PROBLEMS[problem].objective] if options.x == ITERATION else options.y
-        for y in ys or _choose_ys(data, problem, asked_metrics):
-            if points := data.points(problem, y):
-                plans += _plan_figures(problem, y, points, options, data.metadata)
+        ys = [problem_of(problem).objective] if options.x == ITERATION else options.y
+        ys = ys or [y for y in _choose_ys(data, problem, asked_metrics) if y != options.x]
+        for y in ys:
+            if points := _points(data, problem, y, options):
+                plans += [
+                    replace(plan, has_overlay=y == ys[0]) for plan in _plan_figures(problem, y, points, options, data)
+                ]
     return plans
 
 
-def check_axes(data: PlotData, options: FigureOptions) -> None:
-    """Raise a ValueError that lists the choices, if the data do not have the x or y that was asked for."""
+def check_options(data: PlotData, options: FigureOptions, trusted: Iterable[str | None] = ()) -> None:
+    """Raise a ValueError if the options do not fit one another or the data. The `trusted` columns may be absent."""
     keys = [key for key in all_keys(data.settings) if distinct(data.settings, key) != [None]]
-    if options.x not in (None, ITERATION, *keys):
-        raise ValueError(f"x={options.x!r} is not set in these rows. Choose from: {', '.join([ITERATION, *keys])}.")
-    objectives = [PROBLEMS[problem].objective for problem in distinct(data.settings, "problem")]
-    require_choice("y", options.y, objectives if options.x == ITERATION else data.choices())
+    absent = [name for name in trusted if name and name not in (ITERATION, *keys, *data.choices())]
+    options.check([*keys, *absent], [*data.choices(), *(name for name in absent if name in options.y)])
+    if options.x == ITERATION:
+        require_choice(
+            "y", options.y, [problem_of(problem).objective for problem in distinct(data.settings, "problem")]
+        )
+
+
+def _points(data: PlotData, problem: str, y: str, options: FigureOptions) -> list[PlotPoint]:
+    """Return the points to draw of one problem and y: its means, its outage, or its means with those of x."""
+    if options.kind == OUTAGE:
+        return data.outage_points(problem, y, options.threshold)
+    points = data.points(problem, y)
+    if options.x not in data.choices():
+        return points
+    pairs = zip(points, data.points(problem, str(options.x)), strict=True)
+    return [replace(point, measure_x=other.measure, versions=other.versions | point.versions) for point, other in pairs]
 
 
 def _choose_ys(data: PlotData, problem: str, asked: Sequence[str]) -> list[str]:
     """Return the columns that get a figure when the user has not set y."""
-    ys = [*PROBLEMS[problem].plotted, *asked]
+    ys = [*problem_of(problem).plotted, *asked]
     # A design made on an estimate may miss its target, so its power alone would flatter it.
-    if not PROBLEMS[problem].has_budget and any(
+    if not problem_of(problem).has_budget and any(
         each["problem"] == problem and each.get("csi_nmse_db") is not None for each in data.settings
     ):
         ys += CORE_METRICS
@@ -92,31 +127,41 @@ def _choose_ys(data: PlotData, problem: str, asked: Sequence[str]) -> list[str]:
 
 
 def _plan_figures(
-    problem: str, y: str, points: list[PlotPoint], options: FigureOptions, metadata: Metadata
+    problem: str, y: str, points: list[PlotPoint], options: FigureOptions, data: PlotData
 ) -> list[FigurePlan]:
-    """Give each varying setting to the x axis, the curves or the panels, and return the figures that result."""
+    """Give each varying setting to an axis, the curves or the panels, and return the figures that result."""
     settings = [point.settings for point in points]
-    varying = [key for key in metadata.varying_keys(settings) if key not in ("scheme", RESOLUTION)]
-    own = [key for key in varying if _makes_curves(settings, key, metadata.section(key))]
+    x, x2 = (key if key and distinct(settings, key) != [None] else None for key in (options.x, options.x2))
+    kind = MEAN if options.kind == HEATMAP and not (x and x2) else options.kind  # this problem lacks one of the keys
+    x2 = x2 if kind == HEATMAP else None
+    varying = [key for key in data.metadata.varying_keys(settings) if key not in ("scheme", RESOLUTION, x2)]
+    own = [key for key in varying if _makes_curves(settings, key, data.metadata.section(key), options.curves)]
     shared = [key for key in varying if key not in own]
-    usable = options.x and (options.x == ITERATION or distinct(settings, options.x) != [None])
-    x = options.x if options.x and usable else _choose_x(points, shared, own)
+    if options.x == ITERATION:
+        x = ITERATION
+    x = x or _choose_x(points, shared, own, options.curves or [SURFACE])
     splits = [key for key in shared if key != x]
-    variants = [key for key in (*own, RESOLUTION) if key != x or options.kind == CDF]
-    if options.kind == CDF and x in shared:
+    variants = [key for key in (*own, RESOLUTION) if key not in (x, x2) or kind == CDF]
+    if kind == CDF and x in shared:
         # Each point is a line of its own. They share a panel while they can be told apart.
         fit = all(len(group) <= CURVES_PER_PANEL for _, group in _panels(points, splits))
         (variants if fit else splits).append(x)
-    on_x = None if options.kind == CDF else x
-    return [
-        FigurePlan(problem, on_x, y, split, [PanelPlan(values, _curves(group, variants)) for values, group in panels])
-        for split, panels in _paginate(_panels(points, splits), splits)
-    ]
+    along = [] if kind == CDF or x == ITERATION else [key for key in (x, x2) if key]
+    x_metric = options.x if points[0].measure_x else None
+    plans = []
+    for split, groups in _paginate(_panels(points, splits), splits):
+        panels = [PanelPlan(values, _curves(group, variants, along, data)) for values, group in groups]
+        plans.append(FigurePlan(problem, kind, None if kind == CDF else x, y, split, panels, x2, x_metric))
+    return plans
 
 
-def _makes_curves(settings: Sequence[Settings], key: str, section: str) -> bool:
-    """Say whether a setting makes curves: a version, a parameter, or a solver key that differs between schemes."""
-    if key in VERSION_KEYS or section == "param":
+def _makes_curves(settings: Sequence[Settings], key: str, section: str, chosen: Sequence[str] | None) -> bool:
+    """Say whether a setting makes curves and not panels.
+
+    Versions and parameters do, and solver keys that differ between schemes. So do the keys that the user has `chosen`,
+    which by default are the surface and its keys.
+    """
+    if key in VERSION_KEYS or section == "param" or (SURFACE in (key, section) if chosen is None else key in chosen):
         return True
     return section == "solver" and len(set(_values_by_scheme(settings, key))) > 1
 
@@ -129,13 +174,13 @@ def _values_by_scheme(settings: Iterable[Settings], key: str) -> list[frozenset]
     return [frozenset(each) for each in values.values()]
 
 
-def _choose_x(points: Sequence[PlotPoint], shared: Sequence[str], own: Sequence[str]) -> str:
+def _choose_x(points: Sequence[PlotPoint], shared: Sequence[str], own: Sequence[str], barred: Sequence[str]) -> str:
     """Return the automatic x: the number with the most values, else `bits`, else a swept name, else the scheme."""
     settings = [point.settings for point in points]
     swept = [key for key in own if key not in VERSION_KEYS and max(map(len, _values_by_scheme(settings, key))) > 1]
-    values = {key: distinct(settings, key) for key in (*shared, *swept) if key != "seed"}
+    values = {key: distinct(settings, key) for key in (*shared, *swept) if key not in ("seed", *barred)}
     numeric = [key for key in values if not any(map(is_name, values[key]))]
-    if not numeric and len(_panels(points, [RESOLUTION])) > 1:
+    if not numeric and RESOLUTION not in barred and len(_panels(points, [RESOLUTION])) > 1:
         return RESOLUTION
     return max(numeric or values, key=lambda key: (key in shared, len(values[key])), default="scheme")
 
@@ -184,12 +229,23 @@ def _stack_along(groups: list[Group], key: str) -> list[tuple[Settings, list[Gro
     return pages
 
 
-def _curves(points: Sequence[PlotPoint], variants: Sequence[str]) -> list[CurvePlan]:
-    """Group a panel's points into curves, by scheme, `variants` and versions."""
+def _curves(
+    points: Sequence[PlotPoint], variants: Sequence[str], along: Sequence[str], data: PlotData
+) -> list[CurvePlan]:
+    """Group a panel's points into curves, by scheme, `variants` and versions. The keys `along` are on the axes."""
     curves: dict[tuple, CurvePlan] = {}
-    for values, group in _groups(points, ["scheme", *variants]):
-        scheme = values.pop("scheme")
-        for point in group:
-            variant = values | point.versions
-            curves.setdefault((scheme, *variant.items()), CurvePlan(scheme, variant, [])).points.append(point)
+    for values, own in sorted(_groups(points, ["scheme"]), key=lambda group: data.place(group[0]["scheme"])):
+        for shared, group in _groups(own, _without_paired_files(own, variants, along)):
+            for point in group:
+                scheme, variant = values["scheme"], shared | point.versions
+                curves.setdefault((scheme, *variant.items()), CurvePlan(scheme, variant, [])).points.append(point)
     return list(curves.values())
+
+
+def _without_paired_files(points: Sequence[PlotPoint], variants: Sequence[str], along: Sequence[str]) -> Sequence[str]:
+    """Return `variants` less the data files that only follow the axis, such as one trained network for each N."""
+    files = [key for key in variants if any(_DATA_FILE.fullmatch(str(point.settings.get(key))) for point in points)]
+    rest = [key for key in variants if key not in files]
+    if not files or not along or len(_groups(points, files)) == 1:
+        return variants
+    return rest if len(_groups(points, [*rest, *along])) == len(_groups(points, [*variants, *along])) else variants

@@ -17,13 +17,15 @@ import matplotlib
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.colors import to_hex
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from analysis.plots.chart import Chart
-from analysis.plots.drawing import AS_TEXT, add_legend, as_text, characters_in, draw_panel, line_properties
+from analysis.plots.chart import MARKERS, Chart, Look
+from analysis.plots.drawing import add_legend, as_text, characters_in, draw_panel, legend_handle
 from analysis.plots.styles import COLUMN_INCHES, PAGE_INCHES, Style
 
 PNG_DPI = 300
@@ -63,23 +65,38 @@ def new_figure(chart: Chart, style: Style) -> Figure:
     return figure
 
 
+def looks_in(targets: Sequence[Axes]) -> list[Look]:
+    """Return the colour and marker of each named line and set of bars that a user's axes hold already."""
+    shapes = {marker.matplotlib: name for name, marker in MARKERS.items()}
+    handles = [handle for axes in targets for handle in axes.get_legend_handles_labels()[0]]
+    lines = [
+        Look(to_hex(each.get_color()), shapes.get(str(each.get_marker())))
+        for each in handles
+        if isinstance(each, Line2D)
+    ]
+    return lines + [
+        Look(to_hex(each[0].get_facecolor())) for each in handles if isinstance(each, BarContainer) and each
+    ]
+
+
 def draw_into(targets: Sequence[Axes], chart: Chart, style: Style) -> Figure:
     """Draw each panel into a user's axes, with a legend that also lists what they drew there, and return the figure."""
     with _settings(style.settings, afresh=False):
         for axes, panel in zip(targets, chart.panels, strict=True):
             if chart.title and len(targets) == 1:
-                axes.set_title(as_text(chart.title), **AS_TEXT)
+                axes.set_title(as_text(chart.title, chart.math), parse_math=chart.math)
             handles, texts = axes.get_legend_handles_labels()
-            before = len(axes.lines)
+            earlier = axes.get_legend()
+            with_math = {each.get_text(): each.get_parse_math() for each in earlier.get_texts()} if earlier else {}
             draw_panel(axes, chart, panel, (COLUMN_INCHES * 2, COLUMN_INCHES * 2), own=False)
-            labels = [as_text(curve.label) for curve in panel.curves]
-            lines = [line for line in axes.lines[before:] if line.get_label() in labels]
-            legend = add_legend(axes, [*handles, *lines], [*texts, *labels])
-            for entry in legend.get_texts()[: len(texts)]:
-                entry.set_parse_math(matplotlib.rcParams["text.parse_math"])
+            if not panel.colour:
+                labels = [as_text(curve.label, chart.math) for curve in panel.curves]
+                legend = add_legend(axes, [*handles, *map(legend_handle, panel.curves)], [*texts, *labels], chart.math)
+                for entry in legend.get_texts()[: len(texts)]:
+                    entry.set_parse_math(with_math.get(entry.get_text(), matplotlib.rcParams["text.parse_math"]))
         figure: Any = targets[0].figure.figure
         if chart.title and len(targets) > 1:
-            figure.suptitle(as_text(chart.title), **AS_TEXT)
+            figure.suptitle(as_text(chart.title, chart.math), parse_math=chart.math)
     figure.savefig = partial(_save, figure, {})
     return figure
 
@@ -93,20 +110,20 @@ def _fill(figure: Figure, chart: Chart, style: Style) -> None:
     crowded = max(len(panel.curves) for panel in chart.panels) > 6
     row_inches = min(2.9 if crowded or shared else 2.3, 7.6 / rows)
     if style.one_column and len(chart.panels) > 1:
-        row_inches = 1.6
+        row_inches = 2.1 if crowded and columns == 1 else 1.6
     width, chosen_height = style.chosen.get("figure.figsize", (width, None))
     grid = figure.add_gridspec(rows, columns)
     for panel in chart.panels:
         room = (width - 0.5) / columns, (chosen_height or row_inches) - 0.25
         draw_panel(figure.add_subplot(grid[panel.row, panel.column]), chart, panel, room)
     if chart.title:
-        figure.suptitle(as_text(chart.title, characters_in(width - 0.2)), **AS_TEXT)
+        figure.suptitle(as_text(chart.title, chart.math, characters_in(width - 0.2)), parse_math=chart.math)
 
     renderer = RendererAgg(1, 1, figure.dpi)
     notes = [*([] if style.for_manuscript else [chart.method]), *chart.notes]
-    note = as_text(" ".join(notes), characters_in(width), most_lines=12)
+    note = as_text(" ".join(notes), chart.math, characters_in(width), most_lines=12)
     small = matplotlib.rcParams["legend.fontsize"]
-    note_text = figure.text(0.5, 0, note, ha="center", va="bottom", fontsize=small, **AS_TEXT)
+    note_text = figure.text(0.5, 0, note, ha="center", va="bottom", fontsize=small, parse_math=chart.math)
     note_inches = note_text.get_window_extent(renderer).height / figure.dpi + 0.07 if note else 0.0
     legend = _fitting_legend(figure, chart, width, renderer)
     footer = 0.03 + note_inches + legend.get_window_extent(renderer).height / figure.dpi + 0.02
@@ -128,9 +145,9 @@ def _fitting_legend(figure: Figure, chart: Chart, width: float, renderer: Render
     for columns in chart.legend_layouts(characters_in(width)):
         height = max(map(len, columns))
         entries = [entry for column in columns for entry in [*column, *[None] * (height - len(column))]]
-        handles = [Line2D([], [], **line_properties(each) if each else {"visible": False}) for each in entries]
-        texts = [as_text(each.label, characters_in(width - 0.6)) if each else "" for each in entries]
-        legend = add_legend(figure, handles, texts, loc="lower center", ncols=len(columns), borderaxespad=0)
+        handles = [legend_handle(each) if each else Line2D([], [], visible=False) for each in entries]
+        texts = [as_text(each.label, chart.math, characters_in(width - 0.6)) if each else "" for each in entries]
+        legend = add_legend(figure, handles, texts, chart.math, loc="lower center", ncols=len(columns), borderaxespad=0)
         spare = width - 0.04 - legend.get_window_extent(renderer).width / figure.dpi
         if len(columns) == 1 or spare > 0:
             break

@@ -1,15 +1,17 @@
 """A figure as plain data: its panels, their curves, every plotted number and each curve's look.
 
 Matplotlib, pgfplots, the CSV file and the report's page all render from a `Chart`, so they cannot disagree. Every text
-here is plain text, which each renderer escapes in its own way.
+here is as the user typed it, and each renderer escapes it in its own way.
 """
 
 import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-DOUBTFUL, INCOMPLETE = "?", "†"
-Form = Literal["line", "markers", "band", "steps"]
+from analysis.plots.formulas import printed_length
+
+DOUBTFUL, INCOMPLETE, UPPER_LIMIT = "?", "†", "↓"
+Form = Literal["line", "markers", "band", "steps", "bars", "cells"]
 
 
 class Marker(NamedTuple):
@@ -66,8 +68,15 @@ class Spot(NamedTuple):
         low: The lower limit of its 95% interval, or NaN.
         high: The upper limit.
         trials: How many trials are behind it.
-        marks: DOUBTFUL if the interval needs more trials, and INCOMPLETE if some trials are left out.
+        marks: DOUBTFUL if the interval needs more trials, INCOMPLETE if some trials are left out, and UPPER_LIMIT if
+            y is the upper limit of a share that was measured as 0.
         stored_x: The value in the table, where that is not `x`.
+        x_low: The lower limit of x, if x is a metric.
+        x_high: The upper limit.
+        z: In a heat map, the cell's value. `low` and `high` are then its limits.
+        stored_y: In a heat map, the value that the cell's row stands for.
+        swept: If x is a metric, the key that is swept along the curve, and its value here.
+        text: Written beside the point, such as a user's number.
     """
 
     x: float
@@ -77,6 +86,11 @@ class Spot(NamedTuple):
     trials: int | None = None
     marks: str = ""
     stored_x: Any = None
+    x_low: float = math.nan
+    x_high: float = math.nan
+    z: float = math.nan
+    stored_y: Any = None
+    swept: tuple[str, Any] | None = None
     text: str = ""
 
 
@@ -89,8 +103,10 @@ class Curve:
         look: Its colour, marker and dashes.
         spots: Its points, in the order in which they are joined.
         form: `line` joins the points and `markers` does not; both have error bars. `band` is a line with a shaded
-            interval, and `steps` a distribution function.
+            interval, and `steps` a distribution function. `bars` rise from 0, or from the foot of a logarithmic axis.
+            `cells` are a heat map's squares, each 1 by 1 and centred on its point.
         settings: What tells it from the other curves of its chart, for the CSV file.
+        width: The width of its bars, in units of x.
     """
 
     label: str
@@ -98,11 +114,12 @@ class Curve:
     spots: list[Spot]
     form: Form = "line"
     settings: dict[str, Any] = field(default_factory=dict)
+    width: float = 0.8
 
     @property
     def drawn(self) -> list[Spot]:
         """The points that can be seen."""
-        return [spot for spot in self.spots if not math.isnan(spot.y)]
+        return [spot for spot in self.spots if not math.isnan(spot.z if self.form == "cells" else spot.y)]
 
     @property
     def marker_step(self) -> int:
@@ -112,7 +129,10 @@ class Curve:
 
 @dataclass
 class Axis:
-    """`column` names its numbers in the CSV file. Ticks, as position -> text, and limits are automatic if None."""
+    """One axis. `column` names its numbers in the CSV file. Ticks, as position -> text, and limits may be automatic.
+
+    Limits that the user chose are `fixed`, and hold in the user's own Matplotlib axes too.
+    """
 
     column: str
     label: str
@@ -120,6 +140,7 @@ class Axis:
     ticks: dict[float, str] | None = None
     limits: tuple[float, float] | None = None
     whole_numbers: bool = False
+    fixed: bool = False
 
     @property
     def is_crowded(self) -> bool:
@@ -129,7 +150,10 @@ class Axis:
 
 @dataclass
 class Panel:
-    """One pair of axes, at a row and column of its chart. Panels with the same `group` share both axes."""
+    """One pair of axes, at a row and column of its chart. Panels with the same `group` share both axes.
+
+    A heat map has a third axis, `colour`, and one curve of cells.
+    """
 
     x: Axis
     y: Axis
@@ -139,6 +163,7 @@ class Panel:
     column: int = 0
     group: int | None = None
     equal_scales: bool = False
+    colour: Axis | None = None
 
 
 @dataclass
@@ -151,6 +176,8 @@ class Chart:
         notes: Footnotes, shown below the legend.
         method: What the points and bars are. A figure for a manuscript leaves this to its caption.
         signs: The marks that are shown beside the points that have them.
+        math: Whether `$…$` in its texts is a formula.
+        order: The curves' labels in the order of the legend, if that is not the order in which they first appear.
     """
 
     panels: list[Panel]
@@ -158,6 +185,8 @@ class Chart:
     notes: list[str] = field(default_factory=list)
     method: str = ""
     signs: str = DOUBTFUL + INCOMPLETE
+    math: bool = False
+    order: list[str] = field(default_factory=list)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -167,26 +196,20 @@ class Chart:
     def legend(self) -> list[Curve]:
         """Return one curve for each entry of the legend."""
         entries: dict[tuple[str, Look], Curve] = {}
-        for curve in (curve for panel in self.panels for curve in panel.curves):
+        for curve in (curve for panel in self.panels for curve in panel.curves if not panel.colour):
             entries.setdefault((curve.label, curve.look), curve)
-        return list(entries.values())
+        places = {label: place for place, label in enumerate(self.order)}
+        return sorted(entries.values(), key=lambda curve: places.get(curve.label, len(places)))
 
     def legend_layouts(self, characters: int) -> list[list[list[Curve]]]:
-        """Return the ways to set the legend in columns, best first, that may fit a line of so many characters.
-
-        Where curves are shared out among panels, the best gives each of those panels a column. The last has one column.
-        """
+        """Return the ways to set the legend in columns, best first, that may fit a line of so many characters."""
         curves = self.legend()
         heights = dict.fromkeys(math.ceil(len(curves) / count) for count in (3, 2, 1))
         layouts = [[curves[at : at + height] for at in range(0, len(curves), height)] for height in heights if height]
-        groups = [panel.group for panel in self.panels if panel.group is not None]
-        first = [panel.curves for panel in self.panels if groups and panel.group == groups[0] and panel.curves]
-        if first and sum(map(len, first)) == len(curves):
-            layouts.insert(0, first)
-        widths = [sum(6 + max(len(curve.label) for curve in column) for column in layout) for layout in layouts]
-        return [each for each, width in zip(layouts[:-1], widths, strict=False) if width < 1.2 * characters] + (
-            layouts[-1:] or [[[]]]
-        )
+        lengths = {curve.label: 6 + printed_length(curve.label, self.math) for curve in curves}
+        widths = [sum(max(lengths[curve.label] for curve in column) for column in layout) for layout in layouts]
+        fitting = [each for each, width in zip(layouts[:-1], widths, strict=False) if width < 1.2 * characters]
+        return fitting + (layouts[-1:] or [[[]]])
 
     def signs_of(self, curve: Curve) -> list[tuple[Spot, str]]:
         """Return the points of a curve that have a sign beside them. A long line has it once, at its end."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis.plots.chart import DOUBTFUL, INCOMPLETE, Spot
-from analysis.plots.data import Measured
+from analysis.plots.data import Measured, PlotPoint
 from analysis.stats.estimates import Estimate
 
 MOST_STEPS = 1_000
@@ -35,6 +35,19 @@ def mean_spots(measured: Mapping[Any, Measured], positions: Mapping[Any, float],
         if value is None and shift is None:  # Null is no number, so no line leads from it to the next.
             spots.append(Spot(math.nan, math.nan))
     return spots
+
+
+def trade_off_spot(point: PlotPoint, key: str) -> Spot:
+    """Return the point whose x and y are both means, with both intervals. `key` is swept along its curve."""
+    across = spot_at(0, (point.measure_x or point.measure)())
+    spot = spot_at(across.y, point.measure())
+    return spot._replace(
+        y=math.nan if math.isnan(across.y) else spot.y,
+        marks="".join(dict.fromkeys(spot.marks + across.marks)),
+        x_low=across.low,
+        x_high=across.high,
+        swept=(key, point.settings.get(key)),
+    )
 
 
 def trace_spots(rounds: Sequence[Estimate], count: int, final: Measured) -> list[Spot]:

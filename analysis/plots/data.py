@@ -4,7 +4,7 @@ A point's mean is computed only when it is drawn, so figures can be arranged and
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -20,8 +20,10 @@ from analysis.stats.estimates import (
     estimated_columns,
     metrics_of,
     pool_estimate,
+    pool_metric,
     source_column,
 )
+from analysis.stats.intervals import clopper_pearson
 from analysis.stats.matching import matches
 from analysis.stats.paired import automatic_reference, compare_pools, matched_values
 from analysis.stats.summary import statistic_columns
@@ -34,6 +36,9 @@ from solvers.registry import SCHEMES
 
 OF_REFERENCE = "reference_"
 """In a paired gain, the prefix of a setting that belongs to the reference."""
+
+THRESHOLD = "threshold"
+"""The key that tells the outage curves of one point apart."""
 
 
 class Measured(NamedTuple):
@@ -54,7 +59,8 @@ class PlotPoint:
         measure: Returns its mean.
         values: Returns its value in each trial.
         pools: The stored trials that it is made of, if any: for a gain, the reference's too.
-        versions: The metric's hash and the reference's version. Points that differ in one never share a curve.
+        versions: The metric's hash, the reference's version and the outage threshold. Each makes curves of its own.
+        measure_x: Returns the mean of the metric on x, if there is one.
     """
 
     settings: Settings
@@ -63,6 +69,7 @@ class PlotPoint:
     values: Callable[[], np.ndarray]
     pools: tuple[Pool, ...] = ()
     versions: Settings = field(default_factory=dict)
+    measure_x: Callable[[], Measured] | None = None
 
     def values_of(self, keys: Sequence[str]) -> Settings:
         """Return the point's value of each of these keys that it depends on."""
@@ -70,11 +77,15 @@ class PlotPoint:
 
 
 class Quantity(NamedTuple):
-    """A metric or gain on an axis: its column, the axis's label, and the metric's declaration."""
+    """A metric or gain on an axis: its column, the axis's label, and the metric's declaration.
+
+    Values that differ by less than `noise` count as equal. It is above 0 for a gain, which may be 0 up to rounding.
+    """
 
     column: str
     label: str
     metric: Metric
+    noise: float = 0
 
     def is_logarithmic(self, values: Sequence[float]) -> bool:
         """Say whether these values get a logarithmic axis: probabilities do, and costs that span decades."""
@@ -96,17 +107,29 @@ class PlotData:
         metadata: The description of their columns.
         reference: What gains are measured against.
         gains_only: Whether gains are all that can be drawn.
+        self_reported: The schemes that gave their own scores.
+        order: Schemes in the order in which legends list them. Others follow.
     """
 
     settings: list[Settings]
     metrics: list[str]
     metadata: Metadata
     reference: Any
+    self_reported: set[str]
     gains_only = False
+    order: Sequence[str] = ()
 
     def points(self, problem: str, y: str) -> list[PlotPoint]:
         """Return the points of one problem, with the quantity `y`."""
         raise NotImplementedError
+
+    def outage_points(self, problem: str, y: str, thresholds: Sequence[float]) -> list[PlotPoint]:
+        """Return for each point and threshold the share of trials whose `y` is worse, or that are infeasible."""
+        raise ValueError("A summary holds no trials. Plot the outage from the rows or the folder.")
+
+    def place(self, scheme: str) -> int:
+        """Return a sort key that puts schemes in `order`."""
+        return self.order.index(scheme) if scheme in self.order else len(self.order)
 
     def choices(self) -> list[str]:
         """Return every column that can go on y."""
@@ -116,14 +139,20 @@ class PlotData:
         """Return for each point the objective's mean after each round, and the count of trials behind it."""
         raise ValueError("A summary holds no traces. Plot the rows or the folder against iteration.")
 
-    def quantity(self, y: str, scheme_name: Callable[[str], str]) -> Quantity:
+    def quantity(self, problem: str, y: str, scheme_name: Callable[[str], str]) -> Quantity:
         """Return the axis label and the metric of a column that can go on y."""
         of = metric_of_gain(y, self.metrics)
-        metric = describe_column(of or y) or Metric(label=y)
+        metric = self._describe(problem, of or y) or Metric(label=y)
         label, unit = metric.label, metric.unit
         if of:
             label, unit = f"{label} gain over {scheme_name(str(self.reference))}", metric.gain_unit
-        return Quantity(y, f"{label} ({unit})" if unit else label, metric)
+        return Quantity(
+            y, f"{label} ({unit})" if unit else label, metric, 1e-12 if of and metric.scale == "decibel" else 0
+        )
+
+    def _describe(self, problem: str, column: str) -> Metric | None:
+        """Return a column's declaration, with what its author said through `describe`."""
+        raise NotImplementedError
 
 
 class StoredData(PlotData):
@@ -138,6 +167,7 @@ class StoredData(PlotData):
         self.settings = [pool.settings for pool in pools]
         self.metrics = list(dict.fromkeys([*metrics_of(pools), *metrics]))
         self.metadata = results.metadata
+        self.self_reported = {pool.settings["scheme"] for pool in pools if pool.self_reported}
         schemes = distinct(self.settings, "scheme")
         self.reference = reference if reference in schemes or not schemes else automatic_reference(schemes)
 
@@ -157,12 +187,30 @@ class StoredData(PlotData):
             if pool.settings["problem"] == problem
         ]
 
+    def outage_points(self, problem: str, y: str, thresholds: Sequence[float]) -> list[PlotPoint]:
+        return [
+            replace(
+                point,
+                measure=partial(_measure_outage, point.pools[0], y, threshold),
+                versions={THRESHOLD: threshold} | point.versions,
+            )
+            for threshold in thresholds
+            for point in self.points(problem, y)
+        ]
+
     def histories(self, points: Sequence[PlotPoint]) -> list[tuple[list[Estimate], Measured]]:
         pools = [point.pools[0] for point in points]
         return [
             (trace_estimates(pool, traces), point.measure()._replace(trials=len(traces)))
             for point, pool, traces in zip(points, pools, read_traces(self._results, pools), strict=True)
         ]
+
+    def _describe(self, problem: str, column: str) -> Metric | None:
+        pools = [pool for pool in self._pools if pool.settings["problem"] == problem]
+        newest = max(
+            pools, key=lambda pool: (column in pool.hashes, self.metadata.newness(column, pool.hashes.get(column)))
+        )
+        return pool_metric(newest, column)
 
     def _metric_version(self, column: str, pool: Pool) -> Settings:
         """Return {column: hash} if a user's metric has several versions. A pool without a value gets the newest."""
@@ -198,6 +246,18 @@ def _measure_mean(pool: Pool, column: str) -> Measured:
     return Measured(pool_estimate(pool, column), trials, trials < sum(pool.counts()))
 
 
+def _measure_outage(pool: Pool, column: str, threshold: float) -> Measured:
+    """Return the share of trials that are infeasible or strictly worse than a threshold, with its binomial interval."""
+    values = pool.values(source_column(column))
+    ok, infeasible, _ = pool.counts()
+    trials = len(values) + infeasible
+    if not trials or (ok and not len(values)):
+        return Measured(Estimate(np.nan, np.nan, np.nan, False), 0, True)
+    worse = values < threshold if pool_metric(pool, column).higher_is_better else values > threshold
+    share = clopper_pearson(int(worse.sum()) + infeasible, trials)
+    return Measured(Estimate(share.mean, share.low, share.high, False), trials, trials < sum(pool.counts()))
+
+
 def _measure_gain(pool: Pool, reference: Pool, metric: str) -> Measured:
     comparison = compare_pools(pool, reference, [metric])
     trials = len(matched_values(pool, reference, metric)[0])
@@ -230,6 +290,7 @@ class SummaryData(PlotData):
         self._rows = frame.to_dict("records")
         self.settings = [pooled({key: plain(row[key]) for key in keys if key not in statistics}) for row in self._rows]
         self.metadata = Metadata.of_frame(frame, self.settings)
+        self.self_reported = {row["scheme"] for row in self._rows if plain(row.get("self_reported"))}
         references = frame["reference"].unique().tolist() if self.gains_only else [None]
         if len(references) > 1:
             raise ValueError("These gains are over several references. Keep the rows of one.")
@@ -255,6 +316,10 @@ class SummaryData(PlotData):
             versions = {key: plain(row[name]) for key, name in mixed.items()}
             points.append(PlotPoint(settings, unused, partial(self._measure, row, y), _no_trials, (), versions))
         return [point for point in points if point.settings["problem"] == problem]
+
+    def _describe(self, problem: str, column: str) -> Metric | None:
+        hashes = (plain(row.get(f"{column}_hash")) for row in self._rows if row["problem"] == problem)
+        return describe_column(column, self.metadata, problem, next(filter(None, hashes), None))
 
     def _comparison_columns(self) -> list[str]:
         gains = [column for metric in self.metrics for column in estimate_columns(gain_column(metric))]

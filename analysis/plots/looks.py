@@ -1,7 +1,8 @@
 """Give each curve of a figure a colour, dashes and a marker, so that no two look alike, even printed in grey.
 
 A scheme prefers one look in every figure. Schemes from the literature have broken lines and hollow markers; ours and a
-user's have filled markers. Where a figure shows several resolutions, the marker's shape gives the resolution.
+user's have filled markers. Each curve has a marker shape of its own, while there are shapes left. The exception is one
+hollow and one filled scheme at several resolutions, where a shape stands for a resolution.
 """
 
 import hashlib
@@ -48,41 +49,48 @@ class Identity(NamedTuple):
     bits: float | None
 
 
-def choose_looks(identities: Sequence[Identity], style: Style) -> dict[Identity, Look]:
-    """Return the look of each curve of one figure. Colours and line styles that the user chose are taken in order."""
+def choose_looks(identities: Sequence[Identity], style: Style, taken: Sequence[Look] = ()) -> dict[Identity, Look]:
+    """Return the look of each curve of one figure, unlike the looks that are `taken` by what is drawn already.
+
+    Colours and line styles that the user chose are used in order.
+    """
     lines = list(dict.fromkeys(identity[:2] for identity in identities))
     colours, dashes = style.colours, style.dashes
-    several_resolutions = len({identity.bits for identity in identities if identity.bits is not None}) > 1
-    reserved = {_MARKER_OF_BITS.get(identity.bits) for identity in identities} if several_resolutions else set()
-    markers = [marker for marker in MARKERS if marker not in reserved]
-    used: Counter[Hashable] = Counter()
-    used_colours: list[str] = []
-    looks = {}
+    finite = [identity for identity in identities if identity.bits in _MARKER_OF_BITS]
+    fills = [_preferred_look(scheme).filled for scheme, _ in {identity[:2] for identity in finite}]
+    shared = {_MARKER_OF_BITS[each.bits] for each in finite} - {look.marker for look in taken}
+    if len(set(fills)) < len(fills) or len({each.bits for each in identities} - {None}) < 2:
+        shared = set()
+    used: Counter[Hashable] = Counter([*shared, *(feature for look in taken for feature in look[1:3])])
+    used_colours = [look.colour for look in taken]
+    looks: dict[Identity, Look] = {}
     # Built-in schemes choose first, so that it is a user's scheme that gives way.
     for scheme, variant in sorted(lines, key=lambda line: (line[1] > 0, line[0] not in SCHEMES)):
         own = [identity for identity in identities if identity[:2] == (scheme, variant)]
-        preferred, place = _preferred_look(scheme), lines.index((scheme, variant))
-        marker = preferred.marker if several_resolutions else _MARKER_OF_BITS.get(own[0].bits, preferred.marker)
-        shapes = [(each, preferred.filled) for each in markers]
-        look = Look(
-            colours[place % len(colours)]
-            if colours
-            else _distinct_colour(preferred.colour, used_colours, insist=variant == 0 and scheme in SCHEMES),
-            _least_used((marker if marker in markers else markers[0], preferred.filled), shapes, used)[0],
-            dashes[place % len(dashes)] if dashes else _least_used(preferred.dashes, _DASHES, used),
-            preferred.filled,
-        )
+        preferred, place = _preferred_look(scheme), len(taken) + lines.index((scheme, variant))
+        if colours:
+            colour = colours[place % len(colours)]
+        else:
+            colour = _distinct_colour(preferred.colour, used_colours, insist=variant == 0 and scheme in SCHEMES)
+        line = dashes[place % len(dashes)] if dashes else _least_used(preferred.dashes, _DASHES, used)
         for identity in own:
-            looks[identity] = _at_resolution(look, identity.bits, len(own) > 1) if several_resolutions else look
+            marker = _MARKER_OF_BITS.get(identity.bits, preferred.marker)
+            if identity not in finite or marker not in shared:
+                mine = [look.marker for other, look in looks.items() if other in own]
+                marker = _least_used(marker, list(MARKERS), used, avoid=mine)
+            share = 0.45 / identity.bits**0.8 if identity.bits and len(own) > 1 else 0
+            looks[identity] = Look(paled(colour, share), marker, line, preferred.filled)
     return looks
 
 
-def _at_resolution(look: Look, bits: float | None, paler: bool) -> Look:
-    """Return a scheme's look at B bits: the marker of that B, and if `paler` a paler colour for fewer bits."""
-    if bits is None or bits == math.inf:
-        return look
-    colour = paled(look.colour, 0.45 / bits**0.8) if paler else look.colour
-    return look._replace(colour=colour, marker=_MARKER_OF_BITS.get(bits, look.marker))
+def overlay_looks(count: int, taken: Sequence[Look]) -> list[Look]:
+    """Return looks for an overlay's curves: black or grey, finely dotted, and with markers that are not `taken`."""
+    used: Counter[Hashable] = Counter(look.marker for look in taken)
+    shapes = ["square", "diamond", "up", "down", *MARKERS]
+    return [
+        Look(("#000000", "#666666")[index % 2], _least_used(shapes[0], shapes, used), (0.6, 2.4), False, 1.15)
+        for index in range(count)
+    ]
 
 
 def paled(colour: str, share: float) -> str:
@@ -107,9 +115,11 @@ def _distance(one: str, other: str) -> float:
     return math.sqrt(sum(weight * (first - second) ** 2 for weight, first, second in levels))
 
 
-def _least_used(preferred: Feature, choices: Sequence[Feature], used: Counter[Hashable]) -> Feature:
+def _least_used(
+    preferred: Feature, choices: Sequence[Feature], used: Counter[Hashable], avoid: Sequence = ()
+) -> Feature:
     """Return the preferred marker or dashes unless another choice has been used less, and count the use."""
-    feature = min([preferred, *choices], key=used.__getitem__)
+    feature = min([preferred, *choices], key=lambda each: (each in avoid, used[each]))
     used[feature] += 1
     return feature
 
@@ -123,11 +133,11 @@ def _preferred_look(scheme: str) -> Look:
     without_irs = [("#1a1a1a", "cross", (1, 1.5)), ("#737373", "plus", (2, 2.5))]
     ours = [(red, "circle", _SOLID), (purple, "rhombus", (9, 1.2))]
     others = [
-        (blue, "circle", (4, 1.5)),
+        (blue, "pentagon", (4, 1.5)),
         (green, "star", (4, 1.5, 1, 1.5)),
-        (amber, "pentagon", (6, 3)),
+        (amber, "right", (6, 3)),
         (brown, "left", (1, 1, 1, 3)),
-        (sky, "right", (2.5, 1)),
+        (sky, "down", (2.5, 1)),
     ]
     kinds = {
         name: without_irs if not each.uses_irs else ours if each.ours else others for name, each in SCHEMES.items()

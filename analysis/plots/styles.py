@@ -82,10 +82,11 @@ class Style:
     def dashes(self) -> list[tuple[float, ...]]:
         """The line styles that the user chose for curves, if any, as (on, off, …) in line widths."""
         names = {"--": "dashed", ":": "dotted", "-.": "dashdot"}
-        patterns = load_matplotlib().rcParamsDefault
         return [
             tuple(
-                patterns.get(f"lines.{names.get(each, each)}_pattern", ()) if isinstance(each, str) else each[1] or ()
+                load_matplotlib().rcParamsDefault.get(f"lines.{names.get(each, each)}_pattern", ())
+                if isinstance(each, str)
+                else each[1] or ()
             )
             for each in self._cycle("linestyle")
         ]

@@ -3,16 +3,18 @@
 import difflib
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.plots.arrangement import RESOLUTION, CurvePlan
-from analysis.plots.data import OF_REFERENCE
+from analysis.plots.arrangement import RESOLUTION, SURFACE, CurvePlan
+from analysis.plots.data import OF_REFERENCE, THRESHOLD, PlotData
+from analysis.plots.options import CDF, ITERATION, OUTAGE, y_choices
+from analysis.stored.columns import declared_columns
 from analysis.stored.format import PARAM_PREFIX
 from analysis.stored.metadata import Metadata
-from analysis.stored.settings import VERSION_KEYS, Settings, format_value
-from solvers.metrics import USER_PREFIX, metric_of
+from analysis.stored.settings import VERSION_KEYS, Settings, all_keys, distinct, format_value
+from solvers.metrics import METRICS, USER_PREFIX, metric_of
 from solvers.registry import SCHEMES
 
 _VERSION_WORDS = {key: key.replace("_hash", " file").replace("_", " ") for key in VERSION_KEYS}
@@ -26,20 +28,22 @@ class Wording:
 
     Attributes:
         metadata: The description of the columns.
-        names: A scheme, or the column on an axis -> the name that the user gave it.
+        names: A scheme or a column -> the name that the user gave it.
         plain: Use the names of a manuscript, and not those of the config.
         outdated: The (scheme or channel, key, value) of each version that a later launch has replaced.
+        self_reported: The schemes that gave their own scores. Their names say so.
     """
 
     metadata: Metadata
     names: Mapping[str, str]
     plain: bool
     outdated: Collection[tuple[str, str, Any]] = ()
+    self_reported: Collection[str] = ()
 
     def scheme(self, scheme: str, *, credit: bool = False) -> str:
         """Return a scheme's name. With `credit`, the config's name for one of our own says that it is ours."""
         if scheme in self.names or scheme not in SCHEMES:
-            return self.names.get(scheme, scheme)
+            return self.names.get(scheme, scheme) + (" (self-reported)" if scheme in self.self_reported else "")
         if self.plain:
             return SCHEMES[scheme].label
         return scheme + (" (ours)" if credit and SCHEMES[scheme].ours else "")
@@ -57,10 +61,10 @@ class Wording:
 
     def setting(self, key: str, value: Any) -> str:
         """Return `n_users = 3`, or in plain words `Users K = 3`."""
-        if key == "modulation":
+        if key == "modulation" or (key == SURFACE and self.plain):
             return self.value(key, value)
         label, unit = ("B", "") if key == RESOLUTION else self.metadata.label(key) if self.plain else (key, "")
-        label = self.names.get(key) or label.removeprefix(PARAM_PREFIX)
+        label, unit = (self.names[key], "") if key in self.names else (label.removeprefix(PARAM_PREFIX), unit)
         return f"{label} = {self.value(key, value)} {unit if value is not None else ''}".strip()
 
     def title(self, values: Settings) -> str:
@@ -122,35 +126,48 @@ class Wording:
                 yield file
 
 
-def user_labels(
-    labels: Mapping[Any, Any], schemes: Collection[str], *, check: bool = True, strict: bool = False
-) -> dict[str, str]:
-    """Return the user's legend names by the scheme as it is stored: `code/mine.py:solve` is `mine.py:solve`.
+def typed_order(sweeps: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Return the schemes of some sweeps' records in the order in which they were typed, by their stored names."""
+    typed = (scheme for sweep in sweeps for config in sweep.get("configs", ()) for scheme in config.get("scheme", ()))
+    return list(dict.fromkeys(map(_stored_name, typed)))
 
-    Args:
-        labels: A scheme, a user's function itself, or the column of a user's metric or parameter -> its name.
-        schemes: The schemes in the rows.
-        check: Refuse a name that is neither built in, nor among them, nor a user's scheme.
-        strict: Also refuse a user's scheme that is not among them. One dictionary may serve many selections of rows.
 
-    Raises:
-        ValueError: A key names no scheme.
+def user_labels(labels: Mapping[Any, Any], schemes: Collection[str], columns: Collection[str] = ()) -> dict[str, str]:
+    """Return the user's labels by the stored name of each scheme or column, in their order.
+
+    A key may be a scheme, with or without its folder, or a user's function itself. It may be a column, or the config's
+    key for one of `columns`, such as `channel.users_x_m`.
     """
     names: dict[str, str] = {}
     for key, label in labels.items():
         if callable(key):
             names |= {scheme: str(label) for scheme in schemes if scheme.endswith(f":{key.__name__}")}
-            continue
-        if key.startswith((USER_PREFIX, PARAM_PREFIX)) and ":" not in key:
-            names[key] = str(label)
-            continue
-        scheme = key if key in schemes else re.split(r"[/\\]", key)[-1]
-        if check and scheme not in schemes and scheme not in SCHEMES and (strict or ":" not in scheme):
-            close = difflib.get_close_matches(scheme, [*schemes], n=1)
-            hint = f" Did you mean {close[0]}?" if close else ""
-            raise ValueError(f"labels names {key!r}, which is no scheme.{hint} Choose from: {', '.join(schemes)}.")
-        names[scheme] = str(label)
+        elif key.replace(".", "_") in columns:
+            names[key.replace(".", "_")] = str(label)
+        else:
+            names[key if key in schemes else _stored_name(key)] = str(label)
     return names
+
+
+def check_labels(labels: Mapping[Any, Any], data: PlotData, *, strict: bool = False) -> None:
+    """Raise a ValueError if a label's key is neither a scheme nor a column.
+
+    One dictionary may serve many selections of rows, so a user's scheme that is absent is refused only if `strict`.
+    """
+    schemes, columns = distinct(data.settings, "scheme"), [*all_keys(data.settings), *data.choices()]
+    known = {*SCHEMES, *schemes, *columns, *y_choices(METRICS), *declared_columns(), CDF, ITERATION, OUTAGE, THRESHOLD}
+    for key in user_labels(labels, schemes, known):
+        if key not in known and (strict if ":" in key else not key.startswith((USER_PREFIX, PARAM_PREFIX))):
+            close = difflib.get_close_matches(key, [*schemes, *columns], n=1)
+            hint = f" Did you mean {close[0]}?" if close else ""
+            raise ValueError(
+                f"labels names {key!r}, which is no scheme and no column.{hint} The schemes are: {', '.join(schemes)}."
+            )
+
+
+def _stored_name(scheme: str) -> str:
+    """Return a scheme's name without its folder: `code/mine.py:solve` is stored as `mine.py:solve`."""
+    return re.split(r"[/\\]", scheme)[-1]
 
 
 def _is_version(key: str) -> bool:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +11,13 @@ from analysis.errors import ResultsError
 from analysis.plots.chart import Chart
 from analysis.plots.composing import compose
 from analysis.plots.geometry import layout_chart
+from analysis.plots.matplotlib_loading import load_matplotlib
 from analysis.plots.numbers import plotted_numbers
-from analysis.plots.options import DEFAULT_STYLE, FORMATS
+from analysis.plots.options import DEFAULT_FORMATS, DEFAULT_STYLE, FORMATS, FigureOptions
+from analysis.plots.overlay import copy_name, read_overlay
 from analysis.plots.pgfplots import render_pgfplots
 from analysis.plots.styles import Style, style_named
+from analysis.plots.tex_table import render_table
 from analysis.report.figure_requests import CONTENT_KEYS, Request, requested_figures
 from analysis.report.safe_output import csv_text, write_atomically
 from analysis.stored.launches import Launch
@@ -26,7 +29,7 @@ KEYS_FILE = ".figure-keys.json"
 """Figure name -> the keys of the `irs-slp report` call that drew it. No launch record holds those keys."""
 
 _CAPTION_KEYS = ("problem", *LEVELS, "n_elements", "n_antennas", "n_users", "modulation", "channel")
-_TEXT_FORMATS = {"tex": render_pgfplots, "csv": lambda chart: csv_text(plotted_numbers(chart))}
+_TEXT_FORMATS = {"tex": render_pgfplots, "table": render_table, "csv": lambda chart: csv_text(plotted_numbers(chart))}
 
 
 class Picture(NamedTuple):
@@ -39,7 +42,7 @@ class Picture(NamedTuple):
 
 @dataclass
 class FigureWriter:
-    """Writes figures into a results folder, and collects the paths written and the warnings about styles."""
+    """Writes figures into a results folder, and collects the paths written and the warnings about lost files."""
 
     folder: Path
     files: list[Path] = field(default_factory=list)
@@ -49,10 +52,12 @@ class FigureWriter:
         """Write a figure in its own formats and those it already has, and delete the figures that it replaces."""
         style = self._style(request.options.style)
         if request.plan:
-            chart = compose([request.plan], request.data, request.options, style, request.outdated)
+            chart = compose([request.plan], request.data, self._with_overlay(request.options), style, request.outdated)
         else:
             chart = layout_chart(request.sweep["layouts"])
-        formats = dict.fromkeys([*request.options.formats, *extra_formats, *self._formats_on_disk(request.name)])
+        formats = dict.fromkeys(
+            [*request.options.formats, *extra_formats, *self._formats_on_disk(request.name)] or DEFAULT_FORMATS
+        )
         (self.folder / "figures").mkdir(exist_ok=True)
         contents = render(request.name, chart, style, list(formats))
         self.files += [write_atomically(self._path(request.name, each), contents[each]) for each in formats]
@@ -60,6 +65,12 @@ class FigureWriter:
             for each in FORMATS:
                 self._path(name, each).unlink(missing_ok=True)
         return Picture(request.name, _caption(request) if request.plan else "", chart)
+
+    def keep_overlay(self, path: Path) -> str:
+        """Copy an overlay into the results folder, and return the copy's path there."""
+        copy = self.folder / copy_name(path)
+        copy.parent.mkdir(exist_ok=True)
+        return write_atomically(copy, path.read_bytes()).relative_to(self.folder).as_posix()
 
     def update_others(self, requests: Sequence[Request]) -> None:
         """Write each of these figures that has lost its plain name to a later one, or whose code has been edited."""
@@ -91,10 +102,20 @@ class FigureWriter:
         return {}
 
     def _path(self, name: str, file_format: str) -> Path:
-        return self.folder / "figures" / f"{name}.{file_format}"
+        return self.folder / "figures" / f"{name}.{'table.tex' if file_format == 'table' else file_format}"
 
     def _formats_on_disk(self, name: str) -> list[str]:
         return [each for each in FORMATS if self._path(name, each).exists()]
+
+    def _with_overlay(self, options: FigureOptions) -> FigureOptions:
+        """Return the options with the path of the overlay's copy, or with no overlay and a warning if that is lost."""
+        try:
+            if options.overlay:
+                read_overlay(self.folder / options.overlay)
+            return replace(options, overlay=options.overlay and str(self.folder / options.overlay))
+        except ValueError as error:
+            self.warnings.append(f"The {error} It is not drawn.")
+            return replace(options, overlay=None)
 
     def _style(self, name: str) -> Style:
         """Return the named style, or the default one with a warning if its file can no longer be used."""
@@ -109,7 +130,8 @@ def render(name: str, chart: Chart, style: Style, formats: Sequence[str]) -> dic
     """Return the content of a chart's file in each of these formats."""
     contents = {each: _TEXT_FORMATS[each](chart).encode(errors="replace") for each in formats if each in _TEXT_FORMATS}
     if images := [each for each in formats if each not in _TEXT_FORMATS]:
-        from analysis.plots.canvas import render_images  # only now, when the style has loaded Matplotlib safely
+        load_matplotlib()
+        from analysis.plots.canvas import render_images  # only now that Matplotlib has been loaded safely
 
         try:
             contents |= render_images(chart, style, images)

@@ -10,23 +10,28 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from analysis.plots.arrangement import FigurePlan, arrange
+from analysis.errors import ResultsError
+from analysis.plots.arrangement import FigurePlan, arrange, check_options
 from analysis.plots.data import StoredData
-from analysis.plots.options import CDF, ITERATION, FigureOptions
+from analysis.plots.options import BAR, CDF, ITERATION, MEAN, OUTAGE, FigureOptions, check_style
+from analysis.plots.wording import check_labels, typed_order, user_labels
 from analysis.report.safe_output import safe_name
 from analysis.stored.launches import Launch
 from analysis.stored.results import Pool, Results
-from analysis.stored.settings import VERSION_KEYS, Settings, format_value, is_users_function, key_of
+from analysis.stored.settings import VERSION_KEYS, Settings, distinct, format_value, is_users_function, key_of
 from solvers.metrics import CORE_METRICS
-from solvers.problems import PROBLEMS
+from solvers.problems import problem_of
 
 MAX_FIGURES = 24
 """For each sweep, problem and metric. A grid that needs more is better explored with `plot` on filtered rows."""
 
 UNNAMED = "sweep"
 
-CONTENT_KEYS = frozenset({"x", "y", "kind"})
+CONTENT_KEYS = frozenset({"x", "x2", "y", "kind", "threshold"})
 """The `figure.*` keys that make another figure. The rest change how one looks."""
+
+_CHOSEN_FOR: dict[str, tuple[str, ...]] = {"x": ("xscale", "xlim", "overlay"), "y": ("yscale", "ylim", "overlay")}
+_CHOSEN_FOR["kind"] = (*_CHOSEN_FOR["x"], *_CHOSEN_FOR["y"], "x2", "threshold")
 
 Sweep = Mapping[str, Any]
 
@@ -68,7 +73,10 @@ class Request:
     @cached_property
     def subject(self) -> tuple:
         """What the figure draws against what."""
-        return (self.plan.x or CDF, self.plan.y) if self.plan else (self.sweep["layouts"],)
+        if not (plan := self.plan):
+            return (self.sweep["layouts"],)
+        details = (plan.kind not in (MEAN, CDF) and plan.kind, plan.x2, plan.x_metric, self.options.threshold)
+        return plan.x or CDF, plan.y, *filter(None, details)
 
     @cached_property
     def point_ids(self) -> list[str]:
@@ -153,9 +161,29 @@ def requested_figures(
             free = each.long_name if each.name in names.values() else each.name
             each.name = names.get(ascii((each.sweep["name"], each.subject, each.point_ids)), free)
     for each in chosen:
-        each.options = _merged_options(each.sweep, overrides)
+        each.options = merged_options(each.sweep, overrides)
         each.obsolete_names -= {other.name for other in (*recorded, *chosen)}
     return list({each.name: each for each in chosen}.values())
+
+
+def checked_overrides(figure: Mapping[str, Any], sweeps: Sequence[Sweep], data: StoredData) -> dict[str, Any]:
+    """Return the `figure.*` keys given to a report, after checking that they fit the data and each sweep's own keys.
+
+    Raises:
+        ResultsError: They do not.
+    """
+    try:
+        given = FigureOptions.read(figure)
+        check_labels(given.labels, data, strict=True)
+        for sweep in sweeps if figure else ():
+            merged = replace(merged_options(sweep, figure), overlay=given.overlay)
+            recorded = FigureOptions.read(sweep.get("figure"))  # its keys may be unused, or have no rows yet
+            check_options(data, merged, trusted=[recorded.x, recorded.x2, *recorded.y, *(recorded.curves or ())])
+        names = user_labels(given.labels, distinct(data.settings, "scheme"))
+        checked = {"style": check_style(given.style), "labels": names}
+    except ValueError as error:
+        raise ResultsError(f"figure: {error}") from error
+    return {key: checked.get(key, value) for key, value in figure.items()}
 
 
 def _assign_names(requests: Iterable[Request], current: str | None) -> list[Request]:
@@ -178,15 +206,22 @@ def _assign_names(requests: Iterable[Request], current: str | None) -> list[Requ
     return list(kept.values())
 
 
-def _merged_options(sweep: Sweep, overrides: Mapping[str, Any]) -> FigureOptions:
-    """Return a sweep's figure options with `overrides` applied. A recorded key that conflicts with them is dropped."""
-    recorded = dict(sweep.get("figure") or {})
-    if overrides.get("x") == ITERATION:
-        recorded["kind"] = None
-    elif recorded.get("x") == ITERATION and (overrides.get("kind") == CDF or overrides.get("y")):
-        recorded["x"] = None
-    labels = {**(recorded.get("labels") or {}), **(overrides.get("labels") or {})}
-    return FigureOptions.read({**recorded, **overrides, "labels": labels})
+def merged_options(sweep: Sweep, overrides: Mapping[str, Any]) -> FigureOptions:
+    """Return a sweep's figure options with `overrides` applied.
+
+    What the sweep chose for one quantity or kind, such as limits or an overlay, is dropped if that is overridden.
+    """
+    recorded = FigureOptions.read(sweep.get("figure"))
+    given = FigureOptions.read(overrides)
+    changed = {key for key in CONTENT_KEYS & overrides.keys() if getattr(given, key) != getattr(recorded, key)}
+    dropped = {name for key in changed for name in _CHOSEN_FOR.get(key, ())}
+    settings: Settings = next(iter(sweep["points"].values()), {})
+    if "x" in changed and given.x not in (None, *settings):  # iteration or a metric, which only means are drawn against
+        dropped |= {"kind", *_CHOSEN_FOR["kind"]}
+    if recorded.x not in settings and ("kind" in changed or (recorded.x == ITERATION and "y" in changed)):
+        dropped.add("x")
+    kept = {key: value for key, value in vars(recorded).items() if key not in dropped}
+    return FigureOptions.read({**kept, **overrides, "labels": {**recorded.labels, **given.labels}})
 
 
 def _requests(
@@ -195,9 +230,10 @@ def _requests(
     """Yield the figures of every sweep of every launch, in order, without their final names."""
     for launch in launches:
         for sweep in launch["sweeps"]:
-            options, prefix = _merged_options(sweep, overrides), "" if sweep["name"] == UNNAMED else sweep["name"]
+            options, prefix = merged_options(sweep, overrides), "" if sweep["name"] == UNNAMED else sweep["name"]
             pools = sweep_pools(results, [sweep])
             data = StoredData(results, pools, reference or launch.get("reference"), list(sweep.get("metrics", ())))
+            data.order = typed_order([sweep])
             ys = tuple(y for y in options.y if y in data.choices())
             plans = arrange(data, replace(options, y=ys), _asked_metrics(sweep)) if ys or not options.y else []
             by_metric: dict[tuple[str, str], list[FigurePlan]] = {}
@@ -215,11 +251,17 @@ def _requests(
 def _asked_metrics(sweep: Sweep) -> list[str]:
     """Return the metric columns that the user asked a sweep for, and not those that its problem computes anyway."""
     named = {name for config in sweep.get("configs", ()) for name in config.get("metrics") or ()}
-    given = {name for each in sweep["points"].values() for name in PROBLEMS[each["problem"]].metrics}
+    given = {name for each in sweep["points"].values() for name in problem_of(each["problem"]).metrics}
     return [name for name in sweep.get("metrics", ()) if name in named or name not in (*given, *CORE_METRICS)]
 
 
 def _describe(plan: FigurePlan) -> str:
     """Return the part of a file name that says what is drawn, such as `ser_vs_budget_dbm_n_users_2`."""
-    subject = f"{plan.y}_vs_{plan.x}" if plan.x else f"{plan.y}_{CDF}"
-    return "_".join([subject, *(f"{key}_{format_value(key, value)}" for key, value in plan.split.items())])
+    words = [plan.y, plan.kind in (CDF, OUTAGE, BAR) and plan.kind, plan.x and f"vs_{plan.x_metric or plan.x}"]
+    words += [plan.x2 and f"and_{plan.x2}"]
+    return "_".join(
+        [
+            *(word for word in words if isinstance(word, str)),
+            *(f"{key}_{format_value(key, value)}" for key, value in plan.split.items()),
+        ]
+    )

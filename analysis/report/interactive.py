@@ -9,7 +9,11 @@ from typing import Any
 from analysis.plots.chart import DOUBTFUL, INCOMPLETE, MARKERS, Axis, Chart, Curve, Panel, Spot
 
 _LINE_PIXELS = 1.6
-_MARK_WORDS = {DOUBTFUL: "the interval needs more trials", INCOMPLETE: "some trials are left out"}
+_MARK_WORDS = {
+    DOUBTFUL: "the interval needs more trials",
+    INCOMPLETE: "some trials are left out",
+    "↓": "an upper limit",
+}
 
 
 def plotly_figure(chart: Chart) -> dict[str, Any]:
@@ -45,7 +49,7 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
             above = {"xref": f"x{number} domain", "yref": f"y{number} domain", "x": 0.5, "y": 1, "yanchor": "bottom"}
             layout["annotations"].append({"text": _text(panel.title, 90 // columns), "showarrow": False, **above})
         for curve in (curve for curve in panel.curves if curve.drawn):
-            group = groups[curve.label, curve.look]
+            group = groups.get((curve.label, curve.look), "")
             for trace in _traces(chart, panel, curve):
                 shared = {"xaxis": f"x{number}", "yaxis": f"y{number}", "legendgroup": group}
                 traces.append({"showlegend": group not in listed, **shared, **trace})

@@ -8,14 +8,12 @@ from typing import Any
 import pandas as pd
 
 from analysis.errors import ResultsError
-from analysis.plots.arrangement import check_axes
 from analysis.plots.data import StoredData, metric_of_gain
-from analysis.plots.options import FigureOptions, check_style
-from analysis.plots.wording import user_labels
+from analysis.plots.wording import typed_order, user_labels
 from analysis.report import remarks, tables
 from analysis.report.claims import judge_claims
 from analysis.report.figure_files import FigureWriter
-from analysis.report.figure_requests import Request, requested_figures, sweep_pools, whole_folder
+from analysis.report.figure_requests import Request, checked_overrides, requested_figures, sweep_pools, whole_folder
 from analysis.report.page import Contents, render_page
 from analysis.report.safe_output import write_atomically, write_csv
 from analysis.stats.estimates import COSTS, estimated_columns
@@ -27,7 +25,7 @@ from analysis.stored.metadata import Metadata
 from analysis.stored.parts import output_folder
 from analysis.stored.reading import read_results
 from analysis.stored.results import Pool, Results, by_problem
-from analysis.stored.settings import distinct
+from analysis.stored.settings import all_keys, distinct
 
 MAX_TERMINAL_ROWS = 40
 
@@ -74,7 +72,11 @@ def write_report(
     if not pools:
         raise ResultsError(f"{folder} holds no rows yet. Run a sweep with this folder as its output.")
     chosen_reference = _choose_reference(pools, reference, shown)
-    overrides = _checked_keys(figure or {}, StoredData(results, pools, chosen_reference))
+    sweeps = [sweep for each in shown or [whole_folder(results)] for sweep in each["sweeps"]]
+    overrides = checked_overrides(figure or {}, sweeps, StoredData(results, pools, chosen_reference))
+    writer = FigureWriter(folder)
+    if overrides.get("overlay"):
+        overrides["overlay"] = writer.keep_overlay(Path(overrides["overlay"]))
     everything = requested_figures(results, launches or [whole_folder(results)], launch, reference, overrides)
     own = [each for each in everything if launch in (None, each.launch)]
     requests = [each for each in own if each.plan]
@@ -86,39 +88,29 @@ def write_report(
     if claims is not None:
         files.append(write_csv(folder / "claims.csv", claims))
         claims = tables.claims_table(claims)
-    writer = FigureWriter(folder, files)
-    writer.update_others([each for each in everything if each not in own])
-    pictures = [writer.write(request) for request in own]
-    writer.remember_keys([request.name for request in requests], reference, overrides)
-    if only:
-        writer.redraw_remembered(results, launches)
+    # A launch with formats=[] draws nothing, but a later report of its folder is a request to draw it.
+    drawn = [each for each in own if each.options.formats or not (only or "formats" in overrides)]
+    pictures = []
+    if drawn:
+        writer.update_others([each for each in everything if each not in own])
+        pictures = [writer.write(request) for request in drawn]
+        writer.remember_keys([request.name for request in requests], reference, overrides)
+        if only:
+            writer.redraw_remembered(results, launches)
+    files += writer.files
 
     found = [*results.warnings, *writer.warnings, *remarks.target_warnings(requests)]
     recorded = [warning for each in shown for warning in each["warnings"]]
     notes = _result_notes(pools, requests, chosen_reference)
     warnings = list(dict.fromkeys(recorded + found))
     pools, names = _as_typed(pools, shown, overrides)
-    page = render_page(Contents(pools, names, pictures, shown, chosen_reference, claims, warnings, notes))
-    files.append(write_atomically(folder / "report.html", page))
+    if drawn or not own:
+        contents = Contents(pools, names, pictures, shown, chosen_reference, claims, warnings, notes)
+        files.append(write_atomically(folder / "report.html", render_page(contents)))
     brief = None if claims is None else claims[["claim", "measured", "verdict"]]
     unsaid = [f"Warning: {warning}" for warning in warnings if not (only and warning in recorded)]
     nulls = dict.fromkeys(reason for _, own in by_problem(pools) for reason in remarks.why_null(own))
     return Report(files, _terminal_table(pools, requests, results.metadata), brief, [*unsaid, *notes, *nulls])
-
-
-def _checked_keys(figure: Mapping[str, Any], data: StoredData) -> dict[str, Any]:
-    """Return the user's figure keys, once they are known to fit the folder."""
-    try:
-        options = FigureOptions.read(figure)
-        if options.x or options.y:
-            check_axes(data, options)
-        checked = {
-            "style": check_style(options.style),
-            "labels": user_labels(options.labels, distinct(data.settings, "scheme"), strict=True),
-        }
-    except ValueError as error:
-        raise ResultsError(f"figure: {error}") from error
-    return {key: checked.get(key, value) for key, value in figure.items()}
 
 
 def _choose_reference(pools: Sequence[Pool], given: str | None, launches: Sequence[Launch]) -> str:
@@ -148,11 +140,11 @@ def _as_typed(
 ) -> tuple[list[Pool], tables.Names]:
     """Return each problem's pools in the order in which their schemes were typed, and the user's labels."""
     sweeps = [sweep for launch in launches for sweep in launch["sweeps"]]
-    typed = [settings["scheme"] for sweep in sweeps[::-1] for settings in sweep["points"].values()]
+    typed = typed_order(sweeps[::-1])
     order = {name: place for place, name in enumerate(dict.fromkeys([*typed, *(p.settings["scheme"] for p in pools)]))}
     labels: dict[str, str] = {}
     for keys in (*(sweep.get("figure") or {} for sweep in sweeps), overrides):
-        labels |= user_labels(keys.get("labels") or {}, order, check=False)
+        labels |= user_labels(keys.get("labels") or {}, order, all_keys(pool.settings for pool in pools))
     groups = (sorted(own, key=lambda pool: order[pool.settings["scheme"]]) for _, own in by_problem(pools))
     return [pool for group in groups for pool in group], tables.Names(pools[0].metadata, labels)
 
@@ -171,7 +163,10 @@ def _result_notes(pools: Sequence[Pool], requests: Sequence[Request], reference:
 
 def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], metadata: Metadata) -> pd.DataFrame:
     """Return the metrics that were drawn, point by point, or their ranges if that would not be short."""
-    drawn = {metric_of_gain(each.plan.y, each.data.metrics) or each.plan.y for each in requests if each.plan}
+    columns = (
+        (column, each) for each in requests if each.plan for column in (each.plan.y, each.plan.x_metric) if column
+    )
+    drawn = {metric_of_gain(column, each.data.metrics) or column for column, each in columns}
     metrics = [column for column in (*estimated_columns(pools), *COSTS) if column in drawn]
     if len(pools) > MAX_TERMINAL_ROWS:
         return tables.overview_table(pools, metrics, tables.Names(metadata))

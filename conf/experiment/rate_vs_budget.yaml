@@ -30,4 +30,4 @@ channel:
   rician_factor_direct_db: -.inf  # Rayleigh
   rician_factor_bs_irs_db: 10
   rician_factor_irs_user_db: 10
-figure: {x: budget_dbm, y: sum_rate, title: Sum rate against power}
+figure: {x: budget_dbm, y: sum_rate, overlay: rate_vs_budget.csv, title: Sum rate against power}

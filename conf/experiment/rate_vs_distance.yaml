@@ -24,4 +24,9 @@ channel:
   rician_factor_direct_db: -.inf  # Rayleigh
   rician_factor_bs_irs_db: -.inf
   rician_factor_irs_user_db: -.inf
-figure: {x: channel.users_x_m, y: sum_rate, title: Rate against distance}
+figure:
+  x: channel.users_x_m
+  y: sum_rate
+  curves: [min_amplitude]
+  overlay: rate_vs_distance.csv
+  title: Rate against distance

@@ -1,8 +1,10 @@
-"""Redraw the manual's figures from stored results. This solves nothing.
+"""Redraw the figures of the results page and the gallery.
 
-    python -m docs.scripts.figures results/paper results/qam results/rate_vs_budget
+    python -m docs.scripts.figures                 all of them
+    python -m docs.scripts.figures paper outage    some
 
-Each figure that is named after a built-in experiment goes to docs/figures/, with any published points drawn in.
+Each experiment is swept into results/NAME, which solves only the rows that are missing there. The figure that is named
+after the experiment is then copied to docs/figures/. Run this from the top of the repository.
 """
 
 import argparse
@@ -10,56 +12,46 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-import matplotlib.style
-from matplotlib.figure import Figure
+import yaml
 
-from analysis import load, plot
-from analysis.plots.canvas import PNG_DPI
-from analysis.plots.options import DEFAULT_STYLE
-from analysis.plots.styles import COLUMN_INCHES, style_named
-from analysis.report.writing import write_report
-from docs.scripts.published import PUBLISHED, Published
+from pipeline.cli.command import main as irs_slp
+from pipeline.planning.planner import PAPER_EXPERIMENTS
 
 ROOT = Path(__file__).parents[2]
-EXPERIMENTS = {path.stem for path in (ROOT / "conf/experiment").glob("*.yaml")}
+TRIALS = 1000
+"""For an experiment that does not set its own."""
+
+EXPERIMENTS = {
+    path.stem: path
+    for path in sorted([*ROOT.glob("conf/experiment/*.yaml"), *ROOT.glob("examples/**/*.yaml")])
+    if path.stem not in (*PAPER_EXPERIMENTS, "quickstart")
+}
 
 
-def redraw(folder: Path, output: Path) -> Iterator[Path]:
-    """Write the PNG of each experiment in the results ``folder`` into ``output``, and yield its path."""
-    for drawn in write_report(folder, figure={"formats": ["png"]}).files:
-        if drawn.suffix == ".png" and drawn.stem in EXPERIMENTS:
-            if drawn.stem in PUBLISHED:
-                draw_beside(PUBLISHED[drawn.stem], folder, output / drawn.name)
-            else:
-                shutil.copy(drawn, output)
-            yield output / drawn.name
-
-
-def draw_beside(published: Published, folder: Path, path: Path) -> None:
-    """Draw the folder's rates over the published points, in a panel for each of their curves."""
-    rows, count = load(folder), len(published.rates)
-    with matplotlib.style.context(dict(style_named(DEFAULT_STYLE).settings), after_reset=True):
-        figure = Figure((COLUMN_INCHES * count, 2.9), layout="constrained")
-        panels = figure.subplots(1, count, sharey=True, squeeze=False)[0]
-        for axes, (amplitude, rates) in zip(panels, published.rates.items(), strict=True):
-            axes.plot(published.x, rates, "kx", markersize=6, zorder=5, label=published.credit)
-            plot(rows[rows.min_amplitude == amplitude], published.column, "sum_rate", ax=axes)
-            if count > 1:
-                axes.set_title(f"min_amplitude = {amplitude:g}")
-        figure.savefig(path, dpi=PNG_DPI)
+def redraw(name: str, results: Path, output: Path, *words: str) -> Iterator[Path]:
+    """Sweep one experiment, or the whole `paper`, with further KEY=VALUE words. Yield each PNG copied to `output`."""
+    command, names = ["paper", f"trials={TRIALS}"], PAPER_EXPERIMENTS
+    if name != "paper":
+        trials = yaml.safe_load(EXPERIMENTS[name].read_bytes()).get("trials", TRIALS)
+        command, names = ["sweep", f"experiment={EXPERIMENTS[name]}", f"trials={trials}"], (name,)
+    if status := irs_slp([*command, f"output={results / name}", "figure.formats=[png]", *words]):
+        raise SystemExit(status)
+    for each in names:
+        yield Path(shutil.copy(results / name / "figures" / f"{each}.png", output))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="a results folder")
+    parser.add_argument("words", nargs="*", metavar="NAME", help="an experiment, `paper`, or KEY=VALUE for every sweep")
+    parser.add_argument("--results", type=Path, default=ROOT / "results", help="the folder of the results folders")
     parser.add_argument("--output", type=Path, default=ROOT / "docs/figures", help="the folder for the PNG files")
     options = parser.parse_args()
-    options.output.mkdir(parents=True, exist_ok=True)
-    for folder in options.folders:
-        written = list(redraw(folder, options.output))
-        if not written:
-            parser.error(f"{folder} has no figure that is named after a built-in experiment")
-        print(*written, sep="\n")
+    keys, known = [word for word in options.words if "=" in word], ["paper", *EXPERIMENTS]
+    names = [word for word in options.words if word not in keys] or known
+    if unknown := set(names) - set(known):
+        parser.error(f"{', '.join(unknown)} is not known. Choose from: {', '.join(known)}")
+    for name in names:
+        print(*redraw(name, options.results, options.output, *keys), sep="\n")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from docs.scripts.gallery import gallery
 from pipeline.channels import CHANNEL_MODELS
 from pipeline.config.describe import root_config
 from pipeline.settings import SETTINGS, built_in_passing
@@ -36,7 +37,7 @@ GAINS = {"decibel": "in dB", "probability": "a factor", "linear": "a difference"
 
 def generated() -> dict[Path, str]:
     """The text of each generated file."""
-    pages = {"docs/reference.md": _reference(), "docs/api.md": _api()}
+    pages = {"docs/reference.md": _reference(), "docs/api.md": _api(), "docs/gallery.md": gallery()}
     texts = {ROOT / name: "\n\n".join(parts) + "\n" for name, parts in pages.items()}
     return texts | {ROOT / "conf/config.yaml": root_config(), ROOT / "analysis/stored/declared.json": _declared()}
 

@@ -113,6 +113,10 @@ def _load(path: Path, group: str) -> dict[str, Any]:
     settings |= {key: escape_formulas(settings[key]) for key in settings if key.startswith((LABELS, "figure.title"))}
     if settings.get("surface") is not None:  # in the root config
         settings["surface.name"] = settings.pop("surface")
+    # An overlay may lie beside the file that names it. A user's is first looked for in the working directory.
+    overlay = settings.get("figure.overlay")
+    if isinstance(overlay, str) and (path.is_relative_to(BUILT_IN) or not os.path.isfile(overlay)):  # noqa: PTH113
+        settings["figure.overlay"] = next(filter(os.path.isfile, [str(path.parent / overlay)]), overlay)
     origins = {} if is_default else dict.fromkeys(settings, path)
     files = {} if is_default or group in SECTIONS else {str(path): None}
     return _nest(settings, path) | {"defaults": defaults, ORIGINS: origins, EXPERIMENT_FILES: files}

@@ -130,19 +130,21 @@ def grid_size(configs: Sequence[Config]) -> None:
 
 
 def figure_axes(checked: Checked, points: Sequence[Point]) -> None:
-    """Refuse a `figure.x` that is not a setting, and a `figure.y` that this launch does not compute."""
+    """Refuse `figure.*` keys that do not fit one another, or name what this launch neither sets nor computes."""
     arguments = {name for point in points for name in point.settings if name.startswith("param_")}
-    xs = [ITERATION, *map(column_name, COLUMNS), *sorted(arguments)]
+    keys = [*map(column_name, COLUMNS), *sorted(arguments)]
     computed = dict.fromkeys(metric.column for point in points for metric in point.metrics)
     ys = y_choices([*CORE_METRICS, *computed])
     for job, config in checked:
-        try:
-            FigureOptions.read(config.section("figure"))
-        except ValueError as error:
-            raise InputError(job.cite("figure", f"figure.{error}")) from None
-        for key, named, valid in (("figure.x", [config["figure.x"]], xs), ("figure.y", config["figure.y"], ys)):
-            if wrong := [name for name in named or () if name is not None and name not in valid]:
-                advice = ", or add it to metrics" * (key == "figure.y")
+        named = {"x": [ITERATION, *keys, *ys], "x2": keys, "y": ys, "curves": keys}
+        for key, valid in ((f"figure.{name}", valid) for name, valid in named.items()):
+            given = config[key] if isinstance(config[key], list) else [config[key]]
+            if wrong := [name for name in given if name is not None and name not in valid]:
+                advice = ", or add it to metrics" if key == "figure.y" else ""
                 raise InputError(
                     job.cite(key, f"{key}={spell(wrong[0])} is not known. {choices(wrong[0], valid)}{advice}.")
                 )
+        try:
+            FigureOptions.read(config.section("figure")).check(keys, ys)
+        except ValueError as error:
+            raise InputError(job.cite("figure", f"figure.{error}")) from None

@@ -123,7 +123,9 @@ def check(job: HydraJob) -> list[Config]:
     if (x := first["figure.x"]) is not None and job.is_users(x) and not job.is_users("skip"):
         # A built-in experiment's skip rules shorten its own x axis. They do not apply to values that the user set.
         changes["skip"] = [rule for rule in first["skip"] if x not in rule]
-    drawn = [name for name in METRICS if {name, gain_column(name)} & {*(first["figure.y"] or ())}]
+    if not job.is_users("figure.overlay") and any(job.is_users(f"figure.{key}") for key in ("x", "y", "kind")):
+        changes["figure.overlay"] = None  # a built-in experiment's published points belong to its own axes
+    drawn = [name for name in METRICS if {name, gain_column(name)} & {x, *(first["figure.y"] or ())}]
     extra = [Component("metric", name) for name in drawn if METRICS[name].function]
     if first["target_metric"] is not None:
         changes["target_metric"] = target = _target_metric(job, first)

@@ -13,6 +13,7 @@ from typing import Any
 
 import yaml
 
+from analysis.plots.overlay import copy_name
 from analysis.stored.format import FORMAT, LAUNCH_FILE, RUNS, WARNINGS_FILE
 from pipeline.channels.layouts import distinct_layouts
 from pipeline.planning.plan import Plan, Sweep
@@ -46,6 +47,9 @@ class LaunchRecord:
             "config.yaml": yaml.safe_dump_all(configs, sort_keys=False, allow_unicode=True).encode(),
             LAUNCH_FILE: json.dumps(_launch_json(plan, started)).encode(),
         }
+        for path in filter(None, map(_overlay, plan.sweeps)):
+            with replacing(folder, folder / copy_name(path)) as file:
+                file.write(path.read_bytes())
         for name, content in files.items():
             self._write(name, content)
 
@@ -85,6 +89,11 @@ def _launch_json(plan: Plan, started: datetime) -> dict[str, Any]:
     }
 
 
+def _overlay(sweep: Sweep) -> Path | None:
+    """The file that `figure.overlay` names, if any. Figures are drawn from a copy in the results folder."""
+    return Path(name) if (name := sweep.figure.get("overlay")) else None
+
+
 def _installed_versions() -> dict[str, str]:
     versions = {}
     for package in PACKAGES:
@@ -102,7 +111,7 @@ def _sweep_json(sweep: Sweep) -> dict[str, Any]:
         "name": sweep.name,
         "trials": sweep.trials,
         "target_rel_error": sweep.target_rel_error,
-        "figure": sweep.figure,
+        "figure": sweep.figure | {"overlay": (path := _overlay(sweep)) and copy_name(path)},
         "metrics": {column: sorted(hashes) for column, hashes in metrics.items()},
         "layouts": distinct_layouts((point.scene for point in sweep.points), _star_sides(sweep.points)),
         "channel_names": channel_names(sweep.points),

@@ -4,10 +4,11 @@ Each range is that of an independent solver about the published points, widened 
 """
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from docs.scripts.figures import redraw
-from docs.scripts.published import PUBLISHED
+from analysis.plots.overlay import read_overlay
+from docs.scripts.figures import ROOT, redraw
 from pipeline import sweep
 from tests.pipeline.launching import without_report
 
@@ -21,38 +22,53 @@ def replay(folder, experiment, *words):
     return rows
 
 
-def assert_between(rows, published, low, high):
-    rates = rows.groupby(published.column).sum_rate
+def published(experiment):
+    """Each curve of an experiment's overlay, as rates by x."""
+    curves = read_overlay(ROOT / f"conf/experiment/{experiment}.csv").values()
+    return [pd.Series(dict(points)) for points in curves]
+
+
+def assert_between(rows, column, low, high):
+    rates = rows.groupby(column).sum_rate
     means, slack = rates.mean(), ERRORS * rates.sem()
-    assert tuple(means.index) == published.x
     assert (low - slack <= means).all() and (means <= high + slack).all(), (means, slack)
 
 
 def test_rate_against_distance(tmp_path):
-    rows, published = replay(tmp_path, "rate_vs_distance", "trials=60"), PUBLISHED["rate_vs_distance"]
-    ideal, lossy = np.array([published.rates[1], published.rates[0.2]])
+    rows, (ideal, lossy) = replay(tmp_path, "rate_vs_distance", "trials=60"), published("rate_vs_distance")
     curves = dict(iter(rows.groupby(["scheme", "min_amplitude"])))
-    assert_between(curves["blp_direct", 1], published, ideal, ideal + 0.17)
-    assert_between(curves["blp_direct", 0.2], published, lossy - 0.05, lossy + 0.05)
-    assert_between(curves["blp_no_irs", 1], published, 0.15, 0.17)
+    assert_between(curves["blp_direct", 1], "channel_users_x_m", ideal, ideal + 0.17)
+    assert_between(curves["blp_direct", 0.2], "channel_users_x_m", lossy - 0.05, lossy + 0.05)
+    assert_between(curves["blp_no_irs", 1], "channel_users_x_m", 0.15, 0.17)
 
 
 def test_one_start_of_the_baseline_gives_the_published_sum_rates(tmp_path):
     rows = replay(tmp_path, "rate_vs_budget", "trials=150", "scheme=blp_wmmse", "solver.rate_starts=1")
-    published = PUBLISHED["rate_vs_budget"]
-    rates = np.array(published.rates[1])
-    assert_between(rows, published, 0.99 * rates, 1.01 * rates)
+    (rates,) = published("rate_vs_budget")
+    assert_between(rows, "budget_dbm", 0.99 * rates, 1.01 * rates)
 
 
 def test_sum_rate_against_power_and_its_figure(tmp_path):
-    rows = replay(tmp_path / "out", "rate_vs_budget", "trials=80", "scheme=blp_direct")
-    published = PUBLISHED["rate_vs_budget"]
-    rates = np.array(published.rates[1])
+    rows = replay(tmp_path / "rate_vs_budget", "rate_vs_budget", "trials=80", "scheme=blp_direct")
+    (rates,) = published("rate_vs_budget")
     # Below 4 dBm, starts that favour single users gain more than that solver's 5%: see docs/results.md.
-    assert_between(rows, published, 1.01 * rates, np.where(np.array(published.x) < 4, np.inf, 1.05 * rates))
-    (figure,) = redraw(tmp_path / "out", tmp_path)
-    assert figure == tmp_path / "rate_vs_budget.png"
-    assert figure.read_bytes() != (tmp_path / "out/figures" / figure.name).read_bytes()
+    assert_between(rows, "budget_dbm", 1.01 * rates, np.where(rates.index < 4, np.inf, 1.05 * rates))
+    words = ["trials=80", "scheme=blp_direct", "runner=serial", "figure.formats=[png,csv]"]
+    (figure,) = redraw("rate_vs_budget", tmp_path, tmp_path, *words)
+    assert figure.read_bytes().startswith(b"\x89PNG")
+    drawn = pd.read_csv(tmp_path / "rate_vs_budget/figures/rate_vs_budget.csv")
+    assert drawn[drawn.curve == "Jiang et al. 2021"].sum_rate.tolist() == rates.tolist()
+
+
+def test_the_gallerys_relay_figure_has_the_papers_six_curves_in_each_panel(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    keys = {"channel": {"users_x_m": [75, 80]}, "trials": 1, "figure": {"formats": ["csv"]}, "runner": "serial"}
+    sweep("experiment=examples/gallery/relay.yaml", output=tmp_path, **keys)
+    drawn = pd.read_csv(tmp_path / "figures/relay.csv").query("channel_users_x_m == 80")
+    names = ["No IRS", *(f"IRS, $N$ = {size}" for size in (25, 50, 100, 150)), "Relay (self-reported)"]
+    assert drawn.curve.tolist() == names * 2
+    formulas = [17.83, 9.54, 5.37, 0.45, -2.67, -3.40, 24.07, 15.77, 11.60, 6.69, 3.56, 8.66]  # the paper's, in dBm
+    assert drawn.power_dbm.tolist() == pytest.approx(formulas, abs=0.01)
 
 
 def test_symbol_level_precoding_wins_at_full_load_until_the_surface_is_large(tmp_path):

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from analysis.plots.arrangement import arrange
+from analysis.plots.arrangement import arrange, check_options
 from analysis.plots.composing import compose
 from analysis.plots.data import StoredData
 from analysis.plots.options import FigureOptions
@@ -36,6 +36,7 @@ def sheets_of(data, **keys):
 
 def chart_of(data, reference=None, **keys):
     points, options = points_of(data, reference), FigureOptions.read(keys)
+    check_options(points, options)
     return compose(arrange(points, options), points, options, style_named(options.style))
 
 

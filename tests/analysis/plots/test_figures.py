@@ -78,8 +78,8 @@ def test_against_bits_a_scheme_without_an_irs_is_a_level():
     assert np.ptp(level.get_ydata()) == 0
 
 
-@pytest.mark.parametrize(("style", "width"), [("default", 7.16), ("ieee", 3.5)])
-def test_a_paper_figure_has_a_panel_for_each_family_and_its_legend_clear_of_the_data(style, width):
+@pytest.mark.parametrize(("style", "width"), [("default", 7), ("ieee", 3.5)])
+def test_a_paper_figure_has_the_papers_curves_in_one_panel_and_ours_beside_their_rivals_in_another(style, width):
     points = []
     for modulation, budgets in (("qpsk", [15.0, 20.0]), ("8psk", [20.0, 25.0])):
         shared = QOS | {"modulation": modulation, "budget_dbm": budgets}
@@ -88,10 +88,12 @@ def test_a_paper_figure_has_a_panel_for_each_family_and_its_legend_clear_of_the_
     figure = plotted(points, y="ser", title="SER", style=style)
     figure.canvas.draw()
     assert figure.get_figwidth() == width
-    assert [sum(line.get_label()[0] != "_" for line in axes.lines) for axes in figure.axes] == [4] * 6
+    named = [[line.get_label() for line in axes.lines if line.get_label()[0] != "_"] for axes in figure.axes]
+    assert list(map(len, named)) == [7, 10] * 2
+    assert ["direct" in "".join(each) for each in named] == ["no" not in "".join(each) for each in named] == [0, 1] * 2
     for modulation, budgets in (("QPSK", [15, 20]), ("8-PSK", [20, 25])):
         family = [axes for axes in figure.axes if axes.get_title().startswith(modulation)]
-        assert [axes.get_xticks().tolist() for axes in family] == [budgets] * 3
+        assert [axes.get_xticks().tolist() for axes in family] == [budgets] * 2
         assert len({(axes.get_xlim(), axes.get_ylim()) for axes in family}) == 1
     assert (len(legend(figure)), sum("(ours)" in text for text in legend(figure))) == (12, 5 * (style == "default"))
     box = figure.legends[0].get_window_extent()
@@ -204,7 +206,7 @@ def test_in_a_users_axes_their_settings_win():
     assert (axes.get_xlabel(), axes.get_ylim(), axes.yaxis.label.get_fontsize()) == ("mine", (0, 30), 15)
     (line,) = lines(axes, "_Proposed $")
     assert (line.get_linewidth(), to_hex(line.get_color())) == (3, "#0000ff")
-    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["bound", "slp_rcg", "_Proposed $"]
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["bound", "_Proposed $", "slp_rcg"]
 
 
 def test_too_few_axes_are_refused_with_the_reason():

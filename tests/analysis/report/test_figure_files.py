@@ -1,13 +1,16 @@
 """Which files a report leaves in figures/, and what they show. The CSV format stands for all, as it is the quickest."""
 
 import re
+import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pipeline
-from analysis import load
+from analysis import load, plot
 from analysis.errors import ResultsError
 from analysis.report.writing import write_report
 from tests.analysis.folders import grid, launch, record, sweep
@@ -189,3 +192,65 @@ def test_channels_from_several_files_go_by_the_files_names(tmp_path):
     run(save("near.npz", 3))
     shown = {re.sub(r".*, | [0-9a-f]{8}", "", name) for name in names(chart_of(load(tmp_path / "out")))}
     assert shown == {"near.npz (latest)", "near.npz (older)", "one/far.npz", "two/far.npz"}
+
+
+EXPERIMENT = r"""
+scheme: [blp_random, blp_no_irs]
+n_elements: [2, 4]
+n_users: 1
+trials: 2
+runner: serial
+figure:
+  title: ${n_users} user, ${\rm SNR}$
+  math: true
+  overlay: theirs.csv
+  ylim: [0, 40]
+  formats: [csv, tex, table]
+  labels:
+    n_elements: ${N}$
+    blp_random: ${\bf R}$ at ${gamma_db} dB
+"""
+
+
+def test_an_experiment_files_order_formulas_and_overlay_outlive_its_folder(tmp_path):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study/mine.yaml").write_text(EXPERIMENT)
+    (tmp_path / "study/theirs.csv").write_text("Curve;X;Y\nTheirs;3;1,5\n")
+    pipeline.sweep(experiment=tmp_path / "study/mine.yaml", output=tmp_path / "out")
+    shutil.rmtree(tmp_path / "study")
+    folder = (tmp_path / "out").rename(tmp_path / "moved")
+    shutil.rmtree(folder / "figures")
+    write_report(folder)
+    assert figures(folder)["mine"].curve.unique().tolist() == [r"${\bf R}$ at 10 dB", "blp_no_irs", "Theirs"]
+    tex = (folder / "figures/mine.tex").read_text()
+    assert all(text in tex for text in (r"1 user, ${\rm SNR}$", "xlabel={${N}$}", "ymin=0, ymax=40"))
+    assert "Theirs & -- & $1.500$ & --" in (folder / "figures/mine.table.tex").read_text()
+    assert [text.get_text() for text in plot(folder).legends[0].get_texts()] == ["blp_random", "blp_no_irs"]
+
+    write_report(folder, figure={"y": ["ser"]})  # the limits and the overlay were chosen for power
+    assert not re.search("Theirs|ymax=40", (folder / "figures/mine_ser_vs_n_elements.tex").read_text())
+
+
+def test_no_formats_draw_nothing_and_write_no_page_until_a_report_is_asked_for(tmp_path, undrawn):
+    written = write_report(tmp_path, launch=launch(tmp_path, mine("aa"), formats=[]))
+    assert written.files == write_report(tmp_path, figure={"formats": []}).files == [tmp_path / "summary.csv"]
+    assert not (tmp_path / "figures").exists()
+    assert {path.suffix for path in write_report(tmp_path).files} == {".csv", ".png", ".pdf", ".html"}
+
+
+def test_each_kind_that_a_report_draws_has_a_name_of_its_own(tmp_path):
+    launch(tmp_path, grid(gamma_db=[0.0, 5.0, 9.0], n_users=[2, 3]), kind="outage", threshold=[15], **CSV)
+    for keys in ({}, {"kind": "bar"}, {"x": "ser"}, {"kind": "heatmap", "x": "gamma_db", "x2": "n_users"}):
+        write_report(tmp_path, figure=keys)
+    endings = ("outage_vs_gamma_db", "bar_vs_gamma_db", "vs_ser", "vs_gamma_db_and_n_users")
+    assert set(figures(tmp_path)) == {f"power_dbm_{ending}" for ending in endings}
+
+
+def test_numbers_load_no_matplotlib_and_a_line_figure_no_seaborn(tmp_path):
+    launch(tmp_path, mine("aa"), formats=["csv", "tex", "table"])
+    code = """import sys; from analysis.report.writing import write_report
+for keys in ({}, {"formats": ["svg"]}):
+    write_report(".", figure=keys)
+    print(sorted({"matplotlib", "seaborn", "scipy.stats"} & sys.modules.keys()))"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["[]", "['matplotlib']"], done.stderr
