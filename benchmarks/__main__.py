@@ -17,6 +17,7 @@ PARTS = (
     "growth",
     "floor",
     "sweeps",
+    "loop",
     "driver",
     "export",
     "paper",

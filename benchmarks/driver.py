@@ -19,6 +19,7 @@ from pipeline.execution import Interrupts
 from pipeline.execution.batch import make_batch
 from pipeline.execution.launch import Launch, launch
 from pipeline.execution.runners import ray_runner
+from pipeline.execution.runners.choice import Runners
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.trials import solve_batch, warm_up
 from pipeline.planning.planner import plan_sweep
@@ -72,8 +73,9 @@ def feed(overrides, folder):
         mock.patch.object(Scheduler, "_count_trials", lambda _, block, seconds, n: round(seconds / seconds_per_trial)),
         mock.patch.object(TrialStore, "write", timed_write),
         mock.patch.object(Launch, "_report"),
+        Runners(Interrupts()) as runners,
     ):
-        launch(plan, Display(), Interrupts())
+        launch(plan, Display(), runners)
     return timing(folder) | {"writer_seconds": sum(writing)}
 
 

@@ -1,4 +1,4 @@
-"""The two source trees that are measured side by side: release 1.0.0, from the repository's history, and this one."""
+"""The source trees that are measured side by side: a release, from the repository's history, and this one."""
 
 import io
 import os
@@ -13,20 +13,20 @@ CURRENT = Path(__file__).resolve().parents[1]
 
 
 @cache
-def release():
-    """The folder with the files of release 1.0.0. Without the history, it says so and gives None.
+def release(commit=RELEASE_COMMIT):
+    """The folder with the files of a release, by default 1.0.0. Without the history, it says so and gives None.
 
-    The folder is kept, because that release compiles its kernels again whenever its files are new.
+    The folder is kept, because 1.0.0 compiles its kernels again whenever its files are new.
     """
-    folder = CURRENT / "build" / f"release-{RELEASE_COMMIT}"
+    folder = CURRENT / "build" / f"release-{commit}"
     if not folder.exists():
         try:
-            command = ["git", "archive", "--format=zip", RELEASE_COMMIT]
+            command = ["git", "archive", "--format=zip", commit]
             archive = subprocess.run(command, cwd=CURRENT, capture_output=True, check=True).stdout
         except (OSError, subprocess.CalledProcessError):
             print(
-                f"\nRelease 1.0.0 is not measured, and its columns show a dash: git cannot find commit "
-                f"{RELEASE_COMMIT} here. To measure it, use a clone with the whole history (`git fetch --unshallow`)."
+                f"\nA release is not measured, and its columns show a dash: git cannot find commit "
+                f"{commit} here. To measure it, use a clone with the whole history (`git fetch --unshallow`)."
             )
             return None
         draft = folder.with_suffix(".draft")

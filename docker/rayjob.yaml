@@ -1,5 +1,6 @@
 # One sweep on Kubernetes, with KubeRay 1.6 or newer. Push the image to your registry and name it in both places.
 # Keep a tag other than `latest`: without one, the pod that submits the job always pulls the image.
+# For a private registry, give the namespace's service account a pull secret: see docs/cluster.md.
 #   kubectl apply --filename docker/rayjob.yaml
 # The results stay on the volume. A job that is run again goes on from them.
 apiVersion: v1
@@ -21,6 +22,10 @@ spec:
     irs-slp sweep experiment=quickstart trials=1000 output=/data/quickstart
     runner=cluster runner.address=auto runner.worker_wait_s=1800
   shutdownAfterJobFinishes: true
+  # KubeRay submits the sweep only when every replica is ready. Fail if that takes longer than this.
+  preRunningDeadlineSeconds: 1800
+  # The limit on the whole job, which also covers the pod that submits it. Raise it for a longer sweep.
+  activeDeadlineSeconds: 86400
   rayClusterSpec:
     rayVersion: "2.61.0"
     authOptions:

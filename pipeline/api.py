@@ -12,13 +12,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from pipeline.errors import InputError
+from pipeline import startup
+from pipeline.errors import InputError, TrialError
 from pipeline.execution import Interrupts
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from pipeline.execution.launch import Launched
+    from pipeline.execution.runners.choice import Runners
     from pipeline.planning.plan import Plan
     from solvers import Channel
 
@@ -28,7 +30,7 @@ LOGGERS = ("pipeline", "analysis", "solvers")
 _PLANNING = threading.Lock()
 
 
-def sweep(*words: str, **keys: Any) -> pd.DataFrame:
+def sweep(*words: str, debug: bool = False, **keys: Any) -> pd.DataFrame:
     """Solve a grid of settings over many random channels, store the rows, draw the figures, and return the rows.
 
     This is what ``irs-slp sweep`` does. Rows that the output folder has already are not solved again. It can be
@@ -37,6 +39,8 @@ def sweep(*words: str, **keys: Any) -> pd.DataFrame:
     Args:
         *words: Words of the command line, one in each argument, such as ``"experiment=near.yaml"``, ``"trials=5"``
             or ``"-m"``.
+        debug: Solve in this process, and raise the exception of the first trial that fails, so that ``%debug`` or
+            ``pdb.pm()`` opens the frame of your code. The trial is not stored.
         **keys: Keys of the config. A list or a NumPy array sweeps its key. A dict fills a group, as in
             ``channel={"name": "scenario", "irs_rows": 4}`` or ``param={"step": [0.05, 0.1]}``. A function may stand
             wherever the command takes ``FILE.py:FUNCTION``.
@@ -56,8 +60,10 @@ def sweep(*words: str, **keys: Any) -> pd.DataFrame:
         >>> len(rows), set(rows["status"])
         (6, {'ok'})
     """
+    from pipeline.execution.runners.choice import Runners
     from pipeline.planning import planner
 
+    failure = None
     options, caller = _parse_words(words), sys._getframe(1)
 
     def warn(message: str) -> None:  # `warnings.warn` would keep quiet when the same line of a loop warns again
@@ -67,7 +73,13 @@ def sweep(*words: str, **keys: Any) -> pd.DataFrame:
         with _PLANNING:
             plan = planner.plan_sweep(options.overrides, options.multirun, options.config_dir, values=keys)
         plan = dataclasses.replace(plan, output=plan.output.absolute())  # another thread may change the directory
-        launched = run(plan, Interrupts())
+        try:
+            with Runners(Interrupts(), debug or options.debug) as runners:
+                launched = run(plan, runners)
+        except TrialError as error:
+            failure = error.original
+        if failure is not None:
+            raise failure  # outside `except`, so that no error of ours is chained to it
         if launched.failures:
             warn(launched.failures)
 
@@ -105,12 +117,15 @@ def draw(*words: str, **keys: Any) -> Iterator[Channel]:
         return channels_of(planner.plan_sweep(options.overrides, options.multirun, options.config_dir, values=keys))
 
 
-def run(plan: Plan, interrupts: Interrupts) -> Launched:
+def run(plan: Plan, runners: Runners) -> Launched:
     """Launch a plan, with the progress display that suits the caller. The command calls this, and loads no rows."""
-    from pipeline.execution.launch import launch
-    from pipeline.progress import choose_display
+    runners.start_early(plan)  # Ray starts while the imports below load pandas and pyarrow
 
-    return launch(plan, choose_display(), interrupts)
+    with startup.importing():
+        from pipeline.execution.launch import launch
+        from pipeline.progress import Display, choose_display
+
+    return launch(plan, Display() if runners.debug else choose_display(), runners)  # a bar would cover pdb's prompt
 
 
 def add_config_arguments(parser: argparse.ArgumentParser, multirun: bool) -> None:
@@ -118,6 +133,7 @@ def add_config_arguments(parser: argparse.ArgumentParser, multirun: bool) -> Non
     parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="a key below, with a value or a list")
     if multirun:
         parser.add_argument("-m", "--multirun", action="store_true", help="sweep every KEY=A,B, groups included")
+    parser.add_argument("--debug", action="store_true", help="solve serially, and stop at the first failure, in pdb")
     parser.add_argument(
         "-cd", "--config-dir", action="append", default=[], metavar="DIR", help="a folder with your own experiments"
     )

@@ -1,4 +1,4 @@
-"""The two ways a launch stops with a message instead of a traceback."""
+"""The errors that stop a launch."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,11 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The run could not go on, for a reason outside the config: a full disk, a silent cluster. Exit status 1."""
+
+
+class TrialError(Exception):
+    """A trial failed in a launch that is being debugged. ``original`` is the exception that the trial raised."""
+
+    def __init__(self, original: BaseException) -> None:
+        super().__init__(original)
+        self.original = original

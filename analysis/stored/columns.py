@@ -25,6 +25,7 @@ _WRITTEN = {
     "solve_seconds",
     "scored_metrics",
     "design_hash",
+    "draw_hash",
 }
 ALWAYS_READ = pa.schema(
     [

@@ -7,19 +7,24 @@ import io
 import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
+import traceback
+from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from analysis.errors import ResultsError
-from pipeline import api, cluster
+from pipeline import api, cluster, startup
 from pipeline.cli.closing_summary import show_report
 from pipeline.cli.interrupts import Signals
-from pipeline.errors import InputError, RunError
+from pipeline.errors import InputError, RunError, TrialError
 from pipeline.execution.runners import ONE_THREAD
 from pipeline.progress import tell
+
+if TYPE_CHECKING:
+    from pipeline.execution.launch import Launched
+    from pipeline.planning.plan import Plan
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -38,24 +43,49 @@ examples:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or else those of the process, and return its exit status."""
     os.environ.update(ONE_THREAD)  # before NumPy is imported, so that this process computes as the workers do
+    if arguments is None:
+        startup.own_process()
     _drop_missing_backend()
     if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:
         sys.stdout, sys.stderr = _tolerant_stream(sys.stdout), _tolerant_stream(sys.stderr)
+    with _log_shown():
+        return _exit_status(lambda: _run(_without_line_ends(sys.argv[1:] if arguments is None else arguments)))
+
+
+def _run(arguments: list[str]) -> int:
+    options = _parse(arguments)
+    return int(options.run(options) or 0)
+
+
+def _exit_status(step: Callable[[], int], interruptible: bool = True) -> int:
+    """Run a step, and turn its error into a message and an exit status. Ctrl-C counts as one if `interruptible`."""
     try:
-        options = _parse(_without_line_ends(sys.argv[1:] if arguments is None else arguments))
-        with _log_shown():
-            return int(options.run(options) or 0)
+        return step()
     except (InputError, ResultsError) as error:
         return _fail_with(f"error: {error}", EXIT_BAD_INPUT)
     except (RunError, OSError) as error:
         return _fail_with(f"error: {error}", EXIT_FAILED)
+    except TrialError as error:
+        return _post_mortem(error.original)
     except KeyboardInterrupt:
+        if not interruptible:
+            raise
         return _fail_with("interrupted", EXIT_INTERRUPTED)
     except Exception as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
         advice = "For the traceback, run again with HYDRA_FULL_ERROR=1."
         return _fail_with(f"unexpected error: {type(error).__name__}: {error}\n{advice}", EXIT_FAILED)
+
+
+def _post_mortem(error: BaseException) -> int:
+    """Print the traceback of a trial that failed under --debug, and open pdb on it if there is a terminal."""
+    tell("".join(traceback.format_exception(error)).rstrip())
+    if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty():
+        import pdb
+
+        pdb.post_mortem(error.__traceback__)
+    return EXIT_FAILED
 
 
 def _without_line_ends(arguments: Sequence[str]) -> list[str]:
@@ -122,7 +152,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         api.add_config_arguments(command, multirun=command is sweep)
         command.add_argument("-c", "--cfg", choices=["job"], help="print the composed config, and solve nothing")
         command.add_argument("--resolve", action="store_true", help="with --cfg, replace each ${...} by its value")
-        command.set_defaults(run=_launch)
+        command.set_defaults(run=_launch, watch=False)
+    sweep.add_argument("--watch", action="store_true", help="sweep again whenever one of the sweep's files is saved")
 
     report = add("report", "redraw the summary, figures and report from stored rows")
     report.add_argument("--reference", metavar="SCHEME", help="the scheme that paired gains are measured against")
@@ -182,16 +213,38 @@ def _log_shown() -> Iterator[None]:
 
 def _launch(options: argparse.Namespace) -> int:
     """Run `irs-slp sweep` or `irs-slp paper`, and return the exit status."""
-    from pipeline.planning import planner
+    with startup.importing():
+        from pipeline.cli.watch import WatchedFiles, watch
+        from pipeline.execution.runners.choice import Runners
+        from pipeline.planning import planner
 
     is_paper, words, folders = options.name == "paper", options.overrides, options.config_dir
     if options.cfg:
         jobs = planner.paper_jobs(words, folders) if is_paper else planner.sweep_jobs(words, options.multirun, folders)
         print(planner.show(jobs, options.resolve), end="")
         return 0
-    plan = planner.plan_paper(words, folders) if is_paper else planner.plan_sweep(words, options.multirun, folders)
-    with Signals() as signals:
-        launched = api.run(plan, signals)
+
+    def make_plan() -> "Plan":
+        return planner.plan_paper(words, folders) if is_paper else planner.plan_sweep(words, options.multirun, folders)
+
+    def sweep_watched(files: WatchedFiles) -> int:
+        with signals.at_once(), files.recording():
+            plan = make_plan()
+        return _show(api.run(plan, runners), plan)
+
+    signals = Signals()
+    runners = Runners(signals, options.debug)
+    if options.watch:
+        with signals, runners:
+            watch(lambda files: _exit_status(lambda: sweep_watched(files), interruptible=False), words, signals)
+    plan = make_plan()
+    with signals, runners:
+        launched = api.run(plan, runners)
+    return _show(launched, plan)
+
+
+def _show(launched: "Launched", plan: "Plan") -> int:
+    """Print a launch's results, files and failures, and return the exit status."""
     show_report(launched.report, plan.output)
     if launched.failures:
         tell(launched.failures)

@@ -2,12 +2,14 @@
 
 import math
 import sys
+import traceback
 from pathlib import Path
 from typing import Any
 
 from analysis.stored.format import INFEASIBLE, OK, STATUSES
 from pipeline.execution import trial_file
 from pipeline.execution.replay import StoredTrial, find_trial
+from pipeline.execution.trials import original_exception
 
 
 def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
@@ -18,6 +20,8 @@ def replay(folder: Path, point_id: str, trial: int, output: Path) -> int:
     announce(stored)
 
     outcome = stored.solve(lambda: print("Compiling the solvers, once for this machine.", file=sys.stderr))
+    if error := original_exception(outcome):
+        print(*traceback.format_exception(error), sep="", end="")
     print(f"Point {stored.point_id}, trial {trial}: {_row_text(stored.results(outcome))}")
     differs = stored.differs(outcome)
     if stored.row is None:

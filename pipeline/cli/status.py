@@ -13,7 +13,7 @@ from analysis.stored.parts import DamagedPartError
 from analysis.stored.reading import read_results
 from analysis.stored.results import ROW, Point, Results
 from pipeline.errors import InputError
-from pipeline.execution.tally import Tally
+from pipeline.execution.tally import Demand, Tally
 from pipeline.progress import tell
 from pipeline.store.folder import is_locked
 
@@ -76,10 +76,13 @@ def _describe_points(points: list[Point], sweeps: dict[str, list[dict[str, Any]]
 def _count_missing(point: Point, sweeps: list[dict[str, Any]]) -> int:
     if not sweeps:  # its launch's record is gone
         return 0
-    tally = Tally(point.settings["problem"])
-    tally.demands = {(sweep["trials"], sweep.get("target_rel_error")) for sweep in sweeps}
+    asked = {key for sweep in sweeps for own in sweep.get("metrics", {}).values() for key in own}
+    hashes = {column: key for column, versions in point.scores.items() for key in versions if key in asked}
+    targets = ((sweep["trials"], sweep.get("target_rel_error"), sweep.get("target_metric")) for sweep in sweeps)
+    tally = Tally((Demand.of(point.settings["problem"], *target) for target in targets), hashes)
     if len(point.rows):
-        tally.add(point.rows["trial"], point.rows["status"], point.column(tally.judged, ""))
+        values = {column: point.column(column, hashes.get(column, "")) for column in tally.columns}
+        tally.add(point.rows["trial"], point.rows["status"], values)
     return int(np.diff(tally.missing())[::2].sum())
 
 

@@ -3,26 +3,29 @@
 import logging
 import math
 import shlex
+import statistics
 import threading
+import traceback
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing
+from contextlib import closing
 from typing import TYPE_CHECKING, NamedTuple
 
 import pyarrow as pa
 
+from analysis.stored.format import DUPLICATES
 from analysis.stored.launches import read_launches
-from pipeline.errors import InputError, RunError
-from pipeline.execution import Interrupts, staleness, tally
+from pipeline.channels import scale
+from pipeline.errors import InputError, RunError, TrialError
+from pipeline.execution import staleness, tally
+from pipeline.execution.draw_checks import repeated_draws
 from pipeline.execution.runners import JobResult, Lost, Runner, Solved
-from pipeline.execution.runners.cluster import cluster_runner
-from pipeline.execution.runners.local import local_runner
+from pipeline.execution.runners.choice import Runners
 from pipeline.execution.runners.pickled_points import forget_points
-from pipeline.execution.runners.ray_runner import has_ray
-from pipeline.execution.runners.serial import SerialRunner
 from pipeline.execution.schedule import Scheduler
-from pipeline.execution.tally import Tally
+from pipeline.execution.tally import Demand, Tally
 from pipeline.execution.totals import Totals
-from pipeline.planning.plan import Plan
+from pipeline.planning.plan import Plan, RunnerConfig
 from pipeline.planning.point import Point
 from pipeline.progress import Display
 from pipeline.store.folder import locked, writing
@@ -46,7 +49,7 @@ class Launched(NamedTuple):
 
     Attributes:
         report: The files that it wrote, and its results in short.
-        failures: How many trials or metrics failed, and one of the errors. None if none did.
+        failures: How many trials or metrics failed, and each distinct error. None if none did.
         trials: For each ``point_id``, how many leading trials it asked for.
     """
 
@@ -55,26 +58,32 @@ class Launched(NamedTuple):
     trials: dict[str, int]
 
 
-def launch(plan: Plan, display: Display, interrupts: Interrupts) -> Launched:
+def launch(plan: Plan, display: Display, runners: Runners) -> Launched:
     """Solve the rows that the plan's folder lacks, store them as they finish, and write the report.
 
     Raises:
         InputError: The folder cannot be used, or another launch is running in it.
         RunError: The run could not go on.
+        TrialError: A trial failed, and ``runners`` debugs.
         KeyboardInterrupt: After the finished rows have been stored.
     """
     with locked(plan.output):
         read_launches(plan.output)  # refuses a newer format
         refuse_newer_parts(plan.output)
-        this = Launch(plan, display, interrupts)
+        this = Launch(plan, display, runners)
         unload()  # an earlier launch in this process may have loaded the same code with other settings
         try:
             return this.run()
         except KeyboardInterrupt:
+            if failures := this.failures():
+                this.say(failures)
             this.say(f"Interrupted. The finished rows are in {plan.output}; the same command goes on from them.")
             raise
         except (InputError, RunError) as error:
             this.record.log(str(error))
+            raise
+        except TrialError as error:
+            this.record.log("".join(traceback.format_exception(error.original)))
             raise
         finally:
             unload()
@@ -84,8 +93,8 @@ def launch(plan: Plan, display: Display, interrupts: Interrupts) -> Launched:
 class Launch:
     """The steps of ``launch``, in a locked folder. Making one writes the launch's record."""
 
-    def __init__(self, plan: Plan, display: Display, interrupts: Interrupts) -> None:
-        self._plan, self._display, self._interrupts = plan, display, interrupts
+    def __init__(self, plan: Plan, display: Display, runners: Runners) -> None:
+        self._plan, self._display, self._runners, self._interrupts = plan, display, runners, runners.interrupts
         self._totals = Totals()
         self.record = LaunchRecord(plan.output.absolute(), plan)
         self.record.log(shlex.join(plan.command))
@@ -106,28 +115,24 @@ class Launch:
             self.say(f"Nothing to solve: every row is stored (points: {len(self._points):,}).")
             if probes:
                 self._only_check_stored(probes)
+        self._warn_of_early_stops()
+        for warning in repeated_draws(self._plan.output, self._points):
+            self.record.warn(warning)
         with self._interrupts.at_once():
             report = self._report()
-        if failures := self._totals.describe_failures(self._plan.output, self._points):
+        if failures := self.failures():
             self.record.log(failures)
         goals = {point.point_id: entry.goal() for point, entry in zip(self._points, self._tallies, strict=True)}
         return Launched(report, failures, goals)
+
+    def failures(self) -> str | None:
+        """Describe the trials and metrics that have failed so far, or return None if there are none."""
+        return self._totals.describe_failures(self._plan.output, self._points, self.record.log_file)
 
     def say(self, message: str) -> None:
         """Show a message to the user, and add it to the launch's log."""
         self.record.log(message)
         self._display.note(message)
-
-    def _open_runner(self, name: str) -> AbstractContextManager[Runner]:
-        """Return the runner of this name, or the serial one in place of the local one where Ray is not installed."""
-        config = self._plan.runner
-        if name == "cluster":
-            return cluster_runner(config.address or "auto", config.worker_wait_s, self._interrupts)
-        if name == "local":
-            if has_ray():
-                return local_runner(config.workers, self._interrupts)
-            self.say("Ray is not installed here, so this launch uses runner=serial: one core, and the same rows.")
-        return closing(SerialRunner(self.say, self._interrupts))
 
     def _solve_missing(self, scheduler: Scheduler, probes: list[staleness.Probe]) -> None:
         """Check the probes for stale rows, and then solve and store all that the scheduler hands out."""
@@ -137,21 +142,55 @@ class Launch:
             if line := self._display.update(scheduler.finished_rows, scheduler.total_rows, runner.workers()):
                 self.record.log(line)
 
-        with self._open_runner(self._plan.runner.name) as runner:
-            with Writer(self._store) as writer, closing(self._display):
-                self._check_stored(probes, runner, self._plan.trial_timeout_s, show_progress)
-                for rows, result in self._results(scheduler, runner, show_progress):
-                    writer.add(rows)
-                    self._totals.add(rows, result, runner)
+        gains = defaultdict(list)
+        with self._runners.use(self._plan.runner, self.say) as runner:
+            try:
+                with Writer(self._store) as writer, closing(self._display):
+                    self._check_stored(probes, runner, self._plan.trial_timeout_s, show_progress)
+                    for rows, result in self._results(scheduler, runner, show_progress):
+                        writer.add(rows)
+                        self._totals.add(rows, result, runner, self.record.log)
+                        if isinstance(result, Solved) and result.mean_gain is not None:
+                            gains[self._points[rows["point"][0].as_py()].scene].append(result.mean_gain)
+            finally:
+                self._warn_of_rows_set_aside()
             self.record.log(self._totals.describe_time(runner))
+        for scene, own in gains.items():
+            for warning in scale.about_scale(scene, statistics.fmean(own)):
+                if warning not in self._plan.warnings:
+                    self.record.warn(warning)
+
+    def _warn_of_rows_set_aside(self) -> None:
+        if counts := self._store.set_aside:
+            self.record.warn(
+                f"{counts.total():,} stored rows of {', '.join(sorted(counts))} were solved again to add a metric, and "
+                f"disagree with the new results by over one part in 10,000. The new rows count. The old ones are whole "
+                f"in {self._plan.output / DUPLICATES}/, with their other metrics; list those in `metrics` too, to have "
+                "them in the new rows. A scheme that keeps state between calls does this, and so does an alternating "
+                "scheme on another processor."
+            )
+
+    def _warn_of_early_stops(self) -> None:
+        """Warn if `target_rel_error` stopped points at which a plotted metric is far from that precision."""
+        stops = Counter(
+            (demand.target, demand.judged, column)
+            for entry in self._tallies
+            for demand, column in entry.stopped_too_early()
+        )
+        for (target, judged, column), count in sorted(stops.items()):
+            self.record.warn(
+                f"target_rel_error={target:g} judged {judged}, and stopped {count} of {len(self._points)} points at "
+                f"which the plotted {column} is far from that precision. To judge it instead, set "
+                f"target_metric={column}."
+            )
 
     def _only_check_stored(self, probes: list[staleness.Probe]) -> None:
         """Check for stale rows when nothing is missing. A child process then replaces a local Ray, to start faster."""
-        name, timeout = self._plan.runner.name, self._plan.trial_timeout_s
-        if name == "local":
-            name, timeout = "serial", timeout or math.inf
+        config, timeout = self._plan.runner, self._plan.trial_timeout_s
+        if config.name == "local" and not self._runners.is_open(config):
+            config, timeout = RunnerConfig("serial"), timeout or math.inf
         try:
-            with self._open_runner(name) as runner:
+            with self._runners.use(config, self.say) as runner:
                 self._check_stored(probes, runner, timeout, lambda: None)
         except RunError as error:  # a cluster may be gone by now
             log.warning("The stored rows of your own functions could not be checked. %s", error)
@@ -161,7 +200,7 @@ class Launch:
     ) -> None:
         """Solve each probe again, and warn if it differs from its stored row. A timeout or a crash proves nothing."""
         points = [probe.point for probe in probes]
-        tallies = [Tally.lacking(probe.point.task.problem, probe.stored["trial"]) for probe in probes]
+        tallies = [Tally.lacking(probe.stored["trial"]) for probe in probes]
         for rows, result in self._results(Scheduler(points, tallies, timeout), runner, tick):
             for row in rows.to_pylist() if isinstance(result, Solved) else ():
                 if warning := staleness.stale_warning(probes[row["point"]], row):
@@ -198,8 +237,9 @@ class Launch:
 def _distinct_points(plan: Plan) -> tuple[list[Point], list[Tally]]:
     """Return each point of the plan once, with a tally that has the demands of all the sweeps that share the point."""
     points = {point.point_id: point for sweep in plan.sweeps for point in sweep.points}
-    tallies = {point_id: Tally(point.task.problem) for point_id, point in points.items()}
+    tallies = {point_id: Tally([], point.metric_hashes) for point_id, point in points.items()}
     for sweep in plan.sweeps:
+        asked = sweep.trials, sweep.target_rel_error, sweep.target_metric, sweep.figure.get("y")
         for point in sweep.points:
-            tallies[point.point_id].demands.add((sweep.trials, sweep.target_rel_error))
+            tallies[point.point_id].demands.add(Demand.of(point.task.problem, *asked))
     return list(points.values()), list(tallies.values())

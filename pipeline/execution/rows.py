@@ -1,5 +1,6 @@
 """Rows on their way from a worker to the store: the results alone, with a point's number in place of its settings."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,12 +17,13 @@ def pack(columns: Mapping[str, Any]) -> np.ndarray:
         columns: A sequence for each column of `ROWS`, in which NaN stands for null, with these exceptions. The traces
             lie end to end in `trace_values`, with their lengths in `trace_length`. `metrics` maps the column of each
             extra metric to its values. It may be left out, and so may `scored_metrics` (JSON text, from each column
-            that the row was scored for to its hash) and `design_hash`.
+            that the row was scored for to its hash), `design_hash`, `draw_hash` and `self_reported`.
     """
     count = len(columns["trial"])
     offsets = np.concatenate([[0], np.cumsum(columns["trace_length"])]).astype(np.int32)
     columns = {
-        **dict.fromkeys(("scored_metrics", "design_hash"), pa.nulls(count, pa.string())),
+        **dict.fromkeys(("scored_metrics", "design_hash", "draw_hash"), pa.nulls(count, pa.string())),
+        "self_reported": np.zeros(count, bool),
         **columns,
         "trace": pa.ListArray.from_arrays(offsets, columns["trace_values"]),
         "metrics": _as_map(columns.get("metrics") or {}, count),
@@ -38,8 +40,13 @@ def unpack(packed: np.ndarray) -> pa.RecordBatch:
 def failed_row(point: int, trial: int, error: str) -> pa.RecordBatch:
     """Return the row for a trial that timed out or killed its workers."""
     known = {"point": point, "trial": trial, "status": "failed", "error": error, "sampled": False, "trace": []}
-    row = {**known, "iterations": 0, "solve_seconds": 0.0}
+    row = {**known, "self_reported": False, "iterations": 0, "solve_seconds": 0.0}
     return pa.RecordBatch.from_pylist([row], schema=ROWS)
+
+
+def error_kind(error: str) -> str:
+    """Return a row's error without the numbers that vary between trials. Its line number stays."""
+    return re.sub(r"(line \d+)|[-+ ]*\d[-+ .\dej]*", lambda found: found[1] or "#", error)
 
 
 def _as_map(metrics: Mapping[str, Any], count: int) -> pa.Array:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pipeline.channels import Scene
 from pipeline.execution import rows, tally
 from pipeline.execution.batch import make_batch, max_batch_trials
-from pipeline.execution.runners import Job, JobResult, Lost, PickledPoints, Solved, TimedOut
+from pipeline.execution.runners import NODE_FAILED, Job, JobResult, Lost, PickledPoints, Solved, TimedOut
 from pipeline.execution.runners.job import solve_key
 from pipeline.execution.runners.pickled_points import pickle_points
 from pipeline.execution.tally import Tally
@@ -87,7 +87,7 @@ class Scheduler:
         self._queued_rows = 0
         self._seconds_per_row: float | None = None
         for scene, members in _by_scene(points).items():
-            has_target = any(tallies[number].has_target for number in members)
+            has_target = any(tallies[number].columns for number in members)
             self._queue_missing(Group(members, max_batch_trials(scene), has_target))
 
     @property
@@ -106,7 +106,9 @@ class Scheduler:
             self._queue.popleft()
         self._queued_rows -= len(block.points) * len(trials)
         batch = dataclasses.replace(make_batch([block.group.points[block.points[0]]], trials), points=())
-        job = Job(block.group.pickled, block.points, batch, seconds + OVERTIME_SECONDS, self._trial_timeout_s)
+        is_last_try = block.blame + 1 >= DEATHS_TO_FAIL  # the kernel's kill for lack of memory looks like a crash
+        limit = seconds + OVERTIME_SECONDS
+        job = Job(block.group.pickled, block.points, batch, limit, self._trial_timeout_s, alone=is_last_try)
         return (block, trials), job
 
     def accept(self, ticket: Ticket, result: JobResult) -> pa.RecordBatch | None:
@@ -121,11 +123,17 @@ class Scheduler:
             finished = rows.failed_row(block.points[point], trials[trial], result.error)
             self._requeue(block, block.points, [*trials[:trial], *trials[trial + 1 :]])
             self._requeue(block, block.points[:point] + block.points[point + 1 :], [trials[trial]])
+        elif result == NODE_FAILED:
+            self._requeue(block, block.points, trials, block.blame)
+            return None
         elif block.blame + result.blame < DEATHS_TO_FAIL:
             self._requeue_in_pieces(ticket, result)
             return None
         else:
-            error = f"The worker died each time that it ran this trial alone: {result.reason}"
+            error = (
+                f"The worker died each time that it ran this trial alone: {result.reason} "
+                "Either the trial crashes it, or the trial needs more memory than the job's limit."
+            )
             finished = rows.failed_row(block.points[0], trials[0], error)
         self._count_finished(block.group, finished)
         return finished

@@ -1,64 +1,102 @@
 """Which trials a point has, and which it still needs. A byte per row, so that millions of rows fit."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from analysis.stats.intervals import from_decibels, mean_interval, needs_more_trials
+from analysis.stats.estimates import is_precise
 from analysis.stored.duplicates import status_codes
 from analysis.stored.format import OK
-from solvers.metrics import CORE_METRICS, METRICS
-from solvers.problems import PROBLEMS
+from solvers.metrics import CORE_METRICS
+from solvers.problems import problem_of
 
 MISSING = 0
 """The state of a trial without a row. The others' is 1 more than their status's place in `STATUSES`."""
 
 FIRST_CHECK = 100
+FAR_FACTOR = 2
+"""A plotted metric is far from `target_rel_error` if it misses this multiple of it."""
+
 COLUMNS = ["point", "trial", "status", *CORE_METRICS, "metrics"]
 """What `record` reads of a worker's rows."""
+
+
+class Demand(NamedTuple):
+    """What one sweep asks of a point.
+
+    Attributes:
+        trials: The number of trials, or with a `target` the most.
+        target: The sweep's `target_rel_error`.
+        judged: The column of the metric that must reach `target`.
+        plotted: The columns that the sweep's figures show.
+    """
+
+    trials: int
+    target: float | None = None
+    judged: str = ""
+    plotted: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, problem: str, trials: int, target: float | None, metric: str | None, y: Any = None) -> "Demand":
+        """Return the demand of a sweep with these keys. The problem supplies a null `target_metric` or `figure.y`."""
+        plotted = [y] if isinstance(y, str) else y or problem_of(problem).plotted
+        return cls(trials, target, metric or problem_of(problem).judged, tuple(plotted))
 
 
 class Tally:
     """The status of each trial of one point, and how many trials the point needs.
 
     Attributes:
-        judged: The metric whose interval `target_rel_error` looks at, under this point's problem.
-        demands: The (trials, target_rel_error) of each sweep that the point belongs to.
+        demands: Those of each sweep that the point belongs to.
+        metric_hashes: The point's extra metrics. A hash also says whether a user's metric is a probability.
         states: For each trial so far, `MISSING` or its status.
     """
 
-    def __init__(self, problem: str) -> None:
-        self.judged = PROBLEMS[problem].judged
-        self.demands: set[tuple[int, float | None]] = set()
+    def __init__(self, demands: Iterable[Demand] = (), metric_hashes: Mapping[str, str] | None = None) -> None:
+        self.demands = set(demands)
+        self.metric_hashes = metric_hashes or {}
         self.states = np.zeros(0, np.int8)
-        self._values = np.zeros(0)
+        self._values: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(0))
 
     @classmethod
-    def lacking(cls, problem: str, trial: int) -> "Tally":
+    def lacking(cls, trial: int) -> "Tally":
         """Return a tally that asks for this one trial."""
-        tally = cls(problem)
-        tally.demands, tally.states = {(trial + 1, None)}, np.ones(trial, np.int8)
+        tally = cls([Demand(trial + 1)])
+        tally.states = np.ones(trial, np.int8)
         return tally
 
     @property
-    def has_target(self) -> bool:
-        """Whether the number of trials depends on their results."""
-        return any(target is not None for _, target in self.demands)
+    def columns(self) -> set[str]:
+        """The metrics whose values are kept. There are none unless the number of trials depends on the results."""
+        targets = [demand for demand in self.demands if demand.target is not None]
+        plotted = {name for demand in targets for name in demand.plotted} & {*CORE_METRICS, *self.metric_hashes}
+        return {demand.judged for demand in targets} | plotted
 
-    def add(self, trials: np.ndarray, statuses: np.ndarray, values: np.ndarray | float) -> None:
-        """Enter trials, with their places in `STATUSES` and their values of `judged`, or NaN."""
+    def add(self, trials: np.ndarray, statuses: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
+        """Enter trials, with their places in `STATUSES` and their values, or NaN, for each of `columns`."""
         size = int(trials.max()) + 1
         self.states = _zero_padded(self.states, size)
         self.states[trials] = statuses + 1
-        if self.has_target:
-            self._values = _zero_padded(self._values, size)
-            self._values[trials] = np.where(statuses == OK, values, np.nan)
+        for column, own in values.items():
+            self._values[column] = _zero_padded(self._values[column], size)
+            self._values[column][trials] = np.where(statuses == OK, own, np.nan)
 
     def goal(self) -> int:
         """Return how many leading trials are wanted, as far as the rows at hand can tell."""
-        return max((self._goal(trials, target) for trials, target in self.demands), default=0)
+        return max(map(self._goal, self.demands), default=0)
+
+    def stopped_too_early(self) -> Iterator[tuple[Demand, str]]:
+        """Yield each demand that its target has stopped, with each plotted metric that is far from that precision."""
+        for demand in self.demands:
+            if demand.target is not None and (count := self._goal(demand)) < demand.trials:
+                for column in self.columns.intersection(demand.plotted):
+                    has_values = not np.isnan(self._values[column][:count]).all()
+                    if has_values and not self._is_precise(column, count, FAR_FACTOR * demand.target):
+                        yield demand, column
 
     def missing(self) -> np.ndarray:
         """Return the gaps below the goal, as start, stop, start, stop ..."""
@@ -68,22 +106,19 @@ class Tally:
         bounds = np.flatnonzero(gaps[1:] != gaps[:-1])
         return np.where(bounds > len(known), goal, bounds)
 
-    def _goal(self, cap: int, target: float | None) -> int:
+    def _goal(self, demand: Demand) -> int:
         """Return the trials that one demand needs. Only the first 100, 200, 400 ... are judged, in any launch."""
-        if target is None:
-            return cap
+        if demand.target is None:
+            return demand.trials
         count = FIRST_CHECK
-        while count < cap and np.count_nonzero(self.states[:count]) == count and not self._is_precise(count, target):
+        while count < demand.trials and np.count_nonzero(self.states[:count]) == count:
+            if self._is_precise(demand.judged, count, demand.target):
+                break
             count *= 2
-        return min(count, cap)
+        return min(count, demand.trials)
 
-    def _is_precise(self, count: int, target: float) -> bool:
-        """Return whether the interval of the first `count` trials meets the relative error `target`."""
-        scale, values = METRICS[self.judged].scale, self._values[:count]
-        values = values[~np.isnan(values)]
-        values = from_decibels(values) if scale == "decibel" else values
-        mean, low, high = mean_interval(values, signed=scale == "linear")
-        return (high - low) / 2 <= target * abs(mean) and not needs_more_trials(values, signed=scale == "linear")
+    def _is_precise(self, column: str, count: int, target: float) -> bool:
+        return is_precise(self._values[column][:count], column, target, self.metric_hashes.get(column, ""))
 
 
 def record(tallies: Sequence[Tally], rows: pa.Table) -> None:
@@ -94,10 +129,11 @@ def record(tallies: Sequence[Tally], rows: pa.Table) -> None:
     order = np.argsort(points, kind="stable")
     points, trials, statuses = points[order], rows["trial"].to_numpy()[order], status_codes(rows["status"])[order]
     starts = np.flatnonzero(np.diff(points, prepend=-1))
-    values = {name: _metric_values(rows, name)[order] for name in {tallies[point].judged for point in points[starts]}}
+    columns = {column for point in points[starts] for column in tallies[point].columns}
+    values = {column: _metric_values(rows, column)[order] for column in columns}
     for start, stop in zip(starts, [*starts[1:], len(points)], strict=True):
         tally = tallies[points[start]]
-        tally.add(trials[start:stop], statuses[start:stop], values[tally.judged][start:stop])
+        tally.add(trials[start:stop], statuses[start:stop], {name: values[name][start:stop] for name in tally.columns})
 
 
 def _metric_values(rows: pa.Table, name: str) -> np.ndarray:

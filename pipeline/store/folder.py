@@ -6,10 +6,11 @@ gets a lease instead: the file `.lease`, which its owner touches every second.
 
 import errno
 import logging
-import socket
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -24,7 +25,7 @@ LEASE_SECONDS = 60.0
 HEARTBEAT_SECONDS = 1.0
 
 _ATTEMPTS = 10
-_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, 524}  # 524: Cray's ENOTSUPP
 
 logger = logging.getLogger(__name__)
 
@@ -119,12 +120,20 @@ def _lease(folder: Path) -> SoftFileLease:
 def _owner_is_alive(lease: SoftFileLease) -> bool | None:
     """Return whether the process that holds the lease is running, or None if it is on another machine."""
     owner = lease.owner
-    if owner is None or owner.hostname != socket.gethostname():
+    if owner is None or owner.hostname != _this_host():
         return None
     try:
         return bool(psutil.Process(owner.pid).status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
         return psutil.pid_exists(owner.pid)
+
+
+@cache
+def _this_host() -> str | None:
+    """Return this host's name as a lease records it. In a container, filelock adds the namespace of process ids."""
+    with suppress(OSError), tempfile.TemporaryDirectory() as scratch, _lease(Path(scratch)) as lease:
+        return lease.owner.hostname if lease.owner else None
+    return None
 
 
 def _last_heartbeat(folder: Path) -> float | None:

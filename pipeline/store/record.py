@@ -33,12 +33,14 @@ class LaunchRecord:
     Attributes:
         id: The folder's name, which is the launch's start in UTC.
         path: The folder.
+        log_file: Its `log.txt`.
     """
 
     def __init__(self, folder: Path, plan: Plan) -> None:
         started = datetime.now(UTC)
         self.id = started.strftime("%Y%m%dT%H%M%S.%fZ")
         self.path = folder / RUNS / self.id
+        self.log_file = self.path / "log.txt"
         self._folder = folder
         self._warnings: list[str] = []
         configs = [config for sweep in plan.sweeps for config in sweep.configs]
@@ -55,7 +57,7 @@ class LaunchRecord:
 
     def log(self, message: str) -> None:
         """Add a line to `log.txt`. An error is ignored: a full disk is reported when rows cannot be stored."""
-        with suppress(OSError), (self.path / "log.txt").open("a", encoding="utf-8", errors="backslashreplace") as log:
+        with suppress(OSError), self.log_file.open("a", encoding="utf-8", errors="backslashreplace") as log:
             log.write(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {message}\n")
 
     def warn(self, text: str) -> None:
@@ -111,6 +113,7 @@ def _sweep_json(sweep: Sweep) -> dict[str, Any]:
         "name": sweep.name,
         "trials": sweep.trials,
         "target_rel_error": sweep.target_rel_error,
+        "target_metric": sweep.target_metric,
         "figure": sweep.figure | {"overlay": (path := _overlay(sweep)) and copy_name(path)},
         "metrics": {column: sorted(hashes) for column, hashes in metrics.items()},
         "layouts": distinct_layouts((point.scene for point in sweep.points), _star_sides(sweep.points)),

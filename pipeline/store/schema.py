@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from analysis.stored.columns import type_of, union
 from analysis.stored.format import FORMAT, FORMAT_KEY, PARAM_PREFIX
+from analysis.stored.settings import is_users_function
 from pipeline.settings import COLUMNS, PARAM, built_in_passing, param_key
 from solvers.keys import Condition, Key, column_name
 from solvers.metrics import CORE_METRICS, Metric, metric_of
@@ -68,10 +69,14 @@ RESULTS = [
     describe_field("result", "design_hash", str, "Design"),
 ]
 
+# A launch writes these only if it has a scheme, or a channel, of the user's own.
+SELF_REPORTED = describe_field("result", "self_reported", bool, "Self-reported", legacy=False)
+DRAW_HASH = describe_field("result", "draw_hash", str, "Channel draw")
+
 ROWS = pa.schema(
     [
         pa.field("point", pa.int32()),
-        *(field.remove_metadata() for field in (KEYS[1], *RESULTS)),
+        *(field.remove_metadata() for field in (KEYS[1], *RESULTS, SELF_REPORTED, DRAW_HASH)),
         pa.field("metrics", pa.map_(pa.string(), pa.float64())),
     ]
 )
@@ -87,7 +92,12 @@ def launch_schema(settings: Sequence[Mapping[str, Any]] = (), metrics: Sequence[
     ]
     absent = {name for name, legacy in _SPARSE.items() if all(each.get(name) in (None, legacy) for each in settings)}
     declared = [field for field in PARAMETERS if field.name not in absent]
-    fields = [*KEYS, *declared, *arguments, *RESULTS, *map(metric_field, metrics)]
+    optional = [
+        field
+        for field, key in ((SELF_REPORTED, "scheme"), (DRAW_HASH, "channel"))
+        if any(is_users_function(each.get(key)) for each in settings)
+    ]
+    fields = [*KEYS, *declared, *arguments, *RESULTS, *optional, *map(metric_field, metrics)]
     return union([pa.schema(fields)]).with_metadata({FORMAT_KEY: str(FORMAT)})
 
 

@@ -4,11 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from analysis.stored.agreement import agrees
 from analysis.stored.columns import parse_scored, spell_scored
 from analysis.stored.duplicates import choose_cells, encode, scored_of, status_codes
 from analysis.stored.format import FAILED, OK
-from pipeline.store.schema import RESULTS
+from pipeline.store.schema import ROWS
+from solvers.metrics import CORE_METRICS
+
+TOLERANCE = 1e-4
+"""A trial that is solved again keeps its stored row if the scores agree this well, relatively."""
 
 Hashes = Mapping[str, str]
 """The column of each extra metric, with the hash of its code."""
@@ -31,29 +37,41 @@ def needs_solving(rows: pa.Table, asked: Sequence[Hashes]) -> np.ndarray:
     return (status == FAILED) | ((status == OK) & np.array(lacks, bool).take(case_of))
 
 
-def topped_up(old: pa.Table, new: pa.Table, asked: Sequence[Hashes]) -> pa.Table:
-    """Return the rows `old` with the results of `new`, which are of the same trials and have the same columns.
+def topped_up(old: pa.Table, new: pa.Table, asked: Sequence[Hashes]) -> tuple[pa.Table, np.ndarray]:
+    """Combine stored rows with the results of solving their trials again. Settings and unknown columns always stay.
 
-    Settings and unknown columns stay. So do the metrics that `new` was not asked for, if its design is the same. A
-    solve that failed has no results to give, so a row that was ok keeps its own and takes only the error.
+    - If the new scores agree with an ok row's, the row stays and gains the new metrics.
+    - If the new solve failed, an ok row stays and takes only the error.
+    - Otherwise the new results replace all the old ones.
 
     Args:
         old: The stored rows.
-        new: The rows that were solved again.
+        new: The rows that were solved again, with the same columns.
         asked: The extra metrics that each row was solved for.
+
+    Returns:
+        The rows to store, and a mask of the ok rows that were replaced, which the caller must set aside.
     """
-    solved = ~((status_codes(old["status"]) == OK) & (status_codes(new["status"]) == FAILED))
+    was_ok, status = status_codes(old["status"]) == OK, status_codes(new["status"])
     before, now = scored_of(old), scored_of(new)
-    designs = zip(old["design_hash"].to_pylist(), new["design_hash"].to_pylist(), strict=True)
-    same_design = [first is not None and first == second for first, second in designs]
+    metrics = {name for hashes in (*before, *now) for name in hashes} & set(old.column_names)
+    same = was_ok & (status == OK)
+    for name in (*CORE_METRICS, *metrics):
+        comparable = np.array([had.get(name) == has.get(name) for had, has in zip(before, now, strict=True)])
+        same &= ~comparable | agrees(name, old[name].to_numpy(), new[name].to_numpy(), TOLERANCE)
+    failed_now = was_ok & (status == FAILED)
+    replaced = ~same & ~failed_now
+
     kept = [
-        {name: key for name, key in had.items() if same and name not in has and wanted.get(name, key) == key}
-        for had, has, wanted, same in zip(before, now, asked, same_design, strict=True)
+        {name: key for name, key in had.items() if failed or (stays and wanted.get(name, key) == key)}
+        for had, wanted, stays, failed in zip(before, asked, same, failed_now, strict=True)
     ]
     rows = old
-    for field in RESULTS:
-        rows = choose_cells(rows, field.name, solved | (field.name == "error"), new[field.name])
-    for name in {name for hashes in (*before, *now) for name in hashes} & set(old.column_names):
-        rows = choose_cells(rows, name, solved & np.array([name not in hashes for hashes in kept]), new[name])
-    scored = [spell_scored({**hashes, **has}) for hashes, has in zip(kept, now, strict=True)]
-    return choose_cells(rows, "scored_metrics", solved, pa.array(scored, pa.string()))
+    for name in (name for name in ROWS.names if name in old.column_names):
+        fills_gap = same & pc.is_null(old[name]).to_numpy() & (name in ("design_hash", "draw_hash"))
+        rows = choose_cells(rows, name, replaced | fills_gap | (name == "error"), new[name])
+    for name in metrics:
+        rows = choose_cells(rows, name, np.array([name not in hashes for hashes in kept]), new[name])
+    scored = [spell_scored({**has, **hashes}) for hashes, has in zip(kept, now, strict=True)]
+    rows = choose_cells(rows, "scored_metrics", np.ones(len(rows), bool), pa.array(scored, pa.string()))
+    return rows, was_ok & replaced

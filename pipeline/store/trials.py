@@ -1,7 +1,7 @@
 """`OUTPUT/trials/` as a launch sees it: the rows that it has, and a place for each new one."""
 
 import logging
-from collections import ChainMap
+from collections import ChainMap, Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
@@ -16,7 +16,7 @@ from analysis.stored.duplicates import replace_rows
 from analysis.stored.launches import History
 from pipeline.planning.point import Point
 from pipeline.store.parts import GROUP_ROWS, PartFile, is_coded
-from pipeline.store.recovery import Recovery, row_keys
+from pipeline.store.recovery import Recovery, row_keys, set_rows_aside
 from pipeline.store.schema import PARAMETERS, ROWS, launch_schema
 from pipeline.store.top_up import needs_solving, topped_up
 from solvers.metrics import CORE_METRICS
@@ -33,6 +33,10 @@ class TrialStore:
     Args:
         folder: The results folder.
         points: The launch's points. Rows name theirs by its place here.
+
+    Attributes:
+        set_aside: For each scheme, how many ok rows `write` has moved to `duplicates/`, because solving their trials
+            again gave other results.
     """
 
     def __init__(self, folder: Path, points: Sequence[Point]) -> None:
@@ -42,6 +46,7 @@ class TrialStore:
         self._metrics = sorted({column for hashes in self._asked for column in hashes})
         self._schema = self._own_schema = launch_schema([point.settings for point in points], self._metrics)
         self._files: list[PartFile] = []
+        self.set_aside: Counter[str] = Counter()
         self._outdated: dict[PartFile, np.ndarray] = {}
 
     def recover(self, warn: Callable[[str], None]) -> Iterator[pa.Table]:
@@ -67,11 +72,11 @@ class TrialStore:
             yield rows.filter(~outdated)
 
     def write(self, rows: pa.Table) -> None:
-        """Store rows of the layout `ROWS`: each over the outdated row of its trial, or else in the newest part."""
+        """Store rows of the layout `ROWS`: each tops up the outdated row of its trial, or joins the newest part."""
         for file, outdated in self._outdated.items():
             again = np.isin(_keys(rows), outdated)
             if again.any():
-                file.put(self._schema, self._with_results(file, rows.filter(again)))
+                self._top_up(file, rows.filter(again))
                 rows = rows.filter(~again)
         if not len(rows):
             return
@@ -90,18 +95,24 @@ class TrialStore:
                 "The earlier rows stay, and are never pooled with the new."
             )
 
-    def _with_results(self, file: PartFile, rows: pa.Table) -> Iterator[pa.Table]:
-        """Yield the slices of a part, topped up with these rows of trials that were solved again."""
-        keys = pa.array(_keys(rows))
+    def _top_up(self, file: PartFile, rows: pa.Table) -> None:
+        """Rewrite a part with these rows of trials that were solved again. First set aside any ok row that loses."""
+        keys, changes, losers = pa.array(_keys(rows)), [], []
         for table in file.slices(self._schema):
             source = pc.index_in(_keys(self._numbered(table)), keys)
             positions = np.flatnonzero(source.is_valid())
-            if len(positions):
+            old = merged = table.take(positions)
+            if len(old):
                 new = rows.take(source.drop_null())
                 asked = [self._asked[point] for point in new["point"].to_pylist()]
-                merged = topped_up(table.take(positions), self._with_settings(new).cast(self._schema), asked)
-                table = replace_rows(table, positions, merged)
-            yield table
+                merged, lost = topped_up(old, self._with_settings(new).cast(self._schema), asked)
+                losers.append(old.filter(lost))
+            changes.append((positions, merged))
+        if any(map(len, losers)):
+            set_rows_aside(self._folder, "disagreeing", self._schema, losers)
+            self.set_aside.update(name for table in losers for name in table["scheme"].to_pylist())
+        slices = zip(file.slices(self._schema), changes, strict=True)
+        file.put(self._schema, (replace_rows(table, *change) for table, change in slices))
 
     def _new_slices(self, rows: pa.Table) -> Iterator[pa.Table]:
         """Yield a worker's rows as Parquet row groups, each sorted by point."""

@@ -37,14 +37,15 @@ ROWS = 2 * TRIALS
 SWEEP = ["scheme=[slp_direct,mine.py:solve]", "n_elements=8", f"trials={TRIALS}"]
 # True on about one trial in four, whoever solves it.
 UNLUCKY = "int(abs(channel.direct[0, 0]) * 1e12) % 4 == 0"
-# The command without its report, which takes longer than these sweeps do, and with an early first line of progress.
+# The command without its report, which takes longer than these sweeps do, and with early progress and early writes.
 UNREPORTED = """
 from unittest import mock
 from pipeline import cli, progress
 from pipeline.execution.launch import Launch
+from pipeline.store import writer
 
 Launch._report = mock.Mock(return_value=mock.Mock(table=None, claims=None, notes=[], files=[]))
-progress.FIRST_LINE_SECONDS = 0.1
+progress.FIRST_LINE_SECONDS = writer.WRITE_SECONDS = 0.1
 raise SystemExit(cli.main())
 """
 
@@ -102,8 +103,10 @@ class Bench:
         return process
 
     def start(self, *overrides, prefix=(), report=False, **options):
-        command = [COMMAND] if report else [sys.executable, "-P", "-c", UNREPORTED]
-        return self.spawn([*prefix, *command, *sweep_words(overrides)], **options)
+        return self.spawn([*prefix, *self.command(*sweep_words(overrides), report=report)], **options)
+
+    def command(self, *words, report=False):
+        return [COMMAND, *words] if report else [sys.executable, "-P", "-c", UNREPORTED, *words]
 
     def call(self, *overrides, status=0, **variables):
         """Like ``run``, but in this process, which saves seconds."""

@@ -99,3 +99,14 @@ def test_ray_is_required_only_where_it_has_a_wheel(system, machine, has_wheel):
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     (ray,) = (each for each in map(Requirement, project["dependencies"]) if each.name == "ray")
     assert ray.marker.evaluate({"sys_platform": system, "platform_machine": machine}) == has_wheel
+
+
+@pytest.mark.parametrize(("machine", "newest"), [("x86_64", "0.62.1"), ("arm64", "0.68.1")])
+def test_an_intel_mac_gets_the_last_numba_that_has_a_wheel_for_it(machine, newest):
+    root, mac = Path(__file__).parents[2], {"sys_platform": "darwin", "platform_machine": machine}
+    required = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
+    pinned = [line for line in (root / "constraints.txt").read_text().splitlines() if line.startswith("numba")]
+    for lines in (required, required + pinned):
+        own = [each for each in map(Requirement, lines) if each.name == "numba"]
+        limits = [each.specifier for each in own if not each.marker or each.marker.evaluate(mac)]
+        assert max(each for each in ("0.62.1", "0.63.0", "0.68.1") if all(each in limit for limit in limits)) == newest

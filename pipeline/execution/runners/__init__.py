@@ -6,6 +6,8 @@ A ``Runner`` takes a ``Job`` and gives back its ``JobResult``. This file imports
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -38,6 +40,9 @@ class Job(NamedTuple):
         batch: The trials, and for file channels their arrays, but no points.
         limit_seconds: After this long, the worker starts no further solve and hands back the rows that it has.
         trial_timeout_s: After this long, a single row is given up. None sets no limit.
+        alone: Run it with no other job in flight, so that a crash can only be its own.
+        debug: Raise ``TrialError`` at the first failure.
+        launch: Tells the launches that share one Ray apart.
     """
 
     scene_points: PickledPoints
@@ -45,6 +50,9 @@ class Job(NamedTuple):
     batch: Batch
     limit_seconds: float
     trial_timeout_s: float | None = None
+    alone: bool = False
+    debug: bool = False
+    launch: int = 0
 
     def attaching(self, attachments: dict[str, Any]) -> Job:
         """Return the job with these attachments in place of its own."""
@@ -52,10 +60,17 @@ class Job(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """The first rows of a job, as ``rows.pack`` gives them: all of them, unless its ``limit_seconds`` ran out."""
+    """The first rows of a job, as ``rows.pack`` gives them: all of them, unless its ``limit_seconds`` ran out.
+
+    Attributes:
+        tracebacks: The traceback of each distinct error, by ``rows.error_kind``.
+        mean_gain: For a user's channel, the mean of ``scale.mean_gain`` over the draws.
+    """
 
     packed_rows: np.ndarray
     seconds: float
+    tracebacks: Mapping[str, str] = {}
+    mean_gain: float | None = None
 
 
 class TimedOut(NamedTuple):
@@ -65,7 +80,8 @@ class TimedOut(NamedTuple):
     error: str
 
 
-class Lost(NamedTuple):
+@dataclass(frozen=True)
+class Lost:
     """The worker or its machine died. ``blame`` is the share of a crash that counts against the job's trials."""
 
     reason: str
@@ -75,12 +91,16 @@ class Lost(NamedTuple):
 # With no blame at all, a scheme that sends the signal to itself would be tried for ever.
 TERMINATED = Lost("it was sent SIGTERM.", blame=0.1)
 OUT_OF_MEMORY = Lost("its machine ran out of memory.", blame=0.0)
+NODE_FAILED = Lost("its node could not start a worker.", blame=0.0)
 
 JobResult = Solved | TimedOut | Lost
 
 
 class Runner(ABC):
     """Solves jobs, in any order."""
+
+    def begin_launch(self) -> None:  # noqa: B027 (optional)
+        """Wait until the runner is ready for the jobs of a new launch."""
 
     def workers(self) -> int:
         """Return how many jobs can be solved at once, just now."""

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pipeline.errors import InputError, RunError
 from pipeline.execution import Interrupts
-from pipeline.execution.runners import Runner
+from pipeline.execution.runners import ONE_THREAD, Runner
 from pipeline.execution.runners.build import describe_build
 from pipeline.execution.runners.ray_runner import RayRunner, Setup, has_ray
 
@@ -32,10 +32,12 @@ def cluster_runner(address: str, worker_wait_s: float, interrupts: Interrupts) -
     if address != "auto":
         with interrupts.at_once():
             _wait_for_answer(address)
-    setup = Setup(scratch=None, workers=None, address=address, variables={}, path=[], build=describe_build())
-    with closing(RayRunner({}, interrupts, worker_wait_s)) as runner:
+    setup = Setup(
+        scratch=None, workers=None, address=address, variables={**ONE_THREAD}, path=[], build=describe_build()
+    )
+    with closing(RayRunner({}, setup, interrupts, worker_wait_s)) as runner:
         try:
-            runner.connect(setup, ATTACH_SECONDS)
+            runner.connect(ATTACH_SECONDS)
         except (RunError, TimeoutError) as error:
             cause = str(error) or f"No success within {ATTACH_SECONDS} seconds."
             raise RunError(f"Cannot attach to the Ray cluster at {address}. {cause}\n{REMEDY}") from error

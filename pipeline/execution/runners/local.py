@@ -1,5 +1,6 @@
 """Ray on this machine alone: started for one launch, on loopback only, and gone without a trace afterwards."""
 
+import math
 import os
 import secrets
 import site
@@ -24,20 +25,33 @@ SHORT_PARENT = Path("/tmp")
 HOME_VARIABLES = ("HOME", "USERPROFILE")
 
 
+class _LocalRay(RayRunner):
+    def connect(self, seconds: float = math.inf) -> None:
+        with _starting():
+            super().connect(seconds)
+
+
 @contextmanager
 def local_runner(workers: int | None, interrupts: Interrupts) -> Iterator[Runner]:
-    """Start Ray with this many workers, or with one for each usable core. The workers get the user's own home."""
+    """Begin to start Ray with this many workers, or one for each usable core. The workers get the user's own home."""
     users_own = {name: os.environ.get(name) for name in (*HOME_VARIABLES, "PYTHONUSERBASE")}
     with ExitStack() as stack:
-        try:
+        with _starting():
             scratch = stack.enter_context(_scratch_folder())
-            runner = stack.enter_context(closing(RayRunner(loopback_settings(Path(scratch)), interrupts)))
             variables = {**users_own, COPIES_VARIABLE: scratch}
-            runner.connect(Setup(scratch, workers, address=None, variables=variables, path=own_path(), build=None))
-        except (OSError, RunError) as error:
-            raise RunError(f"Ray did not start on this machine. {error}\nrunner=serial needs no Ray.") from error
+            setup = Setup(scratch, workers, address=None, variables=variables, path=own_path(), build=None)
+            runner = stack.enter_context(closing(_LocalRay(loopback_settings(Path(scratch)), setup, interrupts)))
         yield runner
         runner.wait_for_prints()
+
+
+@contextmanager
+def _starting() -> Iterator[None]:
+    """Turn an error in the block into a RunError that says that Ray did not start."""
+    try:
+        yield
+    except (OSError, RunError) as error:
+        raise RunError(f"Ray did not start on this machine. {error}\nrunner=serial needs no Ray.") from error
 
 
 def loopback_settings(home: Path) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""How many jobs to run at once after Ray has ended workers because a machine was full."""
+"""How many jobs to run at once after workers were killed because a machine was full."""
 
 import logging
 import math
@@ -35,7 +35,7 @@ class MemoryBackoff:
             self._changed_at = time.monotonic()
 
     def killed(self, submitted_at: float, workers: int) -> None:
-        """Halve the limit, because Ray ended a job for lack of memory.
+        """Halve the limit, because a job's worker was killed for lack of memory.
 
         Args:
             submitted_at: By ``time.monotonic``. A job from before the limit was last halved is ignored.
@@ -52,8 +52,8 @@ class MemoryBackoff:
         if self._limit < self._lowest:
             self._lowest = self._limit
             log.warning(
-                "The machine is full: it ran out of memory, and Ray ended a worker. Its trials are solved again, "
-                "with fewer batches at once (%d) until there is room.",
+                "The machine is full: it or the job ran out of memory, and a worker was killed. Its trials are solved "
+                "again, with fewer batches at once (%d) until there is room.",
                 self._limit,
             )
         if running > 1:

@@ -18,13 +18,14 @@ import ray
 from ray import exceptions
 
 from pipeline.errors import RunError
-from pipeline.execution.runners import ONE_THREAD, OUT_OF_MEMORY, JobResult, Lost, ray_private
+from pipeline.execution.runners import NODE_FAILED, OUT_OF_MEMORY, JobResult, Lost, ray_private
 from pipeline.execution.runners.child import Parent
 from pipeline.execution.runners.ray_runner import Reply, Request, Setup
 
 WAIT_SECONDS = 0.5
 COUNT_WORKERS_SECONDS = 2.0
 DEATHS = (exceptions.WorkerCrashedError, exceptions.NodeDiedError, exceptions.ObjectLostError)
+NODE_FAILURES = (exceptions.RuntimeEnvSetupError, exceptions.LocalRayletDiedError)
 
 
 def usable_cores() -> int:
@@ -58,7 +59,11 @@ def make_task(setup: Setup) -> Callable[..., JobResult]:
                     f"The worker on {socket.gethostname()} is refused: it has {found}, and this machine has {build}. "
                     "Install the same version on every node, or take that node out, and run the same command again."
                 )
-        from pipeline.execution.runners.ray_worker import run
+        from pipeline import startup
+
+        startup.own_process()
+        with startup.importing():
+            from pipeline.execution.runners.ray_worker import run
 
         return run(job, attachments, path)
 
@@ -72,6 +77,7 @@ class _Tasks:
         # No retries by Ray: the scheduler splits a job whose worker died, to find out whether a trial is to blame.
         options: dict[str, Any] = {"max_retries": 0, "enable_task_events": False}
         self._task = ray.remote(**options)(task)
+        self._spread_task = ray.remote(**options, scheduling_strategy="SPREAD")(task)
         self._in_flight: dict[ray.ObjectRef, int] = {}
         self._attached: dict[str, ray.ObjectRef] = {}
         self._workers = 0
@@ -98,6 +104,8 @@ class _Tasks:
             results = ray.get(ready)
         except exceptions.RayError:
             results = [_result(reference) for reference in ready]
+            if any(result is NODE_FAILED for result in results):
+                self._task = self._spread_task  # Ray prefers idle nodes, and one that fails each job is always idle
         return {self._in_flight.pop(reference): result for reference, result in zip(ready, results, strict=True)}
 
 
@@ -109,6 +117,8 @@ def _result(reference: ray.ObjectRef) -> JobResult:
         raise RunError(f"A worker could not run its batch. {error.cause}") from error
     except exceptions.OutOfMemoryError:
         return OUT_OF_MEMORY
+    except NODE_FAILURES:
+        return NODE_FAILED
     except DEATHS as error:
         return Lost(f"{type(error).__name__}.")
     return result
@@ -118,8 +128,9 @@ def _connect(setup: Setup) -> None:
     """Attach to the cluster, or start Ray on this machine."""
     options: dict[str, Any] = {"logging_level": "ERROR", **ray_private.init_options(setup.scratch)}
     if setup.scratch is None:
-        ray.init(address=setup.address, runtime_env={"env_vars": ONE_THREAD}, **options)
+        ray.init(address=setup.address, **options)
         return
+    ray_private.skip_unused_services()
     ray.init(
         address="local",
         num_cpus=setup.workers or usable_cores(),

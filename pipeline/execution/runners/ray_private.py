@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ray._private.node import Node
 from ray._private.utils import get_num_cpus
 from ray.job_config import JobConfig
 
@@ -13,6 +14,14 @@ def init_options(scratch: str | None) -> dict[str, Any]:
     ``analysis.py`` or ``solvers.py`` would then be imported in place of ours.
     """
     return {"job_config": JobConfig(_client_job=True), "_temp_dir": scratch}
+
+
+def skip_unused_services() -> None:
+    """Keep `ray.init` from starting the autoscaler and the dashboard's server, which it starts even with no dashboard.
+
+    One machine needs neither, and they take a third of Ray's start-up.
+    """
+    Node.start_monitor = Node.start_api_server = lambda *arguments, **options: None  # type: ignore[method-assign,assignment]
 
 
 def cores_in_quota() -> int:

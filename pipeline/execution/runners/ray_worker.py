@@ -1,5 +1,6 @@
 """A job inside one of Ray's worker processes."""
 
+import functools
 import logging
 import os
 import pickle
@@ -10,7 +11,10 @@ from typing import Any
 
 from pipeline.execution.runners import TERMINATED, JobResult
 from pipeline.execution.runners.child import extend_path
+from pipeline.execution.runners.job import refuse_breakpoints
+from pipeline.execution.runners.pickled_points import forget_points
 from pipeline.execution.runners.worker import Worker
+from pipeline.user_code import unload
 
 # After SIGTERM, a worker lives this long, so that its result reaches the launch.
 EXIT_DELAY_SECONDS = 1.0
@@ -28,9 +32,12 @@ def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> JobResult:
     if _terminated.is_set():
         os._exit(1)
     extend_path(path)
+    refuse_breakpoints()
     rays_own = signal.signal(signal.SIGTERM, _drop_job)
     try:
-        result: JobResult = _worker.solve(pickle.loads(job).attaching(attachments))
+        unpickled = pickle.loads(job)
+        _begin_launch(unpickled.launch)
+        result: JobResult = _worker.solve(unpickled.attaching(attachments))
     except BaseException:
         if not _terminated.is_set():
             raise
@@ -42,6 +49,15 @@ def run(job: bytes, attachments: dict[str, Any], path: list[str]) -> JobResult:
         _worker.close()
         threading.Timer(EXIT_DELAY_SECONDS, os._exit, [1]).start()
     return result
+
+
+@functools.lru_cache(1)
+def _begin_launch(number: int) -> None:
+    """On the first job of each launch, drop the user's code of the launch before, with any state that it has kept."""
+    if number > 1:
+        _worker.close()
+        unload()
+        forget_points()
 
 
 def _drop_job(number: int, frame: object) -> None:

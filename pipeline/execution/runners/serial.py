@@ -13,18 +13,18 @@ _TURN = threading.RLock()
 
 
 class SerialRunner(Runner):
-    """Solves its one job when it is asked to ``collect``. ``note`` is told if the solvers must be compiled."""
+    """Solves its one job when it is asked to ``collect``. See ``Runners`` for the arguments."""
 
-    def __init__(self, note: Callable[[str], None], interrupts: Interrupts) -> None:
+    def __init__(self, note: Callable[[str], None], interrupts: Interrupts, debug: bool = False) -> None:
         self._worker = Worker(note)
-        self._interrupts = interrupts
+        self._interrupts, self._debug = interrupts, debug
         self._submitted: list[tuple[Any, Job]] = []
 
     def has_room(self) -> bool:
         return not self._submitted
 
     def submit(self, ticket: Any, job: Job) -> None:
-        self._submitted.append((ticket, job))
+        self._submitted.append((ticket, job._replace(debug=True, trial_timeout_s=None) if self._debug else job))
 
     def collect(self) -> list[tuple[Any, JobResult]]:
         ticket, job = self._submitted.pop()

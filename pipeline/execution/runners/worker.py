@@ -18,10 +18,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from pipeline import startup
 from pipeline.errors import RunError
 from pipeline.execution.runners import ONE_THREAD, TERMINATED, Job, JobResult, Lost, TimedOut
 from pipeline.execution.runners.child import Child, ChildEndedError, Parent, extend_path, own_path
-from pipeline.execution.runners.job import prepare, solve
+from pipeline.execution.runners.job import prepare, refuse_breakpoints, solve
 from pipeline.user_code.data_files import COPIES_VARIABLE
 
 # Running a user's file, with its imports, is not part of a solve. It gets this much more time.
@@ -151,6 +152,8 @@ def _serve() -> None:
     listen_to_compiler(timer.on_compiler)
     sys.meta_path.insert(0, timer)
     extend_path(path)
+    refuse_breakpoints()
+    startup.own_process()
     while True:
         try:
             parent.send(_solve_with_timer(pickle.loads(parent.receive()), timer, parent.send))

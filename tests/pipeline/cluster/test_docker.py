@@ -62,6 +62,7 @@ def test_compose_publishes_nothing_and_demands_a_token():
 
 def test_the_kuberay_job_has_a_token_our_ray_and_a_valid_command():
     cluster = RAYJOB["spec"]["rayClusterSpec"]
+    assert 0 < RAYJOB["spec"]["preRunningDeadlineSeconds"] < RAYJOB["spec"]["activeDeadlineSeconds"]
     assert cluster["authOptions"] == {"mode": "token"}
     assert cluster["rayVersion"].split(".")[:2] == version("ray").split(".")[:2]
     assert cluster["headGroupSpec"]["serviceType"] == "ClusterIP"

@@ -14,7 +14,7 @@ from unittest import mock
 import pytest
 
 import pipeline
-from pipeline.execution import launch
+from pipeline.execution.runners import choice
 from pipeline.execution.runners.local import loopback_settings
 from solvers.kernels.jit import kernel_cache
 from tests.pipeline.launching import ROWS, assert_same_rows, finish, open_bench, read_rows, survivors
@@ -85,7 +85,7 @@ def test_nothing_missing_means_no_ray_and_no_numba(awkward):
 
 
 def test_checking_a_stored_row_starts_no_ray_and_keeps_the_scheme_out_of_the_launching_process(awkward, monkeypatch):
-    monkeypatch.setattr(launch, "local_runner", None)
+    monkeypatch.setattr(choice, "local_runner", None)
     calls = len(awkward.calls())
     assert "stale" not in awkward.call()
     ((process_id, _),) = awkward.calls()[calls:]

@@ -14,7 +14,7 @@ from pipeline.execution import rows, tally
 from pipeline.execution.runners import OUT_OF_MEMORY, TERMINATED, Lost, Solved, TimedOut
 from pipeline.execution.runners.job import prepare, solve, solve_key
 from pipeline.execution.schedule import Scheduler
-from pipeline.execution.tally import Tally
+from pipeline.execution.tally import Demand, Tally
 from pipeline.planning.expansion import points_of
 from pipeline.store.writer import WRITE_SECONDS
 
@@ -45,9 +45,7 @@ def keys_of(job):
 
 
 def make_scheduler(demands, stored=(), points=POINTS, spread=0.0):
-    tallies = [Tally(point.task.problem) for point in points]
-    for entry in tallies:
-        entry.demands.update(demands)
+    tallies = [Tally(Demand.of(point.task.problem, *demand, None) for demand in demands) for point in points]
     if stored:
         tally.record(tallies, pa.Table.from_batches([rows.unpack(made_up(list(stored), spread))]))
     return Scheduler(points, tallies)
@@ -171,8 +169,7 @@ def test_rows_under_a_target_depend_on_no_order_and_no_interruption():
 
 
 def test_qos_balancing_is_judged_on_the_ser():
-    entry = Tally("qos_balance")
-    entry.demands.add((1000, 0.05))
+    entry = Tally([Demand.of("qos_balance", 1000, 0.05, None)])
     steady, scattered = np.ones(100), np.random.default_rng(0).exponential(size=100)
     known = {"point": [0] * 100, "trial": np.arange(100), "status": ["ok"] * 100}
     tally.record([entry], pa.table(known | {"power_dbm": steady, "ser": scattered}))
@@ -182,7 +179,6 @@ def test_qos_balancing_is_judged_on_the_ser():
 
 
 def test_a_point_with_no_feasible_trial_runs_to_the_cap():
-    entry = Tally("power_min")
-    entry.demands.add((150, 0.05))
-    entry.add(np.arange(100), np.full(100, INFEASIBLE), np.nan)
+    entry = Tally([Demand.of("power_min", 150, 0.05, None)])
+    entry.add(np.arange(100), np.full(100, INFEASIBLE), {"power_dbm": np.full(100, np.nan)})
     assert list(entry.missing()) == [100, 150]

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -14,6 +15,11 @@ from pipeline.store import changes, folder
 from pipeline.store.folder import is_locked, locked
 
 fcntl = pytest.importorskip("fcntl")
+CONTAINER = ["unshare", "--pid", "--fork", "--mount-proc"]
+
+
+def can_make_container():
+    return shutil.which("unshare") and subprocess.run([*CONTAINER, "true"], capture_output=True).returncode == 0
 
 
 def snapshot(path):
@@ -26,7 +32,7 @@ def assert_kept_out(path):
         pass
 
 
-@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK], ids=errno.errorcode.get)
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, 524], ids=str)
 def no_flock(request, monkeypatch):
     def refuse(*arguments):
         raise OSError(request.param, os.strerror(request.param))
@@ -77,6 +83,24 @@ def test_the_lease_of_a_killed_launch_is_taken_over_at_once(tmp_path, no_flock):
     started = time.monotonic()
     with locked(tmp_path):
         assert time.monotonic() - started < folder.LEASE_SECONDS
+
+
+@pytest.mark.skipif(not can_make_container(), reason="needs the right to make a namespace of process ids")
+def test_in_a_container_a_dead_launchs_lease_is_recognised(tmp_path):
+    script = """
+import filelock, os, pathlib, sys
+from pipeline.store.folder import is_locked
+folder = pathlib.Path(sys.argv[1])
+if not os.fork():
+    lease = filelock.SoftFileLease(folder / ".lease", lease_duration=60.0)
+    lease.acquire()
+    print(is_locked(folder), flush=True)
+    os._exit(0)
+os.wait()
+print(is_locked(folder))
+"""
+    done = subprocess.run([*CONTAINER, sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "False"], done.stderr
 
 
 @pytest.mark.parametrize("no_flock", [errno.ENOSYS], indirect=True)
