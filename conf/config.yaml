@@ -9,7 +9,7 @@ defaults:
 # Each of these takes a value or a list, and lists form a grid. So do channel, channel.KEY, surface.KEY,
 # solver.KEY, and param.NAME for an argument of your own functions. `--cfg job` lists the sections' keys.
 seed: 0                   # the seed of the random channels; rows of several seeds pool
-problem: power_min        # power_min, qos_balance, rate_max
+problem: power_min        # power_min, qos_balance, rate_max, or FILE.py:FUNCTION
 scheme: [slp_rcg, slp_direct, slp_no_irs] # a built-in scheme, or FILE.py:FUNCTION
 gamma_db: 10              # Γ, each user's QoS requirement
 budget_dbm: 20            # P, the transmit power
@@ -25,6 +25,7 @@ min_amplitude: 1          # below 1, an element's amplitude depends on its phase
 max_symbol_vectors: 4096  # past this many, symbol vectors are sampled
 n_extra_streams: 0        # further columns of W that carry Gaussian signals, under a problem of your own
 n_observers: 0            # E, receivers that get no symbols: eavesdroppers, radar targets, energy harvesters
+estimator: null           # FILE.py:FUNCTION that makes the channel that every scheme sees; null is the true one
 surface: passive          # passive, star, beyond_diagonal, active
 
 gamma_offsets_db: null    # one value for each user, added to gamma_db

@@ -92,7 +92,10 @@ _USES_IRS = only("scheme.uses_irs", True)
 # fmt: off
 SETTINGS = {
     "seed": Key(0, Count(0, 2**63 - 1), "Seed", help="the seed of the random channels; rows of several seeds pool"),
-    "problem": Key("power_min", OneOf(*PROBLEMS), "Problem", help=", ".join(PROBLEMS)),
+    "problem": Key(
+        "power_min", Range(str, values.problem, is_text=True), "Problem",
+        help=f"{', '.join(PROBLEMS)}, or FILE.py:FUNCTION",
+    ),
     "scheme": Key(
         ["slp_rcg", "slp_direct", "slp_no_irs"], Range(str, values.scheme, is_text=True), "Scheme",
         help="a built-in scheme, or FILE.py:FUNCTION",
@@ -121,6 +124,10 @@ SETTINGS = {
     "n_observers": Key(
         0, Count(0, limits.MAX_USERS), "Observers E", legacy=0, sparse=True, symbol="E",
         help="E, receivers that get no symbols: eavesdroppers, radar targets, energy harvesters",
+    ),
+    "estimator": Key(
+        None, optional(Range(str, values.estimator, is_text=True)), "Estimator", sparse=True,
+        help="FILE.py:FUNCTION that makes the channel that every scheme sees; null is the true one",
     ),
     "surface": Key(
         PASSIVE.name, OneOf(*SURFACES), "Surface", help=", ".join(SURFACES),
@@ -205,7 +212,7 @@ GRID_KEYS = [name for name, key in SETTINGS.items() if key.forms_grid]
 def param_key(name: str) -> Key:
     """The declaration of `param.NAME`, which a point uses if one of its functions takes that keyword-only argument."""
     argument = name.removeprefix(PARAM)
-    is_taken = where("parameters", holds=lambda taken: argument in taken, cause="these schemes and channels")
+    is_taken = where("parameters", holds=lambda taken: argument in taken, cause="these functions")
     return Key(None, Range(None, values.argument), argument, used_by=[is_taken])
 
 
@@ -216,6 +223,8 @@ COLUMNS = {
     **POINT_KEYS,
     "scheme_version": Key(None, Count(1, 2**31), "Scheme version", legacy=1),
     "channel_version": Key(None, Count(1, 2**31), "Channel version", legacy=1),
+    "problem_hash": Key(None, Text(), "Problem file", sparse=True),
+    "estimator_hash": Key(None, Text(), "Estimator file", sparse=True),
     "numerics_version": Key(None, Count(1, 2**31), "Numerics version"),
     "channel_hash": Key(None, Text(), "Channel file"),
     "scheme_hash": Key(None, Text(), "Scheme file"),

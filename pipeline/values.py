@@ -15,6 +15,7 @@ from pipeline.errors import InputError
 from pipeline.user_code import Component, UserFunction
 from solvers.keys import Key
 from solvers.metrics import METRICS
+from solvers.problems import PROBLEMS
 from solvers.ranges import Decibels, PerUser, choices, text
 from solvers.registry import SCHEMES
 
@@ -101,7 +102,7 @@ def names_a_function(value: Any) -> bool:
 
 
 def component(value: Any, kind: str, built_in: Iterable[str] = ()) -> Component:
-    """The scheme, metric or channel that `value` names: one of `built_in`, or a function of the user's own."""
+    """The component of this kind that `value` names: one of `built_in`, or a function of the user's own."""
     if names_a_function(value):
         return UserFunction.read(value, kind)
     if "," in (name := text(value.name if isinstance(value, Component) else value)):
@@ -114,6 +115,18 @@ def component(value: Any, kind: str, built_in: Iterable[str] = ()) -> Component:
 def scheme(value: Any) -> Component:
     """One scheme."""
     return component(value, "scheme", SCHEMES)
+
+
+def problem(value: Any) -> Component:
+    """One problem."""
+    return component(value, "problem", PROBLEMS)
+
+
+def estimator(value: Any) -> Component:
+    """One estimator, of which none is built in."""
+    if not names_a_function(value):
+        raise ValueError("must be null, or a function of your own as FILE.py:FUNCTION")
+    return component(value, "estimator")
 
 
 def scheme_name(value: Any) -> str:

@@ -90,3 +90,12 @@ def test_the_examples_metric_gets_means_intervals_gains_and_a_figure(steps):
     np.testing.assert_allclose(gains.metric_efficiency_gain, np.subtract(own, direct))
     lines = plot(steps, x="param_step", y="metric_efficiency").axes[0].lines
     assert any(len(line.get_ydata()) == 2 and np.allclose(line.get_ydata(), own) for line in lines)
+
+
+def test_the_least_squares_estimate_has_the_error_that_theory_gives():
+    estimate, rng = runpy.run_path(str(EXAMPLES / "pilots.py"))["estimate"], np.random.default_rng(0)
+    truth = Channel(rng.normal(size=(2, 8)), cascade=rng.normal(size=(15, 2, 8)), noise_dbm=[-20, -10])
+    estimates = [estimate(truth, rng, pilot_dbm=3) for _ in range(20)]
+    errors = np.array([[links["direct"] - truth.direct, *(links["cascade"] - truth.cascade)] for links in estimates])
+    variance = truth.sigma**2 / (2 * 16 * 10 ** (3 / 10 - 3))  # σ² / (K (N + 1) P)
+    np.testing.assert_allclose((abs(errors) ** 2).mean(axis=(0, 1, 3)), variance, rtol=4 / np.sqrt(20 * 16 * 8))

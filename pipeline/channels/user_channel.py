@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from pipeline.channels.model import ChannelModel, Links, Scene
+from pipeline.channels.user_links import call_for_links
 from pipeline.user_code import UserCodeError, UserFunction
-from solvers.model.channel import LINK_AXES
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class TrialScene:
         n_users: K.
         d_m: The config's ``d_m``, in metres, or None. What it moves is up to the function.
         trial: The trial's number, from 0.
+        n_observers: E. The links have K + E rows, with the observers last.
     """
 
     n_elements: int
@@ -26,6 +27,7 @@ class TrialScene:
     n_users: int
     d_m: float | None
     trial: int
+    n_observers: int = 0
 
 
 class UserChannel(ChannelModel):
@@ -47,37 +49,14 @@ class UserChannel(ChannelModel):
     def columns(self) -> dict[str, Any]:
         return self.function.identity | self.function.columns
 
+    def has_links(self, scene: Scene) -> bool:
+        try:
+            return "cascade" not in self.draw(scene, 0)
+        except UserCodeError:  # its rows will say so
+            return True
+
     def draw(self, scene: Scene, trial: int) -> Links:
         """Raises UserCodeError, which names the function and the link at fault."""
-        import numpy as np  # not needed to check a config
-
-        own, global_generators = np.random.SeedSequence(scene.seed, spawn_key=(trial,)).spawn(2)
-        told = TrialScene(scene.n_elements, scene.n_antennas, scene.n_users, scene.d_m, trial)
-        seed = int(global_generators.generate_state(1, np.uint64)[0])
-        links = self.function.call(told, np.random.Generator(np.random.PCG64(own)), seed=seed)
-        try:
-            return _checked(links, {"N": scene.n_elements, "M": scene.n_antennas, "K": scene.n_users})
-        except ValueError as error:
-            raise UserCodeError(f"channel {self.name}: {error}") from None
-
-
-def _checked(links: Any, sizes: dict[str, int]) -> Links:
-    import numpy as np
-
-    if not isinstance(links, Mapping) or set(links) not in ({"direct", "bs_irs", "irs_user"}, {"direct", "cascade"}):
-        found = f"one of {', '.join(map(str, links)) or 'nothing'}" if isinstance(links, Mapping) else repr(type(links))
-        raise ValueError(
-            f"it must return a dict of direct with bs_irs and irs_user, or of direct with cascade, not {found}. "
-            "A blocked link is an array of zeros."
-        )
-    checked = {}
-    for name, value in links.items():
-        try:
-            checked[name] = link = np.array(value, dtype=complex)
-        except (TypeError, ValueError):
-            raise ValueError(f"{name} must be an array of numbers, not {type(value).__name__}.") from None
-        if link.shape != (shape := tuple(sizes[axis] for axis in LINK_AXES[name])):
-            raise ValueError(f"{name} must have the shape ({', '.join(LINK_AXES[name])}) = {shape}, not {link.shape}.")
-        if not np.isfinite(link).all():
-            raise ValueError(f"{name} holds NaN or infinity.")
-    return checked
+        told = TrialScene(scene.n_elements, scene.n_antennas, scene.n_users, scene.d_m, trial, scene.n_observers)
+        rows = {scene.n_receivers: "K + n_observers" if scene.n_observers else "K"}
+        return call_for_links(self.function, told, scene, trial, rows)

@@ -66,7 +66,7 @@ def _word(value: Any, key: str) -> str:
         items = (f"{name}:{_word(item, name)}" for name, item in value.items())
         return f"{{{','.join(items)}}}"
     if callable(value):
-        value = UserFunction.read(value, {"metrics": "metric", "channel": "channel"}.get(key, "scheme")).spec
+        value = UserFunction.read(value, "metric" if "metric" in key else key).spec
     if isinstance(value, str):
         is_bare = re.fullmatch(r"[A-Za-z_/][\w./:-]*", value) and value.lower() not in ("null", "true", "false")
         return value if is_bare else f'"{value}"' if "'" in value else f"'{value}'"

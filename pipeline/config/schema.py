@@ -14,7 +14,6 @@ from pipeline.errors import InputError
 from pipeline.settings import GRID_KEYS, PARAM, POINT_KEYS, SECTIONS, SETTINGS, forms_grid, param_key, takes_list
 from pipeline.user_code import Component
 from solvers.keys import Key
-from solvers.problems import problem_of
 from solvers.ranges import OneOf, choices
 
 
@@ -48,15 +47,21 @@ class Config:
         """The declarations of the keys in `values` that identify a point, `param.*` included."""
         return POINT_KEYS | {name: param_key(name) for name in self.values if name.startswith(PARAM)}
 
-    def schemes(self, problem: str) -> list[Component]:
+    def schemes(self, problem: Component) -> list[Component]:
         """The schemes to run: those that any config file or the user set, or else the problem's default ones."""
         is_set = "scheme" in self.given or _plain(self["scheme"]) != SETTINGS["scheme"].default
-        own = None if is_set else problem_of(problem).default_schemes
+        own = None if is_set else problem.declaration.default_schemes
         return list(map(values.scheme, own) if own else self["scheme"])
 
     def components(self) -> list[Component]:
-        """The schemes, the channel model and the metrics."""
-        return [*self["scheme"], self.channel.component, *self["metrics"]]
+        """The channel model, the estimators, the problems, the schemes and the metrics."""
+        return [
+            self.channel.component,
+            *filter(None, self["estimator"]),
+            *self["problem"],
+            *self["scheme"],
+            *self["metrics"],
+        ]
 
     def plain(self) -> dict[str, Any]:
         """Plain data that `validate` reads back, with a one-value list written as the value."""

@@ -26,6 +26,8 @@ def score(metric: Component, truth: Channel, design: Design, task: Task, seed: i
         raise UserCodeError(
             f"metric {metric.name} returned {found}. It must return one finite real number, or None if it has none."
         )
+    if metric.description.get("scale") == "probability" and not 0 <= np.nan_to_num(number.item()) <= 1:
+        raise UserCodeError(f"metric {metric.name} returned {number.item():g}, and is described as a probability.")
     return float(number.item())
 
 

@@ -19,12 +19,14 @@ from pipeline.channels import scale
 from pipeline.errors import InputError, RunError, TrialError
 from pipeline.execution import staleness, tally
 from pipeline.execution.draw_checks import repeated_draws
+from pipeline.execution.problem_check import check_problems
 from pipeline.execution.runners import JobResult, Lost, Runner, Solved
 from pipeline.execution.runners.choice import Runners
 from pipeline.execution.runners.pickled_points import forget_points
 from pipeline.execution.schedule import Scheduler
 from pipeline.execution.tally import Demand, Tally
 from pipeline.execution.totals import Totals
+from pipeline.planning import checks
 from pipeline.planning.plan import Plan, RunnerConfig
 from pipeline.planning.point import Point
 from pipeline.progress import Display
@@ -67,8 +69,12 @@ def launch(plan: Plan, display: Display, runners: Runners) -> Launched:
         TrialError: A trial failed, and ``runners`` debugs.
         KeyboardInterrupt: After the finished rows have been stored.
     """
+    check_problems(plan)
     with locked(plan.output):
-        read_launches(plan.output)  # refuses a newer format
+        earlier = read_launches(plan.output)  # also refuses a newer format
+        stored = {column for record in earlier for sweep in record["sweeps"] for column in sweep.get("metrics", ())}
+        asked = {metric.column for sweep in plan.sweeps for point in sweep.points for metric in point.metrics}
+        checks.derived_columns(asked, stored)
         refuse_newer_parts(plan.output)
         this = Launch(plan, display, runners)
         unload()  # an earlier launch in this process may have loaded the same code with other settings

@@ -2,8 +2,9 @@
 
 import math
 import traceback
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from analysis.stored.format import FAILED, INFEASIBLE, OK, STATUSES
 from pipeline.channels import fading
 from pipeline.channels.estimation import estimate
+from pipeline.channels.user_estimator import estimate_with
 from pipeline.execution import extra_metrics
 from pipeline.execution.batch import Batch
 from pipeline.planning.point import Point
@@ -18,6 +20,7 @@ from pipeline.user_code import UserCodeError
 from solvers import Channel, Design, InfeasibleError, evaluate
 from solvers.metrics import CORE_METRICS
 from solvers.model.design import InvalidDesignError
+from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.schemes.dispatch import solve_or_report
 
@@ -74,15 +77,12 @@ class Trial:
         """Run the point's scheme. The outcome has the design, the scheme's own scores, or the error."""
         outcome = Outcome()
         try:
-            outcome.truth = truth = self.draw()
-            if (level := point.csi_nmse_db) not in self._workspaces:
-                seen = truth if level is None else estimate(truth, level, self._scene.seed, self._number)
-                self._workspaces[level] = (Workspace(seen, (self._scene.seed, self._number)), [])
-            workspace, timed = self._workspaces[level]
+            outcome.truth = self.draw()
+            workspace, timed = self._workspace(point)
             outcome.seen = workspace.channel
-            with point.scheme.running(self._seeds[0]) as scheme:
+            with self.task_of(point) as task, point.scheme.running(self._seeds[0]) as scheme:
                 timed.append(outcome)
-                result = solve_or_report(workspace, point.task, scheme)
+                result = solve_or_report(workspace, task, scheme)
             outcome.trace = result.trace
             if isinstance(result, Design):
                 outcome.design = result
@@ -107,13 +107,26 @@ class Trial:
         outcome.scores = {column: getattr(evaluated, column) for column in CORE_METRICS}
         errors = []
         for metric in point.metrics:
-            column, state = metric.column, self._seeds[1]
             try:
-                outcome.scores[column] = extra_metrics.score(metric, self.draw(), outcome.design, point.task, state)
+                with self.task_of(point) as task:
+                    value = extra_metrics.score(metric, self.draw(), outcome.design, task, self._seeds[1])
+                outcome.scores[metric.column] = value
             except BaseException as error:
-                errors.append(("" if isinstance(error, UserCodeError) else f"metric {column}: ") + _error_text(error))
+                if point.problem.content_hash and metric.name == point.problem.declaration.objective:
+                    return outcome.fail(error)
+                named = "" if isinstance(error, UserCodeError) else f"metric {metric.column}: "
+                errors.append(named + _error_text(error))
                 outcome.exception = outcome.exception or error
         outcome.error = "; ".join(errors) or None
+
+    @contextmanager
+    def task_of(self, point: Point) -> Iterator[Task]:
+        """A block that gives the point's task, in which a user's problem is ready to be called."""
+        if point.task.problem_function is None:
+            yield point.task
+        else:
+            with point.problem.running(self._seeds[1]) as function:
+                yield replace(point.task, problem_function=function)
 
     def share_out_time(self) -> None:
         """Set each outcome's ``solve_seconds``. Points share steps, so this comes after the last of them."""
@@ -121,9 +134,22 @@ class Trial:
             for outcome, seconds in zip(timed, workspace.seconds(), strict=True):
                 outcome.solve_seconds = seconds
 
+    def _workspace(self, point: Point) -> tuple[Workspace, list[Outcome]]:
+        """The workspace of the channel that the point's scheme sees, and the outcomes that were solved in it."""
+        level, seed = point.csi_nmse_db, self._scene.seed
+        separate_links = level is not None and point.task.surface.needs_links
+        if (key := (point.estimator, level, separate_links)) not in self._workspaces:
+            seen = self.draw()
+            if point.estimator is not None:
+                seen = estimate_with(point.estimator, seen, self._scene, self._number)
+            elif level is not None:
+                seen = estimate(seen, level, seed, self._number, separate_links)
+            self._workspaces[key] = Workspace(seen, (seed, self._number)), []
+        return self._workspaces[key]
+
     @cached_property
     def _seeds(self) -> list[int]:
-        """The seeds of the global generators for a scheme and for a metric. They depend on `seed` and the trial."""
+        """The seeds of the global generators for a scheme, and for a metric or problem, in this trial."""
         (numbers,) = fading.uniform(fading.trial_key(self._scene.seed, self._number), fading.USER_SCHEME, 1, 2)
         return [int(number * 2**53) for number in numbers]
 

@@ -18,7 +18,6 @@ from analysis.stored.format import FAILED, OK, STATUSES
 from analysis.stored.parts import Part, visit_parts
 from pipeline.planning.point import Point
 from solvers.metrics import CORE_METRICS, USER_PREFIX
-from solvers.problems import PROBLEMS
 
 Row = Mapping[str, Any]
 
@@ -49,7 +48,8 @@ def choose_probes(folder: Path, points: Sequence[Point]) -> list[Probe]:
         ]
         if unchecked:
             checked.update((function.name, function.content_hash) for function in unchecked)
-            probes.append(Probe(replace(point, metrics=tuple(f for f in unchecked if f.kind == "metric")), row))
+            metrics = tuple(metric for metric in point.metrics if metric in unchecked or metric.name == "objective")
+            probes.append(Probe(replace(point, metrics=metrics), row))
     return probes
 
 
@@ -80,7 +80,7 @@ def _first_rows(folder: Path, point_ids: list[str]) -> list[Row]:
         if not pc.any(pc.is_in(part.read(["point_id"])[0], pa.array(point_ids))).as_py():
             return
         groups = ["point_id", "status", "scored_metrics"]
-        metrics = [name for name in part.schema.names if name.startswith(USER_PREFIX)]
+        metrics = [name for name in part.schema.names if name.startswith(USER_PREFIX) or name == "objective"]
         table = part.read([*groups, "trial", "trace", *CORE_METRICS, *metrics])
         table = table.filter(pc.field("point_id").isin(point_ids) & (pc.field("status") != STATUSES[FAILED]))
         table = table.sort_by("trial").append_column("row", pa.array(range(len(table)), pa.int64()))
@@ -101,11 +101,13 @@ def _drawbacks(point: Point) -> tuple[int, ...]:
 
 
 def _design_difference(probe: Probe, fresh: Row) -> str | None:
-    """Describe the first difference in the status, the core metrics or a user's scheme's trace."""
-    stored, objective = probe.stored, PROBLEMS[probe.point.task.problem].objective
+    """Describe the first difference in the status, the core metrics, or a user's objective or trace."""
+    stored, objective = probe.stored, probe.point.problem.declaration.objective
     if fresh["status"] != stored["status"]:
         return f"the status {fresh['status']} ({fresh['error'] or 'no error'}) where {stored['status']} is stored"
     found = [_difference(column, stored[column], fresh[column]) for column in CORE_METRICS]
+    if probe.point.problem.content_hash:
+        found.append(_difference(objective, stored.get(objective), dict(fresh["metrics"] or ()).get(objective)))
     if probe.point.scheme.content_hash:  # rounding may add or save a last round, so zip stops early
         rounds = enumerate(zip(stored.get("trace") or (), fresh["trace"] or (), strict=False))
         found += [f"in round {number} {text}" for number, pair in rounds if (text := _difference(objective, *pair))]

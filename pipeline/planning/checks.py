@@ -5,11 +5,12 @@ multirun accept the same keys.
 """
 
 import logging
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from analysis.plots.options import ITERATION, FigureOptions, y_choices
+from analysis.stored.format import clashes
 from pipeline.config.compose import HydraJob
 from pipeline.config.schema import Config
 from pipeline.errors import InputError
@@ -20,7 +21,7 @@ from pipeline.user_code import Component
 from pipeline.values import spell
 from solvers.keys import Condition, Key, column_name
 from solvers.metrics import CORE_METRICS
-from solvers.problems import LEVELS, problem_of
+from solvers.problems import LEVELS
 from solvers.ranges import choices
 
 MAX_ROWS = 10**9
@@ -61,7 +62,7 @@ def _remedy(name: str, config: Config, causes: dict[str, Condition]) -> str:
     """What the user can do about a key that no point uses."""
     remedy = "Leave it out"
     if name in LEVELS:
-        remedy += f", sweep {problem_of(config['problem'][0]).level} instead"
+        remedy += f", sweep {config['problem'][0].declaration.level} instead"
     condition = next(iter(causes.values()))
     passing = [choice for choice, passes in built_in_passing(condition).items() if passes]
     if condition.keys == list(condition.names):
@@ -70,7 +71,7 @@ def _remedy(name: str, config: Config, causes: dict[str, Condition]) -> str:
 
 
 def parameters(checked: Checked) -> None:
-    """Refuse a `param.NAME` that no function takes, or that has several values and belongs to a metric."""
+    """Refuse a `param.NAME` that no function takes, or that has several values and belongs to metrics alone."""
     taken = sorted({name for _, config in checked for each in config.components() for name in each.parameters})
     values: dict[str, set[Any]] = defaultdict(set)
     for job, config in checked:
@@ -84,23 +85,41 @@ def parameters(checked: Checked) -> None:
     for name, own in values.items():
         if len({str(value) for value in own}) < len(own):
             raise InputError(f"{PARAM}{name} has values that a column cannot tell apart, such as 1 and the text '1'.")
-    for metric in (metric for _, config in checked for metric in config["metrics"]):
-        if swept := [name for name in metric.parameters if len(values[name]) > 1]:
-            raise InputError(
-                f"{PARAM}{swept[0]} has several values, and the metric {metric.name} takes it. A metric's parameter "
-                "takes one value: for several, define a function for each."
-            )
+    components = [each for _, config in checked for each in config.components()]
+    of_points = {name for each in components if each.kind != "metric" for name in each.parameters}
+    for name in sorted(swept_parameters(checked) - of_points):
+        metric = next(each for each in components if name in each.parameters)
+        raise InputError(
+            f"{PARAM}{name} has several values, and only the metric {metric.name} takes it. A parameter of metrics "
+            "alone takes one value: for several, define a function for each."
+        )
+
+
+def swept_parameters(checked: Checked) -> set[str]:
+    """The names of the `param.*` keys that have several values, in a list or across the jobs."""
+    given = {(name, one) for _, config in checked for name, each in config.section("param").items() for one in each}
+    return {name for name, count in Counter(name for name, _ in given).items() if count > 1}
 
 
 def metric_names(points: Sequence[Point]) -> None:
-    """Refuse two different metrics of one name, since they would share a column."""
+    """Refuse two different metrics whose columns would have one name."""
     seen: dict[str, Component] = {}
     for metric in dict.fromkeys(metric for point in points for metric in point.metrics):
-        if (other := seen.setdefault(metric.column, metric)).metric_hash != metric.metric_hash:
+        if (other := seen.setdefault(metric.column, metric)).content_hash != metric.content_hash:
             raise InputError(
                 f"The metrics {other.spec} and {metric.spec} have one name, and would both be the column "
                 f"{metric.column}. Rename one of the functions."
             )
+    derived_columns(seen)
+
+
+def derived_columns(metrics: Iterable[str], stored: Collection[str] = ()) -> None:
+    """Refuse a metric that is named like a summary column of another, unless the folder already has the two."""
+    for first, second in sorted({*clashes({*metrics, *stored})} - {*clashes(stored)}):
+        raise InputError(
+            f"The summary of the metric {first} has a column {second}, which is also the name of a metric in this "
+            "launch or its folder. Rename one of the functions."
+        )
 
 
 def scheme_names(points: Sequence[Point]) -> None:

@@ -19,7 +19,6 @@ from solvers.metrics import CORE_METRICS
 from solvers.model.limits import MAX_ARRAY_ENTRIES, check_size
 from solvers.model.settings import AUTOMATIC, TASK_KEYS, SolverSettings
 from solvers.model.task import Task
-from solvers.problems import problem_of
 from solvers.ranges import PerUser
 from solvers.surfaces import SURFACES, Surface, System
 from solvers.version import NUMERICS_VERSION
@@ -55,17 +54,20 @@ class _PointMaker:
         self._solvers: dict[tuple[Any, ...], SolverSettings] = {}
         self._surfaces: dict[tuple[Any, ...], Surface] = {}
         self._bound: dict[tuple[Component, str], Component] = {}
-        single = {PARAM + name: values[0] for name, values in config.section("param").items()}
-        self._metrics = [self._bind(metric, single) for metric in config["metrics"]]
+        self._first_arguments = {PARAM + name: values[0] for name, values in config.section("param").items()}
 
     def make(self, chosen: Combination) -> Point:
         """The point of one combination. Raises InputError if it is past a limit, or its channels cannot be drawn."""
         _check_size(chosen)
-        problem, scheme = problem_of(chosen["problem"]), self._bind(chosen["scheme"], chosen)
+        problem, scheme = self._bind(chosen["problem"], chosen), self._bind(chosen["scheme"], chosen)
+        estimator = chosen["estimator"] and self._bind(chosen["estimator"], chosen)
+        if estimator and chosen["csi_nmse_db"] is not None:
+            reason = "both decide which channel the schemes see. Leave one out, or launch them one after the other"
+            raise SettingError({"estimator": f"estimator={estimator} and csi_nmse_db {reason}."})
         chosen = chosen | {name: _per_user(name, chosen) for name in _PER_USER}
         # A scheme that does not choose its own number of starts stores `auto` as 1, which is the legacy value.
         if chosen["solver.direct_starts"] in COLUMNS["solver.direct_starts"].range.words:
-            chooses = problem.objective in scheme.declaration.automatic_starts
+            chooses = problem.declaration.objective in scheme.declaration.automatic_starts
             chosen["solver.direct_starts"] = AUTOMATIC if chooses else 1
         scene, channel_columns = self._scene(chosen)
         surface = self._surface(chosen, scene)
@@ -74,24 +76,27 @@ class _PointMaker:
             _BLANK
             | {_COLUMN[name]: key.stored(chosen[name]) for name, key in POINT_KEYS.items() if name in chosen}
             | channel_columns
+            | (estimator.identity if estimator else {})
+            | problem.identity
             | scheme.identity
             | {"scheme_version": 1 + len(changes), "channel_version": 1 + len(scene.model.changes)}
             | {"numerics_version": NUMERICS_VERSION}
         )
         settings = {name: value for name, value in settings.items() if value is not None or name not in _SPARSE}
-        shown, hashed = _argument_columns(scheme, scene.model.component)
+        shown, hashed = _argument_columns(scheme, problem, scene.model.component, *filter(None, [estimator]))
         identity = {name: value for name, value in settings.items() if name not in shown} | hashed
-        metrics = dict.fromkeys(
-            [*(Component("metric", name) for name in (*problem.metrics, *surface.metrics)), *self._metrics]
-        )
+        asked = [self._bind(metric, self._first_arguments | chosen) for metric in self._config["metrics"]]
+        always = [Component("metric", name) for name in (*problem.declaration.metrics, *surface.metrics)]
         return Point(
             point_id=identify(identity, self._legacy),
             settings=settings | shown,
             scene=scene,
             scheme=scheme,
-            task=self._task(chosen, surface),
+            problem=problem,
+            task=self._task(chosen, problem, surface),
             csi_nmse_db=chosen["csi_nmse_db"],
-            metrics=tuple(metric for metric in metrics if metric.name not in CORE_METRICS),
+            estimator=estimator,
+            metrics=tuple(metric for metric in dict.fromkeys([*always, *asked]) if metric.name not in CORE_METRICS),
             earlier=earlier_ids(identity, self._legacy, changes, scene.model.changes),
         )
 
@@ -113,7 +118,7 @@ class _PointMaker:
         kind = SURFACES[chosen["surface"]]
         keys = {name.removeprefix(kind.prefix): chosen[name] for name in kind.declared() if name in chosen}
         task = {name: chosen[name] for name in ("bits", "min_amplitude")}
-        task["has_budget"] = problem_of(chosen["problem"]).has_budget
+        task["has_budget"] = chosen["problem"].declaration.has_budget
         if (key := (kind, id(scene), chosen["noise_dbm"], *keys.items(), *task.values())) not in self._surfaces:
             sizes = {name: chosen[name] for name in ("n_elements", "n_antennas", "n_users", "n_observers")}
             has_links = not kind.needs_links or scene.model.has_links(scene)  # asking may draw a user's channel
@@ -127,7 +132,7 @@ class _PointMaker:
                 raise InputError(f"{str(error).rstrip('.')}.") from None
         return self._surfaces[key]
 
-    def _task(self, chosen: Combination, surface: Surface) -> Task:
+    def _task(self, chosen: Combination, problem: Component, surface: Surface) -> Task:
         """What the scheme is asked to do. A key that the combination does not use has the default of `Task`."""
         prefix = SolverSettings.prefix
         constants = {name.removeprefix(prefix): chosen[name] for name in SolverSettings.declared() if name in chosen}
@@ -135,6 +140,7 @@ class _PointMaker:
             self._solvers[key] = SolverSettings(**constants)
         extras = tuple((name, chosen[name]) for name in _EXTRAS if name in chosen)
         fields = {name: chosen[name] for name in _TASK_FIELDS if name in chosen}
+        fields["problem"], fields["problem_function"] = problem.name, problem if callable(problem) else None
         return Task(**fields, surface=surface, extras=extras, solver=self._solvers[key])
 
     def _bind(self, component: Component, chosen: Combination) -> Component:

@@ -10,10 +10,10 @@ from pipeline.config.schema import Config
 from pipeline.settings import GRID_KEYS
 from pipeline.values import spell
 from solvers.keys import Condition, Key, unused_keys
-from solvers.problems import problem_of
 from solvers.registry import why_undefined
 
 MAX_POINTS = 50_000  # in one launch
+_COMPONENT_KEYS = ("problem", "scheme", "estimator")
 
 Combination = dict[str, Any]
 """One value for each dotted key that it uses. Of the other keys, it has those whose `if_unused` is not null."""
@@ -51,7 +51,7 @@ def combinations(config: Config) -> Iterator[Combination]:
 
 def why_left_out(chosen: Combination) -> str | None:
     """Why the grid leaves a combination out, such as a PSK-only scheme with QAM, or None if it does not."""
-    return why_undefined(chosen["scheme"].name, chosen["problem"], chosen["modulation"], chosen["surface"])
+    return why_undefined(chosen["scheme"].name, chosen["problem"].name, chosen["modulation"], chosen["surface"])
 
 
 def ignored_keys(config: Config) -> dict[str, dict[str, Condition]]:
@@ -69,14 +69,16 @@ def _cause(condition: Condition, facts: Mapping[str, Any]) -> str:
 def _cases(config: Config, keys: Mapping[str, Key]) -> Iterator[tuple[dict[str, Any], dict[str, Condition]]]:
     """Each choice of the values that the conditions of `keys` read, with the keys that this choice does not use."""
     read = {name for key in keys.values() for condition in key.used_by for name in condition.names}
-    deciding = [name for name in GRID_KEYS if name in read and name not in ("problem", "scheme")]
+    deciding = [name for name in GRID_KEYS if name in read and name not in _COMPONENT_KEYS]
     channel = config.channel.by_key() | {"channel": config.channel.name}
     for problem in config["problem"]:
-        for scheme in config.schemes(problem):
-            fixed = channel | {"problem": problem, "scheme": scheme.name, "chosen_scheme": scheme}
-            fixed["parameters"] = {*scheme.parameters, *config.channel.component.parameters}
-            for key, declaration in (("problem", problem_of(problem)), ("scheme", scheme.declaration)):
-                fixed |= {f"{key}.{attribute}": value for attribute, value in vars(declaration).items()}
+        for scheme, estimator in itertools.product(config.schemes(problem), config["estimator"]):
+            components = dict(zip(_COMPONENT_KEYS, (problem, scheme, estimator), strict=True))
+            fixed = channel | {key: each and each.name for key, each in components.items()} | {"components": components}
+            takers = filter(None, (config.channel.component, *components.values()))
+            fixed["parameters"] = {name for each in takers for name in each.parameters}
+            for each in (problem, scheme):
+                fixed |= {f"{each.kind}.{attribute}": value for attribute, value in vars(each.declaration).items()}
             for values in itertools.product(*(config[name] for name in deciding)):
                 facts = fixed | dict(zip(deciding, values, strict=True))
                 yield facts, unused_keys(keys, facts)
@@ -89,4 +91,4 @@ def _subgrids(config: Config) -> Iterator[dict[str, list[Any]]]:
     for facts, unused in _cases(config, keys):
         axes = {name: [facts[name]] if name in facts else lists[name] for name in keys if name not in unused}
         axes |= {name: [keys[name].if_unused] for name in unused if keys[name].if_unused is not None}
-        yield axes | {"scheme": [facts["chosen_scheme"]]}
+        yield axes | {name: [component] for name, component in facts["components"].items()}

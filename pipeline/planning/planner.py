@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import yaml
 
+from analysis.stored.format import PARAM_PREFIX
 from pipeline.channels.scale import about_scale
 from pipeline.config import channel_keys, overrides
 from pipeline.config.channel_keys import SettingError
@@ -25,9 +26,9 @@ from pipeline.planning.expansion import expand
 from pipeline.planning.plan import Plan, RunnerConfig, Sweep
 from pipeline.planning.point import Point
 from pipeline.user_code import Component
+from pipeline.user_code.sources import function_name
 from pipeline.values import spell
 from solvers.metrics import METRICS, USER_PREFIX, gain_column
-from solvers.problems import problem_of
 from solvers.ranges import choices
 
 T = TypeVar("T")
@@ -155,7 +156,7 @@ def show(jobs: Sequence[HydraJob], resolved: bool) -> str:
         flat = with_defaults((resolve(job) if resolved else job).values)
         if config.channel.files():
             flat = {key: value for key, value in flat.items() if key in job.origins or key not in _FROM_FILE}
-        if "scheme" not in job.origins and any(problem_of(name).default_schemes for name in config["problem"]):
+        if "scheme" not in job.origins and any(each.declaration.default_schemes for each in config["problem"]):
             flat["scheme"] = [scheme.spec for scheme in config.schemes(config["problem"][0])]
             if len(config["problem"]) > 1:
                 del flat["scheme"]  # each problem runs its own
@@ -255,12 +256,26 @@ def _points(job: HydraJob, config: Config) -> list[Point]:
         return expand(config)
 
 
+def _without_unset_metrics(points: Sequence[Point], swept: set[str]) -> Iterator[Point]:
+    """The points, each without the metrics that take a swept parameter of which the point has no value."""
+    unscored: dict[tuple[str, str], str] = {}
+    for point in points:
+        unset = {name for name in swept if PARAM_PREFIX + name not in point.settings}
+        left_out = [metric for metric in point.metrics if unset.intersection(metric.parameters)]
+        unscored |= {(point.scheme.name, metric.column): min(unset & {*metric.parameters}) for metric in left_out}
+        kept = tuple(metric for metric in point.metrics if metric not in left_out)
+        yield dataclasses.replace(point, metrics=kept) if left_out else point
+    for (scheme, column), name in unscored.items():
+        log.warning("%s does not take the swept param.%s, so it gets no %s, which needs a value.", scheme, name, column)
+
+
 def _sweeps(checked: list[tuple[HydraJob, Config]]) -> list[Sweep]:
     """Group the jobs' points into sweeps: one for each experiment, problem, set of figure keys and number of trials."""
     expanded = [(job, config, _points(job, config)) for job, config in checked]
-    checks.metric_names([point for *_, points in expanded for point in points])
+    everything = [point for *_, points in expanded for point in points]
+    checks.metric_names(everything)
     distinct: dict[str, Point] = {}
-    for point in (point for *_, points in expanded for point in points):
+    for point in _without_unset_metrics(everything, checks.swept_parameters(checked)):
         # A point that several jobs share is solved once, and scored for all their metrics.
         if (earlier := distinct.setdefault(point.point_id, point)).metrics != point.metrics:
             metrics = {metric.column: metric for metric in (*earlier.metrics, *point.metrics)}
@@ -269,7 +284,8 @@ def _sweeps(checked: list[tuple[HydraJob, Config]]) -> list[Sweep]:
     groups: dict[tuple[Any, ...], tuple[dict[str, Point], list[Config]]] = {}
     for job, config, points in expanded:
         for problem in config["problem"]:
-            if own := {point.point_id: distinct[point.point_id] for point in points if point.task.problem == problem}:
+            ids = [point.point_id for point in points if point.problem.identity == problem.identity]
+            if own := {point_id: distinct[point_id] for point_id in ids}:
                 alike = (
                     config["trials"],
                     config["target_rel_error"],
@@ -291,7 +307,7 @@ def _sweeps(checked: list[tuple[HydraJob, Config]]) -> list[Sweep]:
     sweeps, seen = [], Counter[str]()
     for (name, problem, *_), (merged, members) in groups.items():
         if any(key[0] == name and key[1] != problem for key in groups):
-            name = f"{name}_{problem}"
+            name = f"{name}_{function_name(problem.name)}"
         seen[name] += 1
         points, first = list(merged.values()), members[0]
         figure = first.section("figure")

@@ -26,7 +26,7 @@ class Rebuilt:
     Attributes:
         point_id: The id of its rows. `point.point_id` differs if the scheme or the channel has a new version.
         point: The point as this release solves it, with no metrics but its problem's.
-        metric_hashes: The extra metrics that the latest launch of it asked for, by column.
+        metric_hashes: The extra metrics that the latest launch of it asked for with one set of arguments, by column.
         notes: What the user should know, such as that a copy of their code is taken.
     """
 
@@ -45,7 +45,7 @@ def rebuild(folder: Path, prefix: str) -> Rebuilt:
             f"Point {point_id} was solved with numerics version {version}, and this release has {NUMERICS_VERSION}, "
             f"which gives other results. Install the release that {launch / LAUNCH_FILE} names."
         )
-    metric_hashes = {column: hashes[-1] for column, hashes in latest.get("metrics", {}).items()}
+    metric_hashes = {column: hashes[0] for column, hashes in latest.get("metrics", {}).items() if len(hashes) == 1}
     refusals = []
     for launch, sweep in origins:
         settings = sweep["points"][point_id]
@@ -83,7 +83,7 @@ def points_like(config: Mapping[str, Any], settings: Mapping[str, Any]) -> list[
     for key in GRID_KEYS:
         setting = SETTINGS[key]
         stored = settings.get(column_name(key), setting.legacy)
-        if key == "scheme" and settings.get("scheme_hash"):
+        if settings.get(f"{key}_hash"):  # a user's function, which the caller has put in
             continue
         if stored is not None or setting.default is None:
             flat[key] = next((word for word, number in setting.range.words.items() if number == stored), stored)
@@ -122,11 +122,12 @@ def _has_the_channel(config: Mapping[str, Any], settings: Mapping[str, Any]) -> 
 
 
 def _with_own_functions(config: Mapping[str, Any], settings: Mapping[str, Any], kept: KeptCode) -> dict[str, Any]:
-    """The config with the point's own scheme and channel, as they were, and with their arguments set."""
+    """The config with the point's own functions, as they were, and with their arguments set."""
     changed = {**config, "metrics": [], "param": {}}
     named = {"channel": [config["channel"]["name"]]} if settings["channel"] not in CHANNEL_MODELS else {}
-    if settings.get("scheme_hash"):
-        named["scheme"] = config["scheme"] if isinstance(config["scheme"], list) else [config["scheme"]]
+    for kind in ("scheme", "problem", "estimator"):
+        if settings.get(f"{kind}_hash"):
+            named[kind] = list(filter(None, config[kind])) if isinstance(config[kind], list) else [config[kind]]
     for kind, specs in named.items():
         function, values = kept.function(kind, settings[kind], settings[f"{kind}_hash"], specs), {}
         for parameter in function.signature:

@@ -116,6 +116,12 @@ def _sweep_json(sweep: Sweep) -> dict[str, Any]:
         "target_metric": sweep.target_metric,
         "figure": sweep.figure | {"overlay": (path := _overlay(sweep)) and copy_name(path)},
         "metrics": {column: sorted(hashes) for column, hashes in metrics.items()},
+        "descriptions": {
+            each.column if each.kind == "metric" else each.name: each.description
+            for point in sweep.points
+            for each in (point.problem, *point.metrics)
+            if each.description
+        },
         "layouts": distinct_layouts((point.scene for point in sweep.points), _star_sides(sweep.points)),
         "channel_names": channel_names(sweep.points),
         "configs": sweep.configs,

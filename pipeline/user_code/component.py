@@ -1,4 +1,4 @@
-"""The one type for a scheme, a metric or a channel model, whether it is built in or the user's own."""
+"""The one type for a scheme, metric, channel model, problem or estimator, whether built in or the user's own."""
 
 import pkgutil
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from pipeline.user_code.parameters import Parameter, Scalar
 from solvers.metrics import METRICS
+from solvers.problems import problem_of
 from solvers.registry import SCHEMES
 
 _TABLES: dict[str, Mapping[str, Any]] = {"scheme": SCHEMES, "metric": METRICS}
@@ -22,16 +23,18 @@ class Component:
     This class is a built-in one. The subclass `UserFunction` adds the user's code and its arguments.
 
     Attributes:
-        kind: `scheme`, `metric` or `channel`.
+        kind: `scheme`, `metric`, `channel`, `problem` or `estimator`.
         name: Its name in the table of results, such as `slp_direct` or `mine.py:solve`.
         content_hash: The hash of the user's code, with the files that it imports. None if it is built in.
         signature: The keyword-only arguments that `param.NAME` can set.
+        description: What `solvers.describe` says of a user's metric or problem.
     """
 
     kind: str
     name: str
     content_hash: str | None = None
     signature: tuple[Parameter, ...] = field(default=(), compare=False, repr=False)
+    description: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __str__(self) -> str:
         return self.name
@@ -43,8 +46,8 @@ class Component:
 
     @property
     def declaration(self) -> Any:
-        """Its entry in `SCHEMES` or `METRICS`. A user's function gets an entry with the defaults."""
-        return _TABLES[self.kind][self.name]
+        """Its entry in `SCHEMES`, `METRICS` or `PROBLEMS`. A user's function gets an entry with the defaults."""
+        return problem_of(self.name) if self.kind == "problem" else _TABLES[self.kind][self.name]
 
     @property
     def identity(self) -> dict[str, str]:

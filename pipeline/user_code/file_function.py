@@ -50,6 +50,11 @@ class FileFunction:
         tree = parse(self.sources.files[self.sources.entry], Path(self.sources.entry))
         return parameters.of_source(tree, function_name(self.name))
 
+    def may_be_described(self) -> bool:
+        """Whether one of the files seems to use ``solvers.describe``."""
+        pattern = r"\bdescribe(\s+as\b|\(\s*(\*\*|label|unit|scale|higher_is_better))"
+        return any(re.search(pattern, text) for text in self.sources.files.values())
+
     def load(self, package: PrivatePackage) -> Callable[..., Any]:
         """Run the file, if the package has not yet, and return the function."""
         return getattr(package.entry(), function_name(self.name))

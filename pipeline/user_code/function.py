@@ -6,13 +6,14 @@ import json
 import os
 import sys
 import traceback
+import types
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, cast
 
-from analysis.stored.format import PARAM_PREFIX
+from analysis.stored.format import PARAM_PREFIX, tagged
 from pipeline.errors import InputError
 from pipeline.user_code import live_function, parameters
 from pipeline.user_code.component import Component
@@ -23,7 +24,7 @@ from pipeline.user_code.live_function import LiveFunction
 from pipeline.user_code.loading import LoadedCode, loaded
 from pipeline.user_code.parameters import Parameter, Scalar
 from pipeline.user_code.sources import function_name, short_hash
-from solvers.metrics import USER_PREFIX, Metric
+from solvers.metrics import USER_PREFIX, Metric, description_of
 from solvers.registry import Scheme
 
 
@@ -47,7 +48,7 @@ class UserFunction(Component):
     def read(cls, source: "str | Callable[..., Any] | UserFunction", kind: str = "scheme") -> Self:
         """Read ``FILE.py:FUNCTION`` or a function object. Raises InputError.
 
-        A file is run only if its text does not show the function's parameters and their defaults.
+        A file is run only if its text does not show the function's parameters, their defaults and its description.
         """
         if isinstance(source, UserFunction):
             return cast(Self, replace(source, kind=kind))
@@ -60,12 +61,18 @@ class UserFunction(Component):
     @classmethod
     def of(cls, code: FileFunction | LiveFunction, kind: str) -> Self:
         """Make the function from its code, with no parameter set."""
-        signature, is_certain = code.signature()
-        if not is_certain:
-            # The file may need a package that only the workers have. If it fails there too, its rows say why.
-            with suppress(Exception, SystemExit):
-                signature = parameters.of_function(loaded(code.sources).function(code))
-        return cls(kind, code.name, code.content_hash, signature, code=code)
+        (signature, is_certain), description = code.signature(), {}
+        may_be_described = kind in ("metric", "problem") and code.may_be_described()
+        if may_be_described or not is_certain:
+            try:
+                function = loaded(code.sources).function(code)
+                signature, description = parameters.of_function(function), description_of(function)
+            except (Exception, SystemExit) as error:
+                # The file may need a package that only the workers have. If it fails there too, its rows say why.
+                if may_be_described:
+                    text = cls(kind, code.name, code=code).error_text(error)
+                    raise InputError(f"it must run here, to show what `describe` says of it. {text}") from error
+        return cls(kind, code.name, code.content_hash, signature, description, code=code)
 
     @property
     def spec(self) -> str:
@@ -73,7 +80,9 @@ class UserFunction(Component):
 
     @property
     def declaration(self) -> Any:
-        return Metric(label=function_name(self.name)) if self.kind == "metric" else Scheme(function="", label=self.name)
+        if self.kind == "metric":
+            return Metric(**{"label": function_name(self.name), **self.description})
+        return Scheme(function="", label=self.name) if self.kind == "scheme" else super().declaration
 
     @property
     def column(self) -> str:
@@ -114,9 +123,8 @@ class UserFunction(Component):
 
     @property
     def metric_hash(self) -> str:
-        if not self.arguments:
-            return self.code.content_hash
-        return short_hash(json.dumps([self.content_hash, self.hashed_columns], sort_keys=True).encode())
+        with_arguments = json.dumps([self.content_hash, self.hashed_columns], sort_keys=True).encode()
+        return tagged(short_hash(with_arguments) if self.arguments else self.code.content_hash, self.description)
 
     def files_to_keep(self) -> dict[str, bytes]:
         files = {value.kept_name: value.content for _, value in self.arguments if isinstance(value, DataFile)}
@@ -131,7 +139,7 @@ class UserFunction(Component):
         """A block that gives the function with its arguments set, and seeds the global random generators.
 
         Raises:
-            UserCodeError: In place of any exception in the block, except those by which a scheme rejects a trial.
+            UserCodeError: In place of any exception in the block, except those by which a solver rejects a design.
         """
         from solvers.model.design import InfeasibleError, InvalidDesignError  # checking a config needs no NumPy
 
@@ -140,31 +148,35 @@ class UserFunction(Component):
                 keywords = {name: each.path() if isinstance(each, DataFile) else each for name, each in self.arguments}
                 yield functools.partial(function, **keywords)
         except (Exception, SystemExit) as error:
-            if self.kind != "scheme":
-                raise UserCodeError(f"{self.kind} {self._error_text(error)}") from error
-            if isinstance(error, InfeasibleError | InvalidDesignError):
+            if self.kind in ("scheme", "problem") and isinstance(
+                error, InfeasibleError | InvalidDesignError | UserCodeError
+            ):
                 raise
-            raise UserCodeError(self._error_text(error)) from error
+            if self.kind == "scheme" and _is_from_the_problem(error):
+                raise  # the problem's own block is around this one
+            raise UserCodeError(f"{self.kind} {self.error_text(error)}".removeprefix("scheme ")) from error
 
     def call(self, *arguments: Any, seed: int = 0) -> Any:
         """Call the function once, in a `running` block."""
         with self.running(seed) as function:
             return function(*arguments)
 
+    __call__ = call
+
     def load(self) -> Callable[..., Any]:
         """Run the function's file, unless this process has already done so, and return the function."""
         return loaded(self.code.sources).function(self.code)
 
-    def _error_text(self, error: BaseException) -> str:
+    def error_text(self, error: BaseException) -> str:
         """Describe an exception: this function's name, the last line of the user's code, and the message."""
-        text = "".join(traceback.format_exception_only(error)).strip()
-        place = ""
+        text, place = "".join(traceback.format_exception_only(error)).strip(), ""
+        text = text.removeprefix("solvers.model.design.InvalidProblemError: ")
+        if isinstance(error, ModuleNotFoundError) and error.name in ("jax", "jaxlib"):
+            text += ". Install JAX with: pip install 'irs-slp[jax]'"
         for frame, line in traceback.walk_tb(error.__traceback__):
-            module = str(frame.f_globals.get("__name__"))
-            if module.startswith(PACKAGE_PREFIX) or vars(sys.modules.get(module, sys)) is not frame.f_globals:
+            if _is_users(frame):
                 file = Path(frame.f_globals.get("__file__") or live_function.NO_FILE).name
-                if not frame.f_code.co_filename.startswith("<frozen"):
-                    place = f", line {line}" if self.name.startswith(f"{file}:") else f", {file} line {line}"
+                place = f", line {line}" if self.name.startswith(f"{file}:") else f", {file} line {line}"
         return f"{self.name}{place}: {text}"
 
     def _data_file(self, parameter: Parameter, value: Scalar | DataFile) -> DataFile | None:
@@ -182,6 +194,21 @@ class UserFunction(Component):
             f"param.{parameter.name}={value}: {self.name} takes a Path here, and there is no file {path}. "
             "Name one file, not a folder. Paths start from the working directory."
         )
+
+
+def _is_users(frame: types.FrameType) -> bool:
+    """Whether a frame runs a user's file, or a copied function, whose globals are not those of an imported module."""
+    module = str(frame.f_globals.get("__name__"))
+    is_copy = vars(sys.modules.get(module, sys)) is not frame.f_globals
+    return (module.startswith(PACKAGE_PREFIX) or is_copy) and not frame.f_code.co_filename.startswith("<frozen")
+
+
+def _is_from_the_problem(error: BaseException) -> bool:
+    """Whether an exception came through the general solver, and the user's code was not what called that solver."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if _is_users(frame) or str(frame.f_globals.get("__name__")).startswith("solvers.general."):
+            return not _is_users(frame)
+    return False
 
 
 def metric_record(name: str, metric_hash: str) -> str:

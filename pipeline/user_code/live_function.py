@@ -58,6 +58,10 @@ class LiveFunction:
         """The parameters, which are known for certain."""
         return self._parameters, True
 
+    def may_be_described(self) -> bool:
+        """Whether the snapshot has the attribute that ``solvers.describe`` sets."""
+        return b"irs_slp_description" in self._snapshot
+
     def load(self, package: PrivatePackage) -> Callable[..., Any]:
         """A copy of the function, with globals of its own."""
         if self._python != _PYTHON:  # its byte code could crash this interpreter

@@ -17,7 +17,7 @@ _FORMS = "Return a value, or (value, constraints); several constraints go in one
 
 def double_precision() -> AbstractContextManager:
     """A context in which JAX, if the user's code has loaded it, computes in double precision."""
-    return sys.modules["jax"].enable_x64(True) if "jax" in sys.modules else nullcontext()
+    return sys.modules["jax"].enable_x64(True) if sys.modules.get("jax") else nullcontext()
 
 
 def parts_of(result: Any) -> tuple[list[Any], list[Any]]:
@@ -55,10 +55,10 @@ class UserProblem:
         assert task.problem_function is not None
         self.function, self.task = task.problem_function, private_task(task)
         self.sign = 1 if description_of(self.function).get("higher_is_better", True) else -1
-        if "jax" not in sys.modules:
+        if not sys.modules.get("jax"):
             self._first_call(link)  # The function may import JAX itself, too late for `double_precision`.
         values, constraints = self._first_call(link)
-        self.uses_jax = "jax" in sys.modules and any(
+        self.uses_jax = bool(sys.modules.get("jax")) and any(
             isinstance(part, sys.modules["jax"].Array) for part in (*values, *constraints)
         )
         self.n_values = sum(_checked_size("value", part) for part in values)

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
 # A threaded BLAS sums in another order, and competes with the other workers for the cores.
 ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "PJRT_NPROC"), "1"
 )
+"""The variables that hold BLAS, OpenMP and JAX (`PJRT_NPROC`) to one thread."""
 
 
 class PickledPoints(NamedTuple):

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -168,6 +169,7 @@ CHANGES = {
     "max_symbol_vectors": 8,
     "channel": {"name": "paper", "rician_factor_db": 0},
     "solver": {"init_steps": 0},
+    "estimator": f"{Path(__file__).parents[3] / 'examples/pilots.py'}:estimate",
 }
 NO_CHANGES = {
     "budget_dbm": 5,  # under power_min
