@@ -6,6 +6,6 @@ arrays only, and the chain rule carries that gradient back to θ and the transmi
     variables  →  θ and the signal  →  Link  →  value and constraints
 
 `variables` has the first two arrows, `problem` calls the function and checks what it returns, and `differences` and
-`jax_gradient` differentiate it. `lagrangian` climbs from one start, and `solver` picks the starts and the best result.
+`jax_gradient` differentiate it. `lagrangian` climbs from one of the `starts`, and `solver` keeps the best result.
 Complex gradients g are defined by df = Re Σ conj(g) · dz.
 """

@@ -90,7 +90,7 @@ class Lagrangian:
         """Run rounds from `start` until a fresh one gains nothing and the constraints hold, or cannot be made to."""
         tolerance = self._setup.task.solver.direct_tolerance
         candidate = Candidate(self._setup, start)
-        outputs = self._derivatives.outputs(candidate.link)
+        outputs = self.outputs(candidate)
         trace, best, stalled = [self._problem.value(outputs)], None, 0
         gap = violation = math.inf
         for _ in range(_MOST_ROUNDS):
@@ -117,6 +117,10 @@ class Lagrangian:
                 break
         return ascent if best is None or blocked else best
 
+    def outputs(self, candidate: Candidate) -> np.ndarray:
+        """The entries of the problem's value at a design, and then its constraints."""
+        return self._derivatives.outputs(candidate.link)
+
     def rescale(self, candidate: Candidate, outputs: np.ndarray) -> bool:
         """Set what the value is divided by: about as much as a step of length 1 changes it. False if that is NaN."""
         count = self._problem.n_values
@@ -139,7 +143,7 @@ class Lagrangian:
         allowed = max(_FAR_SHORTFALL, 1.1 * self._shortfall(start, start_outputs))
         for _ in range(_MOST_RETRIES):
             candidate, gain, blocked = self._round(start.position(), tolerance)
-            outputs = self._derivatives.outputs(candidate.link)
+            outputs = self.outputs(candidate)
             if not self._shortfall(candidate, outputs) > allowed:
                 break
             self._penalties *= _PENALTY_GROWTH**2
@@ -173,7 +177,7 @@ class Lagrangian:
 
     def evaluate(self, candidate: Candidate) -> tuple[float, np.ndarray]:
         """The Lagrangian at a design, and its gradient in the step. Either is NaN where the problem is not finite."""
-        outputs = self._derivatives.outputs(candidate.link)
+        outputs = self.outputs(candidate)
         if not math.isfinite(outputs.sum() + candidate.signal.real.sum()):
             return math.nan, np.empty(0)
         values = self._values(outputs)

@@ -1,24 +1,22 @@
 """Solve a user's problem from several starts, and score a design under it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from solvers.general.differences import Differences
 from solvers.general.lagrangian import Ascent, Derivatives, Lagrangian, tolerances
 from solvers.general.problem import UserProblem, double_precision
+from solvers.general.starts import random_chart, start
 from solvers.general.variables import Candidate, FixedTheta, Position, Setup
 from solvers.model.channel import Channel
 from solvers.model.design import Design, InfeasibleError, InvalidDesignError, InvalidProblemError
-from solvers.model.randomness import gaussian, uniform
+from solvers.model.randomness import gaussian
 from solvers.model.task import Task
 from solvers.surfaces.surface import Chart
 
 _PROBES = 4  # random designs that show how large each constraint is
-_EXTRA_STREAM_AMPLITUDE = 0.3  # at a start, over that of the users' streams; at 0 their gradient would vanish
 
 
 def solve(channel: Channel, task: Task, block_level: bool, theta: np.ndarray | None = None) -> Design:
@@ -36,12 +34,12 @@ def solve(channel: Channel, task: Task, block_level: bool, theta: np.ndarray | N
     """
     setup = Setup(channel, task, block_level)
     if theta is not None:
-        ascent = _Climber(setup).best([FixedTheta(theta)] * task.solver.objective_starts)
+        ascent = Climber(setup).best(FixedTheta(theta))
     elif task.sampled and not block_level:  # θ does best on its own sample, so it is scored on another
-        ascent = _Climber(Setup(channel, task, block_level, task.design_set.symbols)).best_of_random_starts()
+        ascent = Climber(Setup(channel, task, block_level, task.design_set.symbols)).best()
         return solve(channel, task, block_level, ascent.candidate.theta)
     else:
-        ascent = _Climber(setup).best_of_random_starts()
+        ascent = Climber(setup).best()
     signal = ascent.candidate.signal
     return Design(
         theta=ascent.candidate.theta,
@@ -57,7 +55,7 @@ def solve(channel: Channel, task: Task, block_level: bool, theta: np.ndarray | N
 
 def check(channel: Channel, task: Task, block_level: bool) -> None:
     """Raise `InvalidProblemError` if the task's problem shows a fault at the starts, without solving it."""
-    _Climber(Setup(channel, task, block_level))
+    Climber(Setup(channel, task, block_level))
 
 
 def objective(channel: Channel, design: Design, task: Task) -> float | None:
@@ -98,12 +96,12 @@ def _outputs(channel: Channel, design: Design, task: Task) -> tuple[UserProblem,
     return problem, problem.outputs_at(setup.link(design.theta, signal.copy()))
 
 
-class _Climber:
+class Climber:
     """A problem on one channel, checked and ready to be climbed from any start."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        links = (Candidate(setup, _start(setup, chart, i)).link for i, chart in enumerate(self._random_charts()))
+        links = (Candidate(setup, start(setup, number)).link for number in range(setup.task.solver.objective_starts))
         link = next(links)
         self._problem = problem = UserProblem(setup.task, link)
         outputs = problem.outputs_at(link)
@@ -128,26 +126,33 @@ class _Climber:
             self._derivatives = Differences(problem, link)
         self._sizes = _constraint_sizes(setup, problem)
 
-    def best_of_random_starts(self) -> Ascent:
-        """The best climb over θ and the signal together. With B bits, θ is rounded and the signal optimised again."""
-        ascents = self._climbs(list(self._random_charts()))
-        if self._setup.task.bits < math.inf:
+    def best(self, chart: Chart | None = None) -> Ascent:
+        """The best climb from `solver.objective_starts` starts.
+
+        Args:
+            chart: The coordinates that θ may move in. By default θ is free and starts at random; if it has B bits, it
+                is then rounded, and the signal is optimised again.
+        """
+        numbers = range(self._setup.task.solver.objective_starts)
+        ascents = [self._restricted(self._climb(start(self._setup, number, chart))) for number in numbers]
+        if chart is None and self._setup.task.bits < math.inf:
             ascents = [self._rounded(ascent) for ascent in ascents if ascent.counts] or ascents
         return self._best_of(ascents)
 
-    def best(self, charts: list[Chart]) -> Ascent:
-        """The best of one climb from the centre of each chart."""
-        return self._best_of(self._climbs(charts))
+    def lagrangian(self) -> Lagrangian:
+        """The function for one climb, with fresh multipliers."""
+        return Lagrangian(self._setup, self._problem, self._derivatives, self._sizes)
 
-    def _random_charts(self) -> Iterator[Chart]:
-        return (_random_chart(self._setup, number) for number in range(self._setup.task.solver.objective_starts))
+    def _restricted(self, ascent: Ascent) -> Ascent:
+        """The ascent itself, or if its chart relaxed a discrete choice, a further climb with that choice made."""
+        position = ascent.candidate.position()
+        chart = position.chart.restricted()
+        return ascent if chart is None else self._climb(replace(position, chart=chart))
 
-    def _climbs(self, charts: list[Chart]) -> list[Ascent]:
-        return [self._climb(_start(self._setup, chart, number)) for number, chart in enumerate(charts)]
-
-    def _climb(self, start: Position) -> Ascent:
+    def _climb(self, position: Position) -> Ascent:
+        """One climb, in double precision and without NumPy's warnings about NaN."""
         with double_precision(), np.errstate(all="ignore"):
-            return Lagrangian(self._setup, self._problem, self._derivatives, self._sizes).climb(start)
+            return self.lagrangian().climb(position)
 
     def _rounded(self, ascent: Ascent) -> Ascent:
         """The climb over the signal alone, after θ has been rounded to B bits."""
@@ -174,31 +179,6 @@ class _Climber:
         )
 
 
-def _random_chart(setup: Setup, number: int) -> Chart:
-    """Coordinates around the random θ of a start. Each number gives the same draw on every channel."""
-    return setup.surface.chart(setup.channel, setup.task, partial(uniform, f"start {number}"))
-
-
-def _start(setup: Setup, chart: Chart, number: int) -> Position:
-    """Regularised zero forcing at the chart's centre, at full power.
-
-    Every second start weights the users at random, because the best design may switch some users off.
-    """
-    users, antennas, stream = setup.channel.n_users, setup.channel.n_antennas, f"signal {number}"
-    h = setup.rows(chart.theta(np.zeros(chart.size)))[:users]
-    gram = h @ h.conj().T
-    ridge = users / setup.task.budget_watts + 1e-9 * gram.trace().real
-    beams = np.linalg.solve(gram + ridge * np.eye(users), h).conj().T
-    noise = gaussian(stream, (antennas, users + setup.task.n_extra_streams)) / math.sqrt(antennas * users)
-    beams = beams / (np.linalg.norm(beams) or 1.0) + 1e-3 * noise[:, :users]  # so that no beam is exactly 0
-    if number % 2:
-        beams = beams * abs(gaussian(stream, (users,))) ** 2
-    beams /= np.linalg.norm(beams)
-    extra = _EXTRA_STREAM_AMPLITUDE * noise[:, users:]
-    signal = np.hstack([beams, extra]) if setup.block_level else beams @ setup.symbols
-    return Position(chart, np.ascontiguousarray(signal / np.linalg.norm(signal)))
-
-
 def _constraint_sizes(setup: Setup, problem: UserProblem) -> np.ndarray:
     """The unit of each constraint, which its penalty and tolerance are relative to.
 
@@ -210,7 +190,7 @@ def _constraint_sizes(setup: Setup, problem: UserProblem) -> np.ndarray:
     columns = setup.task.n_users + setup.task.n_extra_streams if setup.block_level else setup.symbols.shape[1]
     shape = (setup.channel.n_antennas, columns)
     probes = [
-        Candidate(setup, Position(_random_chart(setup, number), gaussian(f"probe {number}", shape)))
+        Candidate(setup, Position(random_chart(setup, number), gaussian(f"probe {number}", shape)))
         for number in range(_PROBES)
     ]
     links = [setup.link(probes[0].theta, np.zeros(shape, complex)), *(probe.link for probe in probes)]
