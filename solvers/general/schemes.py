@@ -10,6 +10,7 @@ from solvers.model.task import Task
 from solvers.model.workspace import Workspace
 from solvers.searches.search import random_numbers
 from solvers.surfaces import PASSIVE
+from solvers.surfaces.surface import FixedTheta
 
 
 def direct(workspace: Workspace, task: Task, block_level: bool) -> Design:
@@ -19,11 +20,11 @@ def direct(workspace: Workspace, task: Task, block_level: bool) -> Design:
 
 def random(workspace: Workspace, task: Task, block_level: bool) -> Design:
     """Optimise the signal for the random θ that these schemes have under every problem."""
-    theta = task.surface.random_theta(workspace.channel, task, random_numbers(workspace))
-    return solve(workspace.channel, task, block_level, theta)
+    chart = task.surface.random_chart(workspace.channel, task, random_numbers(workspace))
+    return solve(workspace.channel, task, block_level, chart)
 
 
 def no_irs(workspace: Workspace, task: Task, block_level: bool) -> Design:
     """Optimise the signal on the direct link alone. The design has a passive θ of zeros."""
     theta = np.zeros(workspace.channel.n_elements, complex)
-    return solve(workspace.channel, replace(task, surface=PASSIVE), block_level, theta)
+    return solve(workspace.channel, replace(task, surface=PASSIVE), block_level, FixedTheta(theta))

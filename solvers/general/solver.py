@@ -9,37 +9,33 @@ from solvers.general.differences import Differences
 from solvers.general.lagrangian import Ascent, Derivatives, Lagrangian, tolerances
 from solvers.general.problem import UserProblem, double_precision
 from solvers.general.starts import random_chart, start
-from solvers.general.variables import Candidate, FixedTheta, Position, Setup
+from solvers.general.variables import Candidate, Position, Setup
 from solvers.model.channel import Channel
 from solvers.model.design import Design, InfeasibleError, InvalidDesignError, InvalidProblemError
 from solvers.model.randomness import gaussian
 from solvers.model.task import Task
-from solvers.surfaces.surface import Chart
+from solvers.surfaces.surface import Chart, FixedTheta
 
 _PROBES = 4  # random designs that show how large each constraint is
 
 
-def solve(channel: Channel, task: Task, block_level: bool, theta: np.ndarray | None = None) -> Design:
+def solve(channel: Channel, task: Task, block_level: bool, chart: Chart | None = None) -> Design:
     """The best design that `solver.objective_starts` climbs find for the task's problem.
 
     Args:
         channel: The channel as the scheme knows it.
         task: Has the user's problem.
         block_level: Whether to design W, or else X.
-        theta: If given, only the signal is optimised.
+        chart: The coordinates that θ may move in, if θ is not free. With a `FixedTheta`, only the signal is optimised.
 
     Raises:
         InfeasibleError: No climb ended at a design that meets the constraints.
         InvalidProblemError: The problem returns something unusable, or a NaN stopped the climbs.
     """
-    setup = Setup(channel, task, block_level)
-    if theta is not None:
-        ascent = Climber(setup).best(FixedTheta(theta))
-    elif task.sampled and not block_level:  # θ does best on its own sample, so it is scored on another
+    if chart is None and task.sampled and not block_level:  # θ does best on its own sample, so it is scored on another
         ascent = Climber(Setup(channel, task, block_level, task.design_set.symbols)).best()
-        return solve(channel, task, block_level, ascent.candidate.theta)
-    else:
-        ascent = Climber(setup).best()
+        return solve(channel, task, block_level, FixedTheta(ascent.candidate.theta))
+    ascent = Climber(Setup(channel, task, block_level)).best(chart)
     signal = ascent.candidate.signal
     return Design(
         theta=ascent.candidate.theta,

@@ -21,17 +21,17 @@ def random_chart(setup: Setup, number: int) -> Chart:
 def start(setup: Setup, number: int, chart: Chart | None = None) -> Position:
     """The start with this number: a θ, and regularised zero forcing at full power.
 
-    Start 0 favours nobody. Each later one aims its θ at one user or observer, in turn. Every second one also weights
-    the users' beams at random, because the best design may switch some users off.
+    Start 0 favours nobody. Each later one aims its θ at one user or observer, in turn. If θ is given, every second
+    start weights the users' beams at random instead, because the best design may switch some users off.
 
     Args:
         setup: The channel and the task.
         number: Which start.
         chart: The coordinates to start at the centre of, if not those around a random θ.
     """
-    chart = chart or random_chart(setup, number)
-    if number and chart.size:
-        chart = _aimed(setup, chart, number - 1)
+    is_weighted = chart is not None and number % 2 == 1
+    if chart is None:
+        chart = _aimed(setup, random_chart(setup, number), number - 1) if number else random_chart(setup, 0)
     users, antennas, stream = setup.channel.n_users, setup.channel.n_antennas, f"signal {number}"
     h = setup.rows(chart.theta(np.zeros(chart.size)))[:users]
     gram = h @ h.conj().T
@@ -39,7 +39,7 @@ def start(setup: Setup, number: int, chart: Chart | None = None) -> Position:
     beams = np.linalg.solve(gram + ridge * np.eye(users), h).conj().T
     noise = gaussian(stream, (antennas, users + setup.task.n_extra_streams)) / math.sqrt(antennas * users)
     beams = beams / (np.linalg.norm(beams) or 1.0) + 1e-3 * noise[:, :users]  # so that no beam is exactly 0
-    if number % 2 and not chart.size:
+    if is_weighted:
         beams = beams * abs(gaussian(stream, (users,))) ** 2
     beams /= np.linalg.norm(beams)
     extra = _EXTRA_STREAM_AMPLITUDE * noise[:, users:]

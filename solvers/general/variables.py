@@ -6,7 +6,6 @@ The columns of a block-level V are also turned to the phase that the receivers e
 
 import math
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -72,21 +71,6 @@ class Setup:
         watts = self.station_watts(signal) + self.surface_watts(theta, signal)
         modulation = MODULATIONS[self.task.modulation]
         return Link(rows, signal, watts, self.symbols, modulation, self._side_info, self.block_level)
-
-
-class FixedTheta(Chart):
-    """A chart with no coordinates, for optimising the signal alone. Its centre is θ."""
-
-    size = 0
-
-    def moved(self, v: np.ndarray) -> Self:
-        return self
-
-    def theta(self, v: np.ndarray) -> np.ndarray:
-        return self.center
-
-    def gradient(self, v: np.ndarray, d_theta: np.ndarray) -> np.ndarray:
-        return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ from solvers.precoders.choice import precoding_for
 from solvers.precoders.precoding import Reflection, block_level_design
 from solvers.problems import problem_of
 from solvers.searches.search import search_for
-from solvers.surfaces.surface import TOLERANCE
+from solvers.surfaces.surface import TOLERANCE, FixedTheta
 
 BLOCK_LEVEL, SYMBOL_LEVEL = "block_level", "symbol_level"
 _FORMS = f'return θ, (θ, "{BLOCK_LEVEL}"), (θ, "{SYMBOL_LEVEL}"), (θ, X) or (θ, W)'
@@ -199,7 +199,7 @@ def _checked_theta(theta: np.ndarray, task: Task) -> np.ndarray:
 def _design(workspace: Workspace, task: Task, answer: _Answer) -> Design:
     """The answer as a design. If it has no signal, it gets the best one for its θ."""
     if answer.signal is None and task.problem_function is not None:
-        return general.solve(workspace.channel, task, answer.block_level is not False, answer.theta)
+        return general.solve(workspace.channel, task, answer.block_level is not False, FixedTheta(answer.theta))
     if answer.signal is None:
         search = search_for(workspace, task, precoding_for(task, answer.block_level))
         return search.design(workspace, task, Reflection(answer.theta))

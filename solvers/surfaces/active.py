@@ -137,6 +137,11 @@ class Active(Surface):
         phases = np.exp(2j * np.pi * uniform((channel.n_elements,)))
         return _Gains(phases.view(float), min(guess, 1.5 * self.max_amplitude), self.max_amplitude)
 
+    def random_chart(self, channel: Channel, task: Task, uniform: Uniform) -> Chart:
+        """The gain that all elements share, for the phases of `random_theta`."""
+        theta = self.random_theta(channel, task, uniform)
+        return _CommonGain(np.zeros(1), theta, self.max_amplitude)
+
     def gradient(self, channel: Channel, theta: np.ndarray, d_h: np.ndarray) -> np.ndarray:
         """The gradient in θ, through both H and the receivers' noise."""
         (irs_user, bs_irs), sigma = _links(channel), self.sigma(channel, theta)
@@ -183,3 +188,23 @@ class _Gains(Chart):
         shrink = 1 / (1 + abs(free / (2 * self.max_amplitude)) ** 2)
         d_free = shrink * d_theta - theta * (d_theta.conj() * theta).real / (2 * self.max_amplitude**2)
         return self.unit * d_free.view(float)
+
+
+@dataclass(frozen=True, eq=False)
+class _CommonGain(Chart):
+    """√N times the logarithm of one factor on the w of `bounded`, whose entries `free` all have the same modulus."""
+
+    free: np.ndarray
+    max_amplitude: float
+
+    def theta(self, v: np.ndarray) -> np.ndarray:
+        return bounded(self._scaled(v), self.max_amplitude)
+
+    def gradient(self, v: np.ndarray, d_theta: np.ndarray) -> np.ndarray:
+        ratio = abs(self._scaled(v)[0] / (2 * self.max_amplitude)) ** 2
+        slope = np.vdot(d_theta, self.theta(v)).real * (1 - ratio) / (1 + ratio)
+        return np.array([slope / math.sqrt(len(self.free))])
+
+    def _scaled(self, v: np.ndarray) -> np.ndarray:
+        """The w at `v`."""
+        return self.free * np.exp((self.center + v) / math.sqrt(len(self.free)))

@@ -93,6 +93,21 @@ class Chart:
         return None
 
 
+class FixedTheta(Chart):
+    """A chart with no coordinates, for optimising the signal alone. Its centre is θ."""
+
+    size = 0
+
+    def moved(self, v: np.ndarray) -> Self:
+        return self
+
+    def theta(self, v: np.ndarray) -> np.ndarray:
+        return self.center
+
+    def gradient(self, v: np.ndarray, d_theta: np.ndarray) -> np.ndarray:
+        return np.empty(0)
+
+
 class Surface(Section):
     """A kind of surface with the values of its `surface.*` keys, which are its fields. A task has one as `surface`.
 
@@ -195,6 +210,10 @@ class Surface(Section):
         """A random feasible θ, with the task's B bits."""
         chart = self.chart(channel, task, uniform)
         return self.quantized(chart.theta(np.zeros(chart.size)), task)
+
+    def random_chart(self, channel: Channel, task: Task, uniform: Uniform) -> Chart:
+        """Coordinates around `random_theta` for what a random scheme may still optimise in θ. By default, none."""
+        return FixedTheta(self.random_theta(channel, task, uniform))
 
     def gradient(self, channel: Channel, theta: np.ndarray, d_h: np.ndarray) -> np.ndarray:
         """Turn a gradient in `normalized(channel, theta)`, (K, M), into the gradient in θ."""

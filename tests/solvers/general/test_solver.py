@@ -35,6 +35,28 @@ def test_the_built_in_problems_come_out_as_the_compiled_solvers_have_them():
     assert value(channel, written.sum_rate, budget_dbm=10) == pytest.approx(rate, rel=0.005)
 
 
+@pytest.mark.parametrize("scheme", ["blp_direct", "blp_random"])
+@pytest.mark.parametrize(
+    "surface",
+    [
+        {"name": "star", "mode": "split"},
+        {"name": "star", "mode": "switch"},
+        {"name": "beyond_diagonal", "group_size": 2},
+        {"name": "active"},
+        {"name": "active", "budget_dbm": 10, "max_gain_db": 6},
+    ],
+    ids=str,
+)
+def test_every_kind_of_surface_comes_out_as_its_compiled_search_has_it(surface, scheme):
+    keywords = {"surface": surface, "scheme": scheme}
+    design = optimize(SMALL, written.smallest_sinr_db, **keywords, solver={"objective_starts": 2})
+    assert design.trace[-1] == pytest.approx(evaluate(SMALL, balance_qos(SMALL, **keywords)).min_sinr_db, abs=0.1)
+    again = optimize(
+        SMALL, written.smallest_sinr_db, surface=surface, scheme=lambda *_: (design.theta, design.beamformers)
+    )
+    assert again.trace[-1] == pytest.approx(design.trace[-1])  # so θ and the budgets have passed a user's checks
+
+
 @pytest.mark.parametrize("modulation", ["bpsk", "8psk"])
 def test_the_symbol_level_signal_is_the_exact_precoder(modulation):
     keywords = {"scheme": "slp_random", "modulation": modulation, "seed": 5, "bits": 2}
