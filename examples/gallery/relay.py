@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def decode_and_forward(channel, task, rng):
+def decode_and_forward(channel, task):
     """The power that gives one user the rate log2(1 + Γ) in two time slots (Björnson, Özdogan and Larsson 2020)."""
     direct, to_relay, from_relay = (abs(link[0, 0]) ** 2 for link in (channel.direct, channel.bs_irs, channel.irs_user))
     snr = (1 + 10 ** (task.gamma_db / 10)) ** 2 - 1  # twice the rate, in half the time
