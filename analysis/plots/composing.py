@@ -99,7 +99,7 @@ def _split_crowded(lines: list[CurvePlan], wording: Wording) -> dict[str, list[C
 def _published_and_ours(lines: list[CurvePlan]) -> dict[str, list[CurvePlan]]:
     """Split built-in schemes as the papers show them: the published ones, and then ours beside those they improve on.
 
-    Returns nothing if a scheme is a user's, if either kind is absent, or if there are too many curves for two panels.
+    Returns nothing if a scheme is a user's, if ours improve on none, or if there are too many curves for two panels.
     """
     if any(line.scheme not in SCHEMES for line in lines):
         return {}
@@ -112,6 +112,8 @@ def _published_and_ours(lines: list[CurvePlan]) -> dict[str, list[CurvePlan]]:
     rivals = {
         name for name, each in SCHEMES.items() if each.ours or (each.objectives and each.block_level in precodings)
     }
+    if not any(line.scheme in rivals for line in published):
+        return {}
     return {"Published schemes": published, "With direct schemes": [line for line in lines if line.scheme in rivals]}
 
 

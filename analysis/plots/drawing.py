@@ -94,7 +94,7 @@ def as_text(text: str, with_math: bool = False, width: int = 1000, most_lines: i
     """Break a text into lines, and escape what Matplotlib, or LaTeX under `text.usetex`, must not read as markup."""
     lines = wrap(text, width, with_math, max_lines=most_lines, placeholder=" …")
     name, bracket, unit = text.rpartition(" (")
-    if len(lines) == 2 and bracket and max(len(name), len(unit) + 1) <= width and "$" not in text:
+    if len(lines) == 2 and bracket and max(len(name), len(unit) + 1) <= width and "$" not in text and unit[-1] == ")":
         lines = [name, f"({unit}"]  # a unit stays in one piece
     if rcParams["text.usetex"]:
         return "\n".join(tex_text(line, with_math) for line in lines)
@@ -149,7 +149,7 @@ def _draw_curve(axes: Axes, curve: Curve, label: str) -> None:
         return
     if curve.form == "band":
         # EPS has no transparency, so the colour is pale without it too.
-        axes.fill_between(x, low, high, color=paled(colour, 0.65), alpha=0.45, linewidth=0)
+        axes.fill_between(x, low, high, color=paled(colour, 0.65), alpha=0.45, linewidth=0, zorder=0.9)
         return
     # One line, broken by NaN, is all of a curve's error bars: much quicker to draw than `errorbar`'s three artists.
     ends = np.column_stack([low, high, np.full(len(x), np.nan)]).ravel()

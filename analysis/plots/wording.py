@@ -61,10 +61,12 @@ class Wording:
 
     def setting(self, key: str, value: Any) -> str:
         """Return `n_users = 3`, or in plain words `Users K = 3`."""
-        if key == "modulation" or (key == SURFACE and self.plain):
+        if key in ("modulation", SURFACE):
             return self.value(key, value)
         label, unit = ("B", "") if key == RESOLUTION else self.metadata.label(key) if self.plain else (key, "")
-        label, unit = (self.names[key], "") if key in self.names else (label.removeprefix(PARAM_PREFIX), unit)
+        label, unit = (
+            (self.names[key], "") if key in self.names else (re.sub(f"^({PARAM_PREFIX}|{SURFACE}_)", "", label), unit)
+        )
         return f"{label} = {self.value(key, value)} {unit if value is not None else ''}".strip()
 
     def title(self, values: Settings) -> str:

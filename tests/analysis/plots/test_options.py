@@ -14,8 +14,10 @@ from analysis import plot, summarize
 from analysis.plots.numbers import plotted_numbers
 from analysis.plots.pgfplots import render_pgfplots
 from analysis.plots.tex_table import render_table
+from pipeline import sweep
 from tests.analysis.folders import BASE, QOS, frame, grid, rows
 from tests.analysis.plots.charts import chart_of, names, rows_of
+from tests.pipeline.launching import without_report
 
 GAMMAS = {"gamma_db": [0.0, 5.0, 10.0]}
 MINE = {"scheme": "mine.py:solve", "scheme_hash": "aaaa", "scheme_version": None}
@@ -200,3 +202,14 @@ def test_ticks_in_tex_state_their_values_whatever_the_magnitude(values):
     assert stated == pytest.approx(ticks, rel=1e-7, abs=0)
     assert len(set(stated)) >= 3
     assert values[0] / 2.1 <= ticks[0] < ticks[-1] <= 1.6 * values[1]
+
+
+def test_surfaces_make_curves_by_default_and_panels_share_the_scheme_without_one(tmp_path):
+    keys = {"scheme": ["blp_random", "blp_no_irs"], "gamma_db": [0, 5], "n_elements": 4, "trials": 2}
+    with without_report():
+        data = sweep("surface=[passive,star]", "surface.mode=[split,switch]", runner="serial", output=tmp_path, **keys)
+    chart = chart_of(data)
+    surfaces = ["passive", "star, mode = split", "star, mode = switch"]
+    assert (len(chart.panels), set(names(chart))) == (1, {"blp_no_irs", *(f"blp_random, {each}" for each in surfaces)})
+    panels = chart_of(data, curves=[]).panels
+    assert {panel.title: len(panel.curves) for panel in panels} == dict.fromkeys(surfaces, 2)
