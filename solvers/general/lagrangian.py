@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from solvers.general.link import Link
 from solvers.general.problem import UserProblem
@@ -24,6 +23,7 @@ _MOST_ROUNDS = 60
 _PENALTY = 30.0  # at the start, shared among the constraints
 _PENALTY_GROWTH = 4.0
 _LARGEST_FALL = 2.0  # of the log amplitude in one round: a power in dB would otherwise fall for ever
+_LOWEST = -23.0  # log amplitude, which is 200 dB under the budget; it stands for sending nothing
 _FAR_SHORTFALL = 0.5  # of a constraint's unit
 _MOST_RETRIES = 4
 _STALLED_ROUNDS = 4  # with no fall in the violation, after which a start counts as infeasible
@@ -155,6 +155,8 @@ class Lagrangian:
 
     def _round(self, origin: Position, tolerance: float) -> tuple[Candidate, float, bool]:
         """Minimise the Lagrangian: the best design, its gain over `origin`, and whether a NaN stopped the search."""
+        from scipy.optimize import Bounds, minimize  # slow to import, and a built-in problem does not need it
+
         first, lowest, best_step, undefined = math.nan, math.inf, np.zeros(origin.size), []
 
         def objective(step: np.ndarray) -> tuple[float, np.ndarray]:
@@ -169,7 +171,7 @@ class Lagrangian:
             return value - first, gradient
 
         low, high = np.full(origin.size, -math.inf), np.full(origin.size, math.inf)
-        low[-1], high[-1] = -_LARGEST_FALL, -origin.log_amplitude
+        low[-1], high[-1] = max(-_LARGEST_FALL, _LOWEST - origin.log_amplitude), -origin.log_amplitude
         options = {"maxiter": self._setup.task.solver.direct_steps, "ftol": tolerance / 100, "gtol": 1e-9}
         minimize(objective, best_step, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
         blocked = any(np.linalg.norm(step - best_step) < _NAN_DISTANCE for step in undefined)
