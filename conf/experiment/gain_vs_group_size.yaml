@@ -19,4 +19,9 @@ channel:
   exponent_irs_user: 0
   rician_factor_bs_irs_db: -.inf  # Rayleigh
   rician_factor_irs_user_db: -.inf
-figure: {x: surface.group_size, y: min_sinr_db, xscale: log, labels: {min_sinr_db: "Channel gain × 10⁶ (dB)"}}
+figure:
+  x: surface.group_size
+  y: min_sinr_db
+  xscale: log
+  overlay: gain_vs_group_size.csv
+  labels: {min_sinr_db: "Channel gain × 10⁶ (dB)"}
