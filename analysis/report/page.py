@@ -108,7 +108,7 @@ def _opening(contents: Contents) -> Iterator[str]:
         yield (f'<p class="tally">Of its <a href="#claims">{len(contents.claims)} claims</a>: {", ".join(tally)}.</p>')
     for _, pools in by_problem(contents.pools):
         lines = remarks.what_was_run(pools, contents.names), remarks.best_scheme(pools, contents.names)
-        yield paragraph(" ".join(filter(None, lines)), "opening")
+        yield from (paragraph(line, "opening") for line in lines if line)
 
 
 def _claims_section(claims: pd.DataFrame | None) -> Iterator[str]:
@@ -124,8 +124,8 @@ def _claims_section(claims: pd.DataFrame | None) -> Iterator[str]:
 def _figures_section(pictures: Sequence[Picture]) -> Iterator[str]:
     if pictures:
         yield paragraph(
-            "Point at a mark for its value, interval and trials. Click a name in a legend to hide its curve, or "
-            "double-click to see it alone. Drag to zoom. The files for a manuscript are in figures/.",
+            "Point at a curve for its value, interval and trials. Click a name in a legend to hide its curve, or "
+            "Shift-click to see it alone. Drag to zoom. The files for a manuscript are in figures/.",
             "small",
         )
         yield f"<noscript>{paragraph('Without JavaScript, see the files in figures/.', 'note')}</noscript>"

@@ -6,19 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from analysis.plots.data import metric_of_gain
 from analysis.report.figure_requests import Request
 from analysis.report.tables import Names, gain_text
-from analysis.stats.estimates import metrics_of, pool_estimate, pool_metric, pool_precision, source_column
+from analysis.stats.estimates import metrics_of, pool_estimate, pool_metric, pool_trials_needed, source_column
 from analysis.stats.intervals import MIN_TRIALS
 from analysis.stats.matching import matches
 from analysis.stats.paired import compare_pools
 from analysis.stored.format import OK
 from analysis.stored.results import Pool, varying_keys
 from analysis.stored.settings import VERSION_KEYS, distinct
-from solvers.metrics import metric_of
 from solvers.problems import problem_of
 
 MOST_TRIALS_ADVISED = 10_000_000
-FAR_FROM_TARGET = 2
-"""An interval that is this many times wider than `target_rel_error` earns a warning."""
 
 
 def what_was_run(pools: Sequence[Pool], names: Names) -> str:
@@ -89,7 +86,7 @@ def precision_notes(requests: Sequence[Request]) -> Iterator[str]:
             shown.setdefault(name, {})[tuple(point.point_id for point in pool.points)] = pool
     for (column, label), pools in shown.items():
         doubtful = [pool for pool in pools.values() if pool_estimate(pool, column).needs_more_trials]
-        needs = [pool_precision(pool, column)[1] * _trials_per_value(pool, column) for pool in doubtful]
+        needs = [pool_trials_needed(pool, column) * _trials_per_value(pool, column) for pool in doubtful]
         known = [need for need in needs if need <= MOST_TRIALS_ADVISED]
         text = f"{label} needs more trials at {len(doubtful)} of {len(pools)} points, which the report marks."
         if known and all(sum(pool.counts()) < MIN_TRIALS for pool in doubtful):
@@ -100,26 +97,6 @@ def precision_notes(requests: Sequence[Request]) -> Iterator[str]:
             text += f" At {len(needs) - len(known)}, events are too rare in these trials to say how many would do."
         if doubtful:
             yield text
-
-
-def target_warnings(requests: Sequence[Request]) -> Iterator[str]:
-    """Yield a warning for each plotted metric that is far less precise than the target at which its points stopped."""
-    widths: dict[tuple[str, str, float], dict[tuple, float]] = {}
-    for request, column in _shown_metrics(requests):
-        target, cap = request.sweep.get("target_rel_error") or 0.0, request.sweep["trials"]
-        for pool in request.pools if target else ():
-            judged = request.sweep.get("target_metric") or problem_of(pool.settings["problem"]).judged
-            stopped = all(len(point.rows) < cap for point in pool.points) and pool_precision(pool, judged)[0] <= target
-            if stopped and (width := pool_precision(pool, column)[0]) > FAR_FROM_TARGET * target:
-                widths.setdefault((column, judged, target), {})[tuple(each.point_id for each in pool.points)] = width
-    for (column, judged, target), found in widths.items():
-        widest = max(found.values())
-        state = f"is known only to ±{widest:.0%}" if math.isfinite(widest) else "has shown no event"
-        remedy = " Set target_metric to judge that instead." if metric_of(column) else ""
-        yield (
-            f"target_rel_error={target:g} judges {judged}, and stopped {len(found)} of the points while the plotted "
-            f"{column} {state}.{remedy}"
-        )
 
 
 def why_null(pools: Sequence[Pool]) -> Iterator[str]:
@@ -146,8 +123,8 @@ def why_null(pools: Sequence[Pool]) -> Iterator[str]:
 def _shown_metrics(requests: Sequence[Request]) -> Iterator[tuple[Request, str]]:
     """Yield each figure with each metric on its axes. A gain counts as its metric."""
     for request in requests:
-        for column in (request.plan.x, request.plan.y) if request.plan else ():
-            if column and column in request.data.choices():
+        for column in (request.plan.y, request.plan.x_metric) if request.plan else ():
+            if column:
                 yield request, metric_of_gain(column, request.data.metrics) or column
 
 

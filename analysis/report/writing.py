@@ -99,7 +99,7 @@ def write_report(
             writer.redraw_remembered(results, launches)
     files += writer.files
 
-    found = [*results.warnings, *writer.warnings, *remarks.target_warnings(requests)]
+    found = [*results.warnings, *writer.warnings]
     recorded = [warning for each in shown for warning in each["warnings"]]
     notes = _result_notes(pools, requests, chosen_reference)
     warnings = list(dict.fromkeys(recorded + found))

@@ -112,11 +112,10 @@ def pool_estimate(pool: Pool, column: str) -> Estimate:
     return pool.memo[column]
 
 
-def pool_precision(pool: Pool, column: str) -> tuple[float, float]:
-    """Return the half-width of a mean's interval over the mean, and the trials that make the interval reliable."""
+def pool_trials_needed(pool: Pool, column: str) -> float:
+    """Return about how many values make a mean's interval reliable, or ∞ if the pool's values cannot tell."""
     values, binary = pool.values(source_column(column)), has_binary_values(pool, column)
-    mean, low, high, needed = _linear_estimate(values, column, pool_metric(pool, column).scale, binary)
-    return (high - low) / 2 / abs(mean) if mean else math.inf if high > low else 0.0, needed
+    return _linear_estimate(values, column, pool_metric(pool, column).scale, binary)[-1]
 
 
 def is_precise(values: np.ndarray, column: str, target: float, content_hash: str = "") -> bool:

@@ -115,11 +115,6 @@ class Metadata:
                     filled[key] = json.loads(facts.get("if_unused", "null"))
         return filled | {key: int(filled[key] or 1) for key in ("scheme_version", "channel_version") if key in filled}
 
-    @cached_property
-    def legacy(self) -> Settings:
-        """The value of each setting at a point that was stored before the setting existed."""
-        return {key: json.loads(facts.get("default", "null")) for key, facts in self.fields.items()}
-
     def label(self, key: str) -> tuple[str, str]:
         """Return a setting's label and unit. Without a stored label, they are the column's name and ""."""
         facts = self.fields.get(key, {})

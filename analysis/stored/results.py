@@ -149,10 +149,14 @@ class Results:
             [
                 self.points[point_id].below(caps[point_id])
                 if point_id in self.points
-                else Point(point_id, self.metadata.complete(settings, self.metadata.fields), np.empty(0, ROW))
+                else self.without_rows(point_id, settings)
                 for point_id, settings in grid.items()
             ]
         )
+
+    def without_rows(self, point_id: str, settings: Settings) -> Point:
+        """Return a point that a launch recorded with these settings, and that has no rows yet."""
+        return Point(point_id, self.metadata.complete(settings, self.metadata.fields), np.empty(0, ROW))
 
     def warn(self) -> None:
         """Issue `warnings` to whoever called the public function that calls this."""

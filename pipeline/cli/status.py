@@ -11,7 +11,7 @@ from analysis.stored.launches import Launch, read_launches
 from analysis.stored.metadata import Metadata
 from analysis.stored.parts import DamagedPartError
 from analysis.stored.reading import read_results
-from analysis.stored.results import ROW, Point, Results
+from analysis.stored.results import Point, Results
 from pipeline.errors import InputError
 from pipeline.execution.tally import Demand, Tally
 from pipeline.progress import tell
@@ -30,8 +30,7 @@ def status(folder: Path) -> int:
         tell(f"Warning: {warning}")
     sweeps = _latest_sweeps(launches)
     points = {
-        point_id: Point(point_id, results.metadata.legacy | own[0]["points"][point_id], np.empty(0, ROW))
-        for point_id, own in sweeps.items()
+        point_id: results.without_rows(point_id, own[0]["points"][point_id]) for point_id, own in sweeps.items()
     } | results.points
     table = _describe_points(list(points.values()), sweeps, results.metadata)
     if points:

@@ -47,15 +47,6 @@ def test_only_a_plotted_metric_is_judged_and_the_advised_trials_do(tmp_path):
     assert fill(tmp_path / "few", 10)[0].endswith("2 of 2 points, which the report marks. Take at least 30 trials.")
 
 
-def test_a_target_that_stopped_a_point_too_early_for_its_figure_is_warned_of(tmp_path):
-    outage = (np.arange(100) < 3).astype(float)
-    store_frames(tmp_path, scored(BASE, outage))
-    asked = sweep([BASE], 1000, y=["metric_a"], **CSV) | {"metrics": {"metric_a": ["h"]}}
-    assert write_report(tmp_path, launch=record(tmp_path, asked)).notes == []
-    (warning,) = write_report(tmp_path, launch=record(tmp_path, asked | {"target_rel_error": 0.1})).notes
-    assert "judges power_dbm" in warning and "metric_a is known only to ±132%" in warning
-
-
 def test_a_value_that_was_never_computed_is_told_from_one_that_is_undefined(tmp_path):
     points = grid(scheme=["blp_direct", "blp_no_irs", "slp_direct"])
     half = scored(points[0], [1.0, math.nan], "sum_rate", ["", None])

@@ -1,6 +1,4 @@
 import csv
-import html
-import json
 import os
 import shlex
 import subprocess
@@ -173,13 +171,9 @@ def test_users_text_stays_text(marked_up):
     folder, written = marked_up
     page = page_of(folder)
     assert (page.tags.count("script"), "img" in page.tags, MARKUP in page.texts) == (3, False, True)
-    (data,) = (text for text in page.texts if text.startswith('{"data"'))
+    (data,) = (text for text in page.texts if text.startswith('{"panels"'))
     assert "<" not in data
-    assert (
-        html.unescape(json.loads(data)["layout"]["title"]["text"])
-        == MARKUP
-        != json.loads(data)["layout"]["title"]["text"]
-    )
+    assert page.texts.count(MARKUP) >= 3  # the title, the legend and a table
     (svg,) = folder.glob("figures/*.svg")
     assert MARKUP in [element.text for element in ElementTree.parse(svg).iter()]
     assert f"'{MARKUP}" in set(pd.read_csv(svg.with_suffix(".csv"))["curve"])
