@@ -126,7 +126,7 @@ class _PointMaker:
             system = System(**sizes, noise_dbm=(chosen["noise_dbm"],), has_links=has_links)
             try:
                 if reason := (surface := kind(**keys)).why_undefined(**task):
-                    raise ValueError(f"{reason}, or leave those points out with skip")
+                    raise ValueError(f"{reason}. A skip rule can also leave those points out")
                 self._surfaces[key] = surface.fitted(system)
             except ValueError as error:
                 raise InputError(f"{str(error).rstrip('.')}.") from None

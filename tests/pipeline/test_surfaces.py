@@ -67,17 +67,39 @@ def test_a_surfaces_key_leaves_the_rows_of_an_older_folder_as_a_new_launch_would
     ("line", "expected"),
     [
         ("surface=beyond_diagonal surface.group_size=5", "does not divide n_elements=64. Take one of 1, 2, 4"),
-        ("surface=beyond_diagonal bits=[inf,2]", "Set bits=inf, or leave those points out with skip"),
+        ("surface=beyond_diagonal bits=[inf,2]", "Set bits=inf. A skip rule can also"),
         ("surface=beyond_diagonal n_elements=4096", "the limit is"),
         ("surface=star surface.n_transmit_users=4", "is more than n_users=3"),
         ("surface=star surface.mode=coupled bits=1", "not defined for surface.mode=coupled"),
         ("surface=star min_amplitude=0.5", "lossy elements are defined for surface=passive only"),
         ("surface=[passive,star] scheme=blp_sdr", "blp_sdr is defined for surface=passive only, not for star"),
+        ("surface=active surface.budget_dbm=0", "surface.budget_dbm is not defined under power_min"),
+        ("surface=active channel=file channel.path=INPUTS/cascade.npz", "this channel is only their cascade"),
+        ("surface=beyond_diagonal channel=INPUTS/extras.py:draw", "this channel is only their cascade"),
+        (
+            "surface=beyond_diagonal surface.group_size=64 channel=scenario channel.irs_positions_m=[[9,0,0],[5,5,0]]",
+            "does not divide each surface's 32 elements",
+        ),
         ("surface.mode=[split,switch]", "surface.mode is not used by surface=passive"),
     ],
 )
-def test_what_a_surface_does_not_define_is_refused_before_anything_is_solved(line, expected):
-    assert expected in refusal(line)
+def test_what_a_surface_does_not_define_is_refused_before_anything_is_solved(line, expected, tmp_path):
+    shutil.copy(Path(__file__).parent / "store/inputs/extras.py", tmp_path)
+    np.savez(tmp_path / "cascade.npz", direct=np.full((5, 2, 3), 1e-5j), cascade=np.full((5, 8, 2, 3), 1e-6j))
+    assert expected in refusal(line.replace("INPUTS", tmp_path.as_posix()))
+
+
+def test_imperfect_knowledge_reaches_each_surface_and_a_tiny_error_changes_nothing(swept, tmp_path):
+    rows = pipeline.sweep(
+        surface=list(SURFACES), scheme="slp_random", csi_nmse_db=[-300, -10], output=tmp_path / "out", **SMALL
+    )
+    assert set(rows["status"]) == {"ok"}
+    exact = swept[1].query("scheme == 'slp_random'").set_index(["surface", "trial"])["min_qos"].sort_index()
+    tiny, large = (
+        rows[rows.csi_nmse_db == level].set_index(["surface", "trial"]).sort_index() for level in (-300, -10)
+    )
+    assert tiny["min_qos"].tolist() == pytest.approx(exact.tolist(), rel=1e-4)
+    assert (large["min_qos"] < exact).all()
 
 
 def test_skip_leaves_out_the_points_that_a_surface_does_not_define():

@@ -1,7 +1,8 @@
 """Folders that earlier releases wrote. Every release must open, report, replay and top them up. Never make them anew.
 
 Each is the ``trials/`` and ``runs/`` of the commands in its launch records, run beside the files of ``inputs/``.
-``format_1/`` and ``format_1_varied/`` come from release 1.0.0, and ``format_2/`` from the first to write format 2.
+``format_1/`` and ``format_1_varied/`` come from release 1.0.0, and ``format_2/`` and ``format_3/`` from
+the first releases to write those formats.
 """
 
 import shutil
@@ -20,7 +21,7 @@ from tests.pipeline.launching import assert_same_rows, read_rows
 HERE = Path(__file__).parent
 WRITTEN_IN = "/home/user/study"
 # The points, and the rows that are ok and infeasible.
-COUNTS = {"format_1": (20, 40, 40), "format_1_varied": (22, 40, 4), "format_2": (9, 18, 0)}
+COUNTS = {"format_1": (20, 40, 40), "format_1_varied": (22, 40, 4), "format_2": (9, 18, 0), "format_3": (7, 14, 0)}
 
 
 @pytest.fixture(params=COUNTS)
@@ -61,7 +62,9 @@ def test_report_redraws_it(name, folder):
 
 
 def test_replay_gives_its_rows_or_says_that_the_scheme_has_changed(folder, capsys):
-    for row in load(folder).query("trial == 1").drop_duplicates(["scheme", "channel", "modulation"]).itertuples():
+    for row in (
+        load(folder).query("trial == 1").drop_duplicates(["scheme", "channel", "modulation", "surface"]).itertuples()
+    ):
         status = main(["replay", "out", "--point", row.point_id, "--trial", "1", "--output", "trial.npz"])
         printed = capsys.readouterr()
         if is_current(row):

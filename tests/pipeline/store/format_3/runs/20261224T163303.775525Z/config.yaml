@@ -1,0 +1,90 @@
+seed: 0
+problem: power_min
+scheme:
+- /home/user/study/system.py:amplify
+- /home/user/study/system.py:bound
+gamma_db: 10.0
+budget_dbm: 20.0
+n_elements: 4
+d_m: null
+bits: .inf
+n_antennas: 3
+n_users: 2
+modulation: qpsk
+noise_dbm: -80.0
+gamma_offsets_db: null
+noise_offsets_db: null
+user_weights: null
+csi_nmse_db: null
+min_amplitude: 1.0
+max_symbol_vectors: 4096
+n_extra_streams: 0
+n_observers: 0
+estimator: null
+surface:
+  name: active
+  allow_off: false
+  mode: split
+  n_transmit_users: 1
+  group_size: null
+  reciprocal: true
+  noise_dbm: null
+  budget_dbm: null
+  max_gain_db: 10.0
+solver:
+  init_steps: 3
+  init_smoothing: 0.1
+  smoothing: 0.1
+  max_rounds: 20
+  tolerance: 0.001
+  rcg_steps: 200
+  rcg_tolerance: 0.004
+  armijo: 0.5
+  sdr_candidates: 1000
+  direct_starts: auto
+  direct_steps: 500
+  direct_tolerance: 0.0001
+  search_rounds: 16
+  design_vectors: 256
+  rate_starts: 8
+  objective_starts: 4
+metrics: []
+skip: []
+trials: 2
+target_rel_error: null
+target_metric: null
+trial_timeout_s: null
+reference: null
+output: format_3
+runner:
+  name: serial
+  workers: null
+  address: null
+  worker_wait_s: 180.0
+figure:
+  x: null
+  x2: null
+  y: null
+  curves: null
+  kind: null
+  threshold: null
+  xscale: null
+  yscale: null
+  xlim: null
+  ylim: null
+  title: null
+  labels: null
+  math: false
+  overlay: null
+  style: null
+  formats: []
+channel:
+  name: paper
+  reference_gain_db: -30.0
+  rician_factor_db: 3.0
+  exponent_direct: 3.5
+  exponent_bs_irs: 2.5
+  exponent_irs_user: 2.8
+  bs_irs_m: 50.0
+  irs_user_m: 3.0
+  moved_user_y_m: 0.5
