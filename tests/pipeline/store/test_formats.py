@@ -46,9 +46,11 @@ def is_current(row):
 def test_it_loads_summarises_and_is_complete(name, folder, capsys):
     points, ok, infeasible = COUNTS[name]
     rows = load(folder)
-    pd.testing.assert_frame_equal(
-        rows, pd.read_parquet(folder / "trials").sort_values(["point_id", "trial"], ignore_index=True)
-    )
+    stored = pd.read_parquet(folder / "trials").sort_values(["point_id", "trial"], ignore_index=True)
+    pd.testing.assert_frame_equal(rows[stored.columns], stored)
+    added = {"surface": "passive", "self_reported": False}
+    assert set(rows) == {*stored, *added}
+    assert all((rows[column] == value).all() for column, value in added.items() if column not in stored)
     assert summarize(rows)[["ok", "infeasible"]].sum().tolist() == [ok, infeasible]
     assert main(["status", "out"]) == 0
     assert f"Points: {points}. Rows: {ok} ok, {infeasible} infeasible, 0 failed, 0 missing." in capsys.readouterr().out
