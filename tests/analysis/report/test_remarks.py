@@ -67,7 +67,8 @@ def test_the_page_opens_with_the_best_scheme_and_a_bound_is_marked_and_not_ranke
         for each in points
     ]
     store_frames(tmp_path, *frames)
-    record(tmp_path, sweep(points, labels={"slp_direct": "Proposed"}, **CSV))
+    typed = {"configs": [{"scheme": list(dict.fromkeys(each["scheme"] for each in points))}]}
+    record(tmp_path, sweep(points, labels={"slp_direct": "Proposed"}, **CSV) | typed)
     table = write_report(tmp_path).table
     assert list(table["scheme"].unique()) == ["slp_direct", "mine.py:bound (self-reported)", "slp_rcg"]
     text = text_of(tmp_path)
