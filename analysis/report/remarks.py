@@ -10,9 +10,11 @@ from analysis.stats.estimates import metrics_of, pool_estimate, pool_metric, poo
 from analysis.stats.intervals import MIN_TRIALS
 from analysis.stats.matching import matches
 from analysis.stats.paired import compare_pools
+from analysis.stored.columns import is_extra_metric
 from analysis.stored.format import OK
 from analysis.stored.results import Pool, varying_keys
 from analysis.stored.settings import VERSION_KEYS, distinct
+from solvers.metrics import USER_PREFIX
 from solvers.problems import problem_of
 
 MOST_TRIALS_ADVISED = 10_000_000
@@ -44,33 +46,40 @@ def best_scheme(pools: Sequence[Pool], names: Names) -> str:
     if len(schemes := dict.fromkeys(pool.settings["scheme"] for pool in rivals)) < 2:
         return ""
     metric = pool_metric(rivals[0], column)
+    sign, even = 1 if metric.higher_is_better else -1, 1 if metric.scale == "probability" else 0
 
     def merit(pool: Pool) -> float:
-        return pool_estimate(pool, column).value * (1 if metric.higher_is_better else -1)
+        return sign * pool_estimate(pool, column).value
+
+    def beats(own: Pool, rival: Pool) -> bool:
+        """Means over different trials do not compare. Then the paired gain decides, if `own` solves as many."""
+        if len(own.values(column)) == len(rival.values(column)) == sum(own.counts()) == sum(rival.counts()):
+            return merit(own) > merit(rival) + 1e-9 * abs(merit(rival))
+        solves_as_many = _trials_per_value(own, column) <= _trials_per_value(rival, column)
+        return solves_as_many and compare_pools(own, rival, [column]).gains[column].value > even
 
     standings = []
     for scheme in schemes:
         contests: dict[int, list[Pool]] = {}  # each of the scheme's pools, followed by its rivals
         for rival, own, _ in matches(rivals, "scheme", scheme):
             contests.setdefault(id(own), [own]).append(rival)
-        closest = [(own, max(others, key=merit)) for own, *others in contests.values()]
-        if wins := [(own, rival) for own, rival in closest if merit(own) > merit(rival) + 1e-9 * abs(merit(rival))]:
-            standings.append((len(wins) / len(closest), len(wins), len(closest), wins))
+        won = ((own, others) for own, *others in contests.values() if all(beats(own, rival) for rival in others))
+        if wins := [(own, max(others, key=merit)) for own, others in won]:
+            standings.append((len(wins) / len(contests), len(contests), wins))
     label = names.of(column, metric.short_label or metric.label)
     if not standings:
         return f"No scheme is ahead of all the others in {label} at any setting that they share."
-    _, won, contested, wins = max(standings, key=lambda standing: standing[:2])
+    _, contested, wins = max(standings, key=lambda standing: standing[:2])
     leads = [compare_pools(own, rival, [column]) for own, rival in wins]
     gains = sorted(gain for each in leads if not math.isnan(gain := each.gains[column].value))
     level = max(abs(merit(own)) for own, _ in wins)
     span = " to ".join(dict.fromkeys(gain_text(gain, metric, level).lstrip("+") for gain in gains[:1] + gains[-1:]))
-    even = 1 if metric.scale == "probability" else 0
     clear = sum(
         each.gains[column].low > even and not each.gains[column].needs_more_trials and not each.unpaired
         for each in leads
     )
     lead = f"a factor of {span}" if even else f"{span} {metric.gain_unit}".strip()
-    text = f"Best in {label}: {names.scheme(wins[0][0])}, at {won:,} of the {contested:,} settings compared."
+    text = f"Best in {label}: {names.scheme(wins[0][0])}, at {len(wins):,} of {contested:,} compared settings."
     text += f" Its lead over the next scheme is {lead}, and the paired 95% interval confirms {clear:,} of these leads."
     if len(rivals) < len(scored):
         text += " Self-reported scores are not ranked."
@@ -82,7 +91,8 @@ def precision_notes(requests: Sequence[Request]) -> Iterator[str]:
     shown: dict[tuple[str, str], dict[tuple, Pool]] = {}
     for request, column in _shown_metrics(requests):
         for pool in (pool for pool in request.pools if not math.isnan(pool_estimate(pool, column).value)):
-            name = column, pool_metric(pool, column).label
+            label = pool_metric(pool, column).label
+            name = column, column if column == USER_PREFIX + label else label
             shown.setdefault(name, {})[tuple(point.point_id for point in pool.points)] = pool
     for (column, label), pools in shown.items():
         doubtful = [pool for pool in pools.values() if pool_estimate(pool, column).needs_more_trials]
@@ -94,21 +104,22 @@ def precision_notes(requests: Sequence[Request]) -> Iterator[str]:
         elif known:
             text += f" About {_round_up(max(known)):,} trials would do{'' if known == needs else f' for {len(known)}'}."
         if known != needs:
-            text += f" At {len(needs) - len(known)}, events are too rare in these trials to say how many would do."
+            text += f" For {len(needs) - len(known)} of them, events are still too rare to say how many would do."
         if doubtful:
             yield text
 
 
 def why_null(pools: Sequence[Pool]) -> Iterator[str]:
     """Say, for each metric that some ok trials of one problem lack, for which schemes and why."""
+    if reported := distinct((pool.settings for pool in pools if pool.self_reported), "scheme"):
+        yield f"The scores of {', '.join(reported)} are self-reported and unchecked; the other metrics are null."
+    pools = [pool for pool in pools if not pool.self_reported]
     for column in metrics_of(pools):
         lacking: dict[str, list[Pool]] = {}
+        is_extra = is_extra_metric(column)
         for pool in pools:
-            count, is_extra = len(pool.values(column)), any(column in each.hashes for each in pools)
+            count = len(pool.values(column))
             scored = pool.count_scored(column) if is_extra else pool.counts()[OK]
-            if pool.self_reported and count < pool.counts()[OK]:
-                lacking.setdefault("the scheme did not report it", []).append(pool)
-                continue
             if count < scored:
                 why = pool_metric(pool, column).undefined or "its function gave no value there"
                 lacking.setdefault(why, []).append(pool)

@@ -26,6 +26,7 @@ from analysis.stored.parts import output_folder
 from analysis.stored.reading import read_results
 from analysis.stored.results import Pool, Results, by_problem
 from analysis.stored.settings import all_keys, distinct
+from solvers.problems import problem_of
 
 MAX_TERMINAL_ROWS = 40
 
@@ -167,7 +168,9 @@ def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], metadata
         (column, each) for each in requests if each.plan for column in (each.plan.y, each.plan.x_metric) if column
     )
     drawn = {metric_of_gain(column, each.data.metrics) or column for column, each in columns}
+    objectives = {problem_of(pool.settings["problem"]).objective for pool in pools}
     metrics = [column for column in (*estimated_columns(pools), *COSTS) if column in drawn]
+    metrics.sort(key=lambda column: column not in objectives)
     if len(pools) > MAX_TERMINAL_ROWS:
         return tables.overview_table(pools, metrics, tables.Names(metadata))
     return tables.summary_table(pools, metrics, tables.Names(metadata))

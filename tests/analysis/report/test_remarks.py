@@ -73,7 +73,7 @@ def test_the_page_opens_with_the_best_scheme_and_a_bound_is_marked_and_not_ranke
     assert list(table["scheme"].unique()) == ["slp_direct", "mine.py:bound (self-reported)", "slp_rcg"]
     text = text_of(tmp_path)
     assert "Proposed, mine.py:bound (self-reported) and slp_rcg, over gamma_db" in text
-    assert "Best in power: Proposed, at 2 of the 3 settings compared" in text
+    assert "Best in power: Proposed, at 2 of 3 compared settings" in text
     assert "is 0.50 to 1.00 dB, and the paired 95% interval confirms 2 of" in text
     cells = page_of(tmp_path).texts
     assert (cells.count("Proposed"), cells.count("mine.py:bound (self-reported)")) >= (7, 7)
@@ -81,6 +81,17 @@ def test_the_page_opens_with_the_best_scheme_and_a_bound_is_marked_and_not_ranke
     assert summarize(tmp_path).groupby("scheme")["self_reported"].all().tolist() == [True, False, False]
     assert compare(tmp_path, "mine.py:bound")["self_reported"].all()
     assert compare(tmp_path).groupby("scheme")["self_reported"].any().tolist() == [True, False]
+
+
+def test_a_scheme_is_not_best_because_it_fails_the_hard_trials(tmp_path):
+    points, hard = grid(scheme=["slp_rcg", "slp_direct"]), draws(BASE, 40) > 0
+    power = 10 * draws(BASE, 40)
+    quitting = rows(points[0], power_dbm=power + 1, status=np.where(hard, "infeasible", "ok").tolist())
+    store(tmp_path, quitting, rows(points[1], power_dbm=power))
+    record(tmp_path, sweep(points, **CSV))
+    write_report(tmp_path)
+    assert summarize(tmp_path)["power_dbm"].is_monotonic_increasing
+    assert "slp_direct, at 1 of 1 compared settings. Its lead over the next scheme is 1.00 dB" in text_of(tmp_path)
 
 
 def test_a_table_starts_with_the_objective_and_gives_a_constant_no_interval(tmp_path):
