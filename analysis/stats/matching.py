@@ -47,13 +47,15 @@ def matches(pools: Sequence[Pool], by: str, reference: Any) -> Iterator[tuple[Po
     for (their_side, their_scheme, their_unused), theirs in groups.items():
         references = [pool for pool in theirs if pool.settings.get(by) == reference]
         for (our_side, our_scheme, our_unused), ours in groups.items() if references else ():
+            if not (candidates := [pool for pool in ours if pool.settings.get(by) != reference]):
+                continue
             free = always_free | our_unused | their_unused | unswept(*sorted({our_side, their_side}, key=repr))
             words = {key for scheme, key in automatic if scheme == our_scheme}
             words ^= {key for scheme, key in automatic if scheme == their_scheme}
             index: dict[frozenset, list[Pool]] = {}
             for pool in references:
                 index.setdefault(_match_key(pool, free, words), []).append(pool)
-            for pool in (pool for pool in ours if pool.settings.get(by) != reference):
+            for pool in candidates:
                 found[id(pool)].setdefault(their_side, []).extend(index.get(_match_key(pool, free, words), ()))
     place = {id(pool): number for number, pool in enumerate(pools)}
     for pool in pools:
