@@ -4,6 +4,7 @@ The hash must be the same in every process, so it leaves out addresses, line num
 A function or class of an installed package, or of irs-slp, counts by its name alone.
 """
 
+import bisect
 import copyreg
 import dis
 import functools
@@ -33,7 +34,10 @@ class UnhashableError(Exception):
 
 
 class Fingerprint:
-    """Hashes one function. Raises UnhashableError, unless ``lenient`` lets such an object count by its type alone.
+    """Hashes one function. Raises UnhashableError.
+
+    A ``lenient`` hash only compares an imported function with its file, and is never stored. In it, an object that has
+    no value to hash counts by its type.
 
     Attributes:
         digest: The hash, in hexadecimal.
@@ -79,7 +83,8 @@ class Fingerprint:
             yield self._hash((str(value.dtype), value.shape))
             yield self._hash(value.tolist()) if value.dtype.hasobject else value.tobytes()
         elif kind is types.CodeType:
-            yield self._hash((value.co_code, value.co_exceptiontable, value.co_consts, value.co_names))
+            steps = _instructions(value) if self._lenient else (value.co_code, value.co_exceptiontable)
+            yield self._hash((*steps, value.co_consts, value.co_names))
             yield self._hash((value.co_varnames, value.co_freevars, value.co_argcount, value.co_kwonlyargcount))
         elif isinstance(value, types.ModuleType):
             yield from self._namespace(value) if self._is_users(value.__name__) else [value.__name__.encode()]
@@ -188,6 +193,22 @@ def is_users_module(name: str) -> bool:
     path = Path(place)
     installed = {"site-packages", "dist-packages"} & {*path.parts} or path.is_relative_to(sysconfig.get_path("stdlib"))
     return not installed and (path.suffix == ".py" or path.is_dir())
+
+
+def _instructions(code: types.CodeType) -> tuple[Any, Any]:
+    """The byte code and its exception table, in a form that does not depend on what else was compiled with it.
+
+    Python compiles ``np.sum(x)`` in another way if it sees ``import numpy as np``, which ``%autoreload`` leaves out.
+    """
+    bytecode: Any = dis.Bytecode(code)
+    kept = [each for each in bytecode if each.opname not in ("PUSH_NULL", "NOP", "EXTENDED_ARG")]
+    place = functools.partial(bisect.bisect_left, [each.offset for each in kept])
+    steps = []
+    for each in kept:
+        operand = each.argval if each.opcode in dis.hasname else each.arg
+        name = each.opname.replace("LOAD_METHOD", "LOAD_ATTR")
+        steps.append((name, place(each.argval) if each.opcode in dis.hasjrel else operand))
+    return steps, [(*map(place, entry[:3]), entry.depth) for entry in bytecode.exception_entries]
 
 
 def _name_of(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Load a user's code once in each process, and undo what each call changes in the process."""
 
+import atexit
 import functools
 import importlib
 import inspect
@@ -107,14 +108,14 @@ def serve(sources: Sources) -> None:
     """Make the sources importable under their private name, in a process that a user's pool has started."""
     del sys.modules[package_name(sources)]  # the module that is calling, whose place the package takes
     code = loaded(sources)
-    _until_exit.enter_context(code.package.visible())
+    (stack := ExitStack()).enter_context(code.package.visible())
+    atexit.register(stack.close)
     _prepare_libraries(sources.libraries)
     with code.entered(sources, None):
         code.package.entry()
 
 
 loaded = functools.cache(LoadedCode)
-_until_exit = ExitStack()
 
 
 def unload() -> None:

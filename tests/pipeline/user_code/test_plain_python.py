@@ -95,15 +95,18 @@ def test_a_file_sees_no_command_line(tmp_path, monkeypatch):
     assert sys.argv is argv
 
 
-def test_after_autoreload_a_function_has_the_hash_of_its_file(tmp_path, imported):  # noqa: F811
+@pytest.mark.parametrize("patched", [False, True], ids=["the module is run again", "the function is compiled alone"])
+def test_after_autoreload_a_function_has_the_hash_of_its_file(tmp_path, imported, patched):  # noqa: F811
     autoreload = pytest.importorskip("IPython.extensions.autoreload")
-    source = "import utils\ndef helper(): return {0}\ndef solve(*, step=1): return helper() + utils.get() + {0}\n"
-    spec = write(tmp_path, {"mine.py": source.format(1), "utils.py": "def get(): return 1"})
+    text = "def solve():\n    try: return math.floor(utils.A) if utils.A else 0\n    finally: math.ceil({})\n".format
+    spec = write(tmp_path, {"mine.py": "import math, utils\n" + text(1), "utils.py": "A = 1"})
     solve = imported("mine").solve
-    write(tmp_path, {"mine.py": source.format(20), "utils.py": "def get(): return 300"})
-    for name in ("utils", "mine"):
-        autoreload.superreload(imported(name))
-    assert solve() == 340
+    write(tmp_path, {"mine.py": "import math, utils\n" + text(20)})
+    assert UserFunction.read(solve) != UserFunction.read(spec)
+    if patched:  # as IPython 9 does
+        solve.__code__ = compile(text(20), "<string>", "exec").co_consts[0]
+    else:
+        autoreload.superreload(imported("mine"))
     assert UserFunction.read(solve) == UserFunction.read(spec)
 
 
