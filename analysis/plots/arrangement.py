@@ -120,7 +120,8 @@ def _choose_ys(data: PlotData, problem: str, asked: Sequence[str]) -> list[str]:
     ys = [*problem_of(problem).plotted, *asked]
     # A design made on an estimate may miss its target, so its power alone would flatter it.
     if not problem_of(problem).has_budget and any(
-        each["problem"] == problem and each.get("csi_nmse_db") is not None for each in data.settings
+        each["problem"] == problem and (each.get("csi_nmse_db") is not None or each.get("estimator"))
+        for each in data.settings
     ):
         ys += CORE_METRICS
     return [gain_column(y) if data.gains_only else y for y in dict.fromkeys(ys)]

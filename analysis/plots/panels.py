@@ -362,5 +362,5 @@ def _trace_notes(all_settings: Sequence[Settings], wording: Wording) -> Iterator
             yield f"{wording.scheme(settings['scheme'])} is shown as if elements were lossless."
         if scheme.block_level and (note := problem_of(settings["problem"]).block_level_trace):
             yield note
-    if any(settings.get("csi_nmse_db") is not None for settings in all_settings):
+    if any(settings.get("csi_nmse_db") is not None or settings.get("estimator") for settings in all_settings):
         yield "Measured on the estimate, not on the true channel."

@@ -74,6 +74,18 @@ def test_a_channel_that_goes_wrong_is_named_with_the_link(tmp_path, line, messag
     assert "field.py:draw" in rows.error[1] and message in rows.error[1]
 
 
+def test_a_channel_gives_the_observers_rows_and_side_information(tmp_path):
+    def outcome(line):
+        return next(outcomes(make_batch(points_of(channel(tmp_path, line) | {"n_observers": 2}), [0])))
+
+    assert "direct must have the shape (K + n_observers, M) = (5, 6), not (3, 6)" in outcome("").error
+    taller = "links |= {key: links[key][np.arange(K + scene.n_observers) % K] for key in ('direct', 'irs_user')}"
+    truth = outcome(f"{taller}; links['side_info'] = {{'angle': [0.5]}}").truth
+    np.testing.assert_array_equal(truth.observers.direct, truth.direct[:2])
+    assert truth.side_info["angle"].tolist() == [0.5]
+    assert outcome(f"{taller}; links['side_info'] = 3").error.startswith("channel field.py:draw: side_info")
+
+
 def test_a_metric_is_scored_on_the_true_channel_with_its_parameter(tmp_path):
     own = metric(tmp_path, "return scale * solvers.evaluate(channel, design).min_qos")
     rows = solve(scheme=["slp_direct", "blp_direct"], csi_nmse_db=-10, metrics=[own, "sum_rate"], param={"scale": 2})

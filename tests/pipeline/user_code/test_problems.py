@@ -156,6 +156,8 @@ def test_every_scheme_sees_the_estimate_and_is_scored_on_the_truth(lab, run, tmp
         np.testing.assert_allclose(part.power_dbm - exact.power_dbm, -20 * np.log10(gain), atol=1e-3)
         np.testing.assert_allclose(part.min_qos / exact.min_qos, 1 / gain, rtol=1e-3)
     assert set(exact.point_id) == set(run(scheme=schemes, output="plain").point_id)
+    assert main(["report", "out", "figure.formats=csv"]) == 0
+    assert any(tmp_path.glob("out/figures/*min_qos*"))  # the power alone would flatter a design that misses its target
     shutil.rmtree(lab)
     assert replay(tmp_path / "out", rows.dropna(subset="estimator").point_id.iloc[-1], 1, tmp_path / "trial.npz") == 0
     assert "matches the stored row" in capsys.readouterr().out
