@@ -88,7 +88,7 @@ def measure(tree, overrides, worker_seconds):
 def main(scaled):
     worker_seconds, (release, current) = scaled(WORKER_SECONDS), trees.both()
     costs = "solving it (s)", "driver CPU for it (ms)", "of that, storing"
-    header("sweep", "rows a batch", *costs, "workers", "workers in 1.0.0")
+    header("sweep", "rows a batch", *costs, "workers", "workers in 1.1.0")
     for name, overrides in SWEEPS.items():
         before = release and measure(release, overrides, worker_seconds)
         spent = measure(current, overrides, worker_seconds)

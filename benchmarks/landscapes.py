@@ -1,4 +1,4 @@
-"""How far the direct schemes end above the best of 24 starts, and at what cost, beside release 1.0.0."""
+"""How far the direct schemes end above the best of 24 starts, and at what cost, beside release 1.1.0."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def main(scaled):
     cases = [(draws(scaled(50), **keys), keywords) for keys, keywords in SETTINGS.values()]
     best = costs(trees.CURRENT, [(links, keywords | {"solver": {"direct_starts": 24}}) for links, keywords in cases])
     measured = side_by_side(cases, passes=1)
-    header("setting", "dB over 24 starts in 1.0.0", "now", "ms in 1.0.0", "now")
+    header("setting", "dB over 24 starts in 1.1.0", "now", "ms in 1.1.0", "now")
     for name, reference, sides in zip(SETTINGS, best, measured, strict=True):
         solved = np.isfinite(reference.powers)
         excesses = (number((cost.powers - reference.powers)[solved].mean(), ".3f") for cost in sides)

@@ -19,7 +19,6 @@ from benchmarks import trees
 from benchmarks.tables import header, number, row
 
 ROUNDS = 5
-RELEASE = "51e66ed"
 COMMAND = [sys.executable, "-P", "-c", "import sys; from pipeline.cli import main; sys.exit(main())", "sweep"]
 SWEEP = ["experiment=courtyard.yaml", "scheme=[mine.py:solve,blp_wmmse,blp_random,blp_no_irs]", "trials=10"]
 
@@ -82,7 +81,7 @@ def watching(folder, *words):
 
 def measure(runner, rounds, folder):
     """The median seconds of each case, by its name and whether it is the release's."""
-    sides, times = {True: trees.release(RELEASE), False: trees.CURRENT}, {}
+    sides, times = {True: trees.release(), False: trees.CURRENT}, {}
     for tree in sides.values():  # compiles the solvers
         launch_seconds(tree, folder, f"runner={runner}", f"output=warm-{tree and tree.name}")
     for turn in range(rounds):

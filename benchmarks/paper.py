@@ -1,4 +1,4 @@
-"""`irs-slp paper` beside release 1.0.0, with each figure's and each scheme's share of the solving.
+"""`irs-slp paper` beside release 1.1.0, with each figure's and each scheme's share of the solving.
 
 It runs 100 trials. `--scale 10` gives the paper's 1,000.
 """
@@ -45,8 +45,8 @@ def measure(tree, trials):
 
 
 def shares(title, old, new):
-    times = "seconds of solving in 1.0.0", "now", "share now"
-    header(title, *times, "mean power in 1.0.0 (dBm)", "now", "mean `min_qos` in 1.0.0", "now")
+    times = "seconds of solving in 1.1.0", "now", "share now"
+    header(title, *times, "mean power in 1.1.0 (dBm)", "now", "mean `min_qos` in 1.1.0", "now")
     for name, now in new.items():
         seconds, *quality = zip(old.get(name, UNMEASURED), now, strict=True)
         times = *(number(side, ",.1f") for side in seconds), f"{now[0] / new['all'][0]:.0%}"
@@ -55,7 +55,7 @@ def shares(title, old, new):
 
 def main(scaled):
     old, new = (measure(tree, scaled(100)) if tree else ({}, {}, {}) for tree in trees.both())
-    header(f"`irs-slp paper trials={scaled(100)}`", "seconds in 1.0.0", "now", "times faster")
+    header(f"`irs-slp paper trials={scaled(100)}`", "seconds in 1.1.0", "now", "times faster")
     for name, now in new[0].items():
         before = old[0].get(name, math.nan)
         row(name, number(before, ",.0f"), f"{now:,.0f}", number(before / now, ".2f"))

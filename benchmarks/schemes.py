@@ -1,4 +1,4 @@
-"""Time and power of a solve, beside release 1.0.0: at the default setting, and where users wait longest."""
+"""Time and power of a solve, beside release 1.1.0: at the default setting, and where users wait longest."""
 
 from benchmarks.cases import draws, side_by_side
 from benchmarks.tables import header, number, row
@@ -26,7 +26,7 @@ def main(scaled):
     for table, passes in ((QUICK, 3), (SLOW, 1)):
         cases = [(draws(scaled(count), **keys), keywords) for count, keys, keywords in table.values()]
         lines += zip(table, side_by_side(cases, passes), strict=True)
-    header("solve", "channels", "ms in 1.0.0", "ms now", "times faster", "mean power (dBm)", "over 1.0.0 (dB)")
+    header("solve", "channels", "ms in 1.1.0", "ms now", "times faster", "mean power (dBm)", "over 1.1.0 (dB)")
     for name, (old, new) in lines:
         times = (number(cost.seconds * 1e3, ",.2f" if cost.seconds < 0.1 else ",.0f") for cost in (old, new))
         powers = f"{new.powers.mean():.3f}", number((new.powers - old.powers).mean(), "+.3f")

@@ -47,7 +47,7 @@ def serial_rows(scratch, trials):
     """The quickest round of each tree counts, because a shared machine slows whole launches down at random."""
     rounds = [[row_cost(scratch, tree, trials) for tree in trees.both()] for _ in range(2 * ROUNDS)]
     (old, old_power), (new, new_power) = np.min(rounds, axis=0)
-    header("a serial `slp_direct` sweep, past start-up", "1.0.0", "now", "times faster")
+    header("a serial `slp_direct` sweep, past start-up", "1.1.0", "now", "times faster")
     row("µs a row", number(old, ".0f"), f"{new:.0f}", number(old / new, ".2f"))
     row("mean power (dBm)", number(old_power, ".3f"), f"{new_power:.3f}", "")
 

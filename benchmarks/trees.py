@@ -8,25 +8,25 @@ import zipfile
 from functools import cache
 from pathlib import Path
 
-RELEASE_COMMIT = "90f4d2d"
+RELEASE_COMMIT = "51e66ed"
 CURRENT = Path(__file__).resolve().parents[1]
 
 
 @cache
-def release(commit=RELEASE_COMMIT):
-    """The folder with the files of a release, by default 1.0.0. Without the history, it says so and gives None.
+def release():
+    """The folder with the files of release 1.1.0. Without the history, it says so and gives None.
 
-    The folder is kept, because 1.0.0 compiles its kernels again whenever its files are new.
+    The folder is kept, so that its kernels are compiled only once.
     """
-    folder = CURRENT / "build" / f"release-{commit}"
+    folder = CURRENT / "build" / f"release-{RELEASE_COMMIT}"
     if not folder.exists():
         try:
-            command = ["git", "archive", "--format=zip", commit]
+            command = ["git", "archive", "--format=zip", RELEASE_COMMIT]
             archive = subprocess.run(command, cwd=CURRENT, capture_output=True, check=True).stdout
         except (OSError, subprocess.CalledProcessError):
             print(
-                f"\nA release is not measured, and its columns show a dash: git cannot find commit "
-                f"{commit} here. To measure it, use a clone with the whole history (`git fetch --unshallow`)."
+                f"\nRelease 1.1.0 is not measured, and its columns show a dash: git cannot find commit "
+                f"{RELEASE_COMMIT} here. To measure it, use a clone with the whole history (`git fetch --unshallow`)."
             )
             return None
         draft = folder.with_suffix(".draft")
