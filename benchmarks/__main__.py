@@ -13,6 +13,7 @@ PARTS = (
     "schemes",
     "relaxation",
     "rates",
+    "surfaces",
     "landscapes",
     "growth",
     "floor",

@@ -30,7 +30,7 @@ def solve(workspace: Workspace, task: Task, precoding: Precoding) -> Design:
 
 def _best_reflection(workspace: Workspace, search: Search, bits: float) -> Reflection:
     """The best θ with B bits. All B share the continuous candidates."""
-    candidates = workspace.shared(_continuous_candidates, search)
+    candidates = workspace.shared(continuous_candidates, search)
     if bits != math.inf:  # The best continuous design is not always the best one after rounding.
         candidates = [search.quantize(candidate, bits) for candidate in candidates[: search.precoding.finalists]]
     best = min(candidates, key=_VALUE)
@@ -39,7 +39,7 @@ def _best_reflection(workspace: Workspace, search: Search, bits: float) -> Refle
     return search.reflection(best)
 
 
-def _continuous_candidates(workspace: Workspace, search: Search) -> list[Candidate]:
+def continuous_candidates(workspace: Workspace, search: Search) -> list[Candidate]:
     """The local minimum that each start reaches with continuous phases, the best first.
 
     A precoder with local optima of its own gives the number of starts, and the uplink powers of each. For any other,
