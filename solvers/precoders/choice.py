@@ -1,10 +1,13 @@
 """Which precoder serves a task."""
 
+from functools import cache
 from pkgutil import resolve_name
 
 from solvers.model.task import Task
 from solvers.precoders.precoding import Precoding
 from solvers.problems import problem_of
+
+_resolved = cache(resolve_name)
 
 
 def precoding_for(task: Task, block_level: bool | None = None) -> Precoding:
@@ -23,5 +26,5 @@ def precoding_for(task: Task, block_level: bool | None = None) -> Precoding:
     name = problem.block_level if block_level else problem.symbol_level
     if name is None:
         raise ValueError(f"{task.problem} has no symbol-level precoder")
-    precoding: Precoding = resolve_name(name).of(task)
+    precoding: Precoding = _resolved(name).of(task)
     return precoding

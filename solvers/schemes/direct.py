@@ -34,7 +34,7 @@ def _best_reflection(workspace: Workspace, search: Search, bits: float) -> Refle
     if bits != math.inf:  # The best continuous design is not always the best one after rounding.
         candidates = [search.quantize(candidate, bits) for candidate in candidates[: search.precoding.finalists]]
     best = min(candidates, key=_VALUE)
-    if best.powers is None:
+    if best.powers is None and bits != math.inf:  # A rounded start may have had no precoder.
         best = Candidate(best.point, best.values[best.values < math.inf])
     return search.reflection(best)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -49,6 +49,9 @@ class Search:
         key: All that the result for continuous phases depends on, besides the channel.
     """
 
+    _hash: int | None = None
+    _objective: Any = None
+
     def __init__(self, workspace: Workspace, task: Task, precoding: Precoding) -> None:
         self.channel, self.task, self.precoding = workspace.channel, task, precoding
         self.surface: Any = task.surface
@@ -57,15 +60,19 @@ class Search:
         self.key: Hashable = (task.surface, precoding, task.min_amplitude, task.solver)
 
     def __hash__(self) -> int:
-        return hash(self.key)
+        if self._hash is None:  # A key is slow to hash, and a subclass may extend it.
+            self._hash = hash(self.key)
+        return self._hash
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Search) and self.key == other.key
 
-    @cached_property
+    @property
     def objective(self) -> Any:
         """The precoder's objective that all continuous descents share, for its warm start."""
-        return self.precoding.objective()
+        if self._objective is None:
+            self._objective = self.precoding.objective()
+        return self._objective
 
     def fresh_objective(self, candidate: Candidate) -> Any:
         """A new objective of the precoder, which starts from the candidate's powers."""

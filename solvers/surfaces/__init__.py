@@ -34,6 +34,8 @@ def as_surface(surface: str | Mapping[str, Any] | Surface) -> Surface:
     """
     if isinstance(surface, Surface):
         return surface
+    if surface == PASSIVE.name:
+        return PASSIVE
     values = dict(surface) if isinstance(surface, Mapping) else {"name": surface}
     name = values.pop("name", None)
     if not isinstance(name, str) or name not in SURFACES:
