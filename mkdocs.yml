@@ -19,6 +19,7 @@ nav:
       - configuration.md
       - channels.md
       - channel-files.md
+      - surfaces.md
       - own-scheme.md
       - data.md
       - running.md

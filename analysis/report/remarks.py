@@ -16,6 +16,7 @@ from analysis.stored.results import Pool, varying_keys
 from analysis.stored.settings import VERSION_KEYS, distinct
 from solvers.metrics import USER_PREFIX
 from solvers.problems import problem_of
+from solvers.surfaces import SURFACES
 
 MOST_TRIALS_ADVISED = 10_000_000
 
@@ -123,12 +124,18 @@ def why_null(pools: Sequence[Pool]) -> Iterator[str]:
             if count < scored:
                 why = pool_metric(pool, column).undefined or "its function gave no value there"
                 lacking.setdefault(why, []).append(pool)
-            if scored < pool.counts()[OK]:
+            if scored < pool.counts()[OK] and not _is_for_other_surfaces(column, pool):
                 why = "it was not computed for them. Run their sweep again with this metric to add it"
                 lacking.setdefault(why, []).append(pool)
         for why, found in lacking.items():
             schemes = distinct((pool.settings for pool in found), "scheme")
             yield f"{column} is null in trials of {', '.join(schemes)}, as {why}."
+
+
+def _is_for_other_surfaces(column: str, pool: Pool) -> bool:
+    """Whether the metric comes with some kinds of surface, and the pool's kind is not among them."""
+    kinds = [name for name, kind in SURFACES.items() if column in kind.metrics]
+    return bool(kinds) and pool.settings.get("surface") not in kinds
 
 
 def _shown_metrics(requests: Sequence[Request]) -> Iterator[tuple[Request, str]]:

@@ -77,3 +77,23 @@ def test_symbol_level_precoding_wins_at_full_load_until_the_surface_is_large(tmp
     saved = (powers.blp_direct - powers.slp_direct).groupby("n_elements")
     assert saved.mean()[4] > ERRORS * saved.sem()[4]
     assert saved.mean()[64] == pytest.approx(0, abs=0.2)
+
+
+def test_an_active_surface_gains_at_least_what_was_published(tmp_path):
+    rows = replay(tmp_path, "active_rate", "trials=6")
+    budgets = np.where(rows.surface == "active", 9.956, 10)
+    rows = rows[rows.budget_dbm == budgets].assign(system=rows.surface.where(rows.scheme != "blp_no_irs", "none"))
+    independent = pd.Series({"active": 52.4, "none": 17.2, "passive": 26.0})  # from 100 draws, to ±0.2
+    assert_between(rows, "system", independent - 0.2, independent + 0.2)
+    rates = rows.groupby("system").sum_rate.mean()
+    assert rates["passive"] > 1.22 * rates["none"] and rates["active"] > 2.30 * rates["none"]
+    assert rows.query("system == 'active'").surface_power_dbm.tolist() == pytest.approx([-10] * 6, abs=0.01)
+
+
+def test_the_four_surfaces_at_equal_total_power(tmp_path):
+    words = ["trials=4", "n_elements=32", "scheme=blp_direct", "runner=serial", "figure.formats=[csv]"]
+    rows = sweep("experiment=surfaces_vs_elements", *words, output=str(tmp_path))
+    assert rows.power_dbm.tolist() == pytest.approx([10] * 16)
+    rates = rows.pivot(index="trial", columns="surface", values="sum_rate")
+    assert (rates.passive < rates.beyond_diagonal).all() and (rates.beyond_diagonal < rates.active).all()
+    assert "not computed" not in (tmp_path / "report.html").read_text(encoding="utf-8")
