@@ -29,4 +29,9 @@ channel:
   rician_factor_direct_db: -.inf  # Rayleigh
   rician_factor_bs_irs_db: -.inf
   rician_factor_irs_user_db: -.inf
-figure: {kind: bar, x: budget_dbm, y: sum_rate, title: An active surface against a passive one}
+figure:
+  kind: bar
+  x: budget_dbm
+  y: sum_rate
+  title: An active surface against a passive one
+  labels: {budget_dbm: The base station's power (dBm)}

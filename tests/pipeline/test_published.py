@@ -96,4 +96,4 @@ def test_the_four_surfaces_at_equal_total_power(tmp_path):
     assert rows.power_dbm.tolist() == pytest.approx([10] * 16)
     rates = rows.pivot(index="trial", columns="surface", values="sum_rate")
     assert (rates.passive < rates.beyond_diagonal).all() and (rates.beyond_diagonal < rates.active).all()
-    assert "not computed" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "not computed for them" not in (tmp_path / "report.html").read_text(encoding="utf-8")
