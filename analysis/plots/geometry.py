@@ -15,16 +15,17 @@ from analysis.plots.chart import Axis, Chart, Curve, Look, Panel, Spot
 
 Geometry = Mapping[str, Any]
 Position = Sequence[float]
+Limits = list[tuple[float, float]]  # of x, y and z
 Places = Sequence[tuple[Position, str]]  # each with the text beside it
 
 MARGIN = 0.08  # round everything, as a share of the largest extent
 LEAST_HEIGHT = 0.3  # of a view, likewise
 ARRAY_SIZE = 0.07  # as a share of a view's width: real arrays would be too small to see
 TEXT_DISTANCE = 0.025  # likewise: the numbers of points that are nearer than this are written together
+CLOSE_UP = 0.3  # likewise: fixed users and surfaces within this get a view of their own
 MAX_SIDE_NOTES = 3
 
 _AXES = "xyz"
-_VIEWS = {"From above": 1, "From the side": 2}  # the coordinate that points up
 _BREAK = (math.nan,) * 3
 _BS, _IRS, _REGION, _SAMPLE, _OBSERVER = "#0173b2", "#d55e00", "#7fcfb8", "#02694c", "#b0308f"
 
@@ -32,23 +33,16 @@ _BS, _IRS, _REGION, _SAMPLE, _OBSERVER = "#0173b2", "#d55e00", "#7fcfb8", "#0269
 def layout_chart(record: Mapping[str, Any]) -> Chart:
     """Return a sweep's geometries drawn over one another, from the ``layouts`` entry of its launch record."""
     layouts, sides = record["kept"], record.get("sides", [])
-    limits = _limits(layouts)
-    objects = _drawn_objects(layouts, sides, ARRAY_SIZE * (limits[0][1] - limits[0][0]))
-    panels = []
-    for row, (title, up) in enumerate(_VIEWS.items()):
-        curves = [
-            Curve(
-                label,
-                look,
-                [Spot(at[0], at[up], text=text) for at, text in places],
-                "markers" if look.marker else "line",
-            )
-            for label, look, places in objects
-            if places
-        ]
-        _join_overlapping_texts(curves, TEXT_DISTANCE * (limits[0][1] - limits[0][0]))
-        x, y = (Axis(f"{_AXES[axis]}_m", f"{_AXES[axis]} (m)", limits=limits[axis]) for axis in (0, up))
-        panels.append(Panel(x, y, curves, title, row=row, equal_scales=True))
+    fixed = [at for layout in layouts for at in (*layout["fixed_users"], *layout.get("fixed_observers", []))]
+    nearby = [
+        *fixed,
+        *(at for one in layouts for at in (*one["outline"], *(irs["position"] for irs in _surfaces(one)))),
+    ]
+    whole, close = _limits([*nearby, *(layout["bs"]["position"] for layout in layouts)]), _limits(nearby)
+    views = [("From above", 1, whole), ("From the side", 2, whole)]
+    if fixed and _width(close) < CLOSE_UP * _width(whole):  # their numbers would be too crowded to read
+        views.append(("From above, near the users", 1, close))
+    panels = [_panel(layouts, sides, *view, row) for row, view in enumerate(views)]
     notes = []
     if not record["complete"]:
         notes.append("Only some of the sweep's layouts are drawn.")
@@ -63,20 +57,30 @@ def layout_chart(record: Mapping[str, Any]) -> Chart:
     return Chart(panels, notes=notes, method=method)
 
 
-def _limits(layouts: Sequence[Geometry]) -> list[tuple[float, float]]:
-    """The range of x, y and z to show. That of x is the longest, so that no view is taller than wide."""
-    positions = np.array(
-        [
-            position
-            for layout in layouts
-            for position in (
-                *(array["position"] for array in (layout["bs"], *_surfaces(layout))),
-                *layout["fixed_users"],
-                *layout.get("fixed_observers", []),
-                *layout["outline"],
-            )
+def _panel(
+    layouts: Sequence[Geometry], sides: Sequence[Sequence[int]], title: str, up: int, limits: Limits, row: int
+) -> Panel:
+    """One view within these limits, with x to the right and the coordinate number ``up`` pointing up."""
+    curves = []
+    for label, look, places in _drawn_objects(layouts, sides, ARRAY_SIZE * _width(limits)):
+        outside = [
+            any(at[axis] < low or at[axis] > high for axis, (low, high) in enumerate(limits)) for at, _ in places
         ]
-    )
+        spots = [Spot(at[0], at[up], text=text) for (at, text), hide in zip(places, outside, strict=True) if not hide]
+        if spots:
+            curves.append(Curve(label, look, spots, "markers" if look.marker else "line"))
+    _join_overlapping_texts(curves, TEXT_DISTANCE * _width(limits))
+    x, y = (Axis(f"{_AXES[axis]}_m", f"{_AXES[axis]} (m)", limits=limits[axis]) for axis in (0, up))
+    return Panel(x, y, curves, title, row=row, equal_scales=True)
+
+
+def _width(limits: Limits) -> float:
+    return limits[0][1] - limits[0][0]
+
+
+def _limits(shown: Sequence[Position]) -> Limits:
+    """The range of x, y and z that shows these positions. That of x is the longest, so no view is taller than wide."""
+    positions = np.array(shown)
     low, high = positions.min(axis=0), positions.max(axis=0)
     largest = max((high - low).max(), 1.0)
     spans = np.maximum(high - low + 2 * MARGIN * largest, LEAST_HEIGHT * largest)

@@ -65,6 +65,13 @@ def test_a_star_surface_s_sides_follow_the_users_numbers_and_not_their_positions
     assert "transmits to no user" in swept.notes[0] and "transmits to users 2 to 3" in swept.notes[1]
 
 
+def test_fixed_users_that_crowd_round_a_distant_surface_get_a_close_view():
+    assert len(chart_of({}).panels) == 2
+    chart = chart_of({"user_positions_m": [[49, 0.5, 0], [49, -0.5, 0]]})
+    assert (texts(chart, 0), texts(chart, 2)) == ({(49, 0.5): "1, 2"}, {(49, 0.5): "1", (49, -0.5): "2"})
+    assert "BS" not in shown(chart.panels[2]) and chart.panels[2].x.limits == pytest.approx((46.52, 53.48))
+
+
 def test_a_sweep_of_positions_is_one_picture_and_other_keys_add_nothing():
     chart = chart_of(*({"irs_x_m": x, "exponent_direct": exponent} for x in (20, 30) for exponent in (3, 4)))
     assert shown(chart.panels[0])["IRS"] == [(20, 0), (30, 0)]

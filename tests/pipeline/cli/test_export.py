@@ -16,6 +16,8 @@ from pipeline import draw, sweep
 from pipeline.cli import main
 from pipeline.cli.replay import replay
 from pipeline.execution import export, export_file
+from solvers import Channel
+from solvers.surfaces import as_surface
 from tests.pipeline.batches import solve
 from tests.pipeline.launching import without_report
 
@@ -104,6 +106,45 @@ def test_trials_without_a_design_are_marked_and_one_without_a_channel_is_left_ou
     for array in (saved["theta"], saved["precoders"], saved["power_dbm"]):
         assert np.isnan(array[:2]).all() and np.isfinite(array[2:]).all()
     np.testing.assert_allclose(saved["direct"][:, 0, 0], 1e-4 * saved["trial"])
+
+
+@pytest.mark.parametrize(
+    ("surface", "shape"),
+    [
+        ({"name": "star"}, (2, 6)),
+        ({"name": "beyond_diagonal", "group_size": 3}, (2, 3, 3)),
+        ({"name": "active", "noise_dbm": -80}, (6,)),
+    ],
+)
+def test_each_surface_s_theta_gives_the_stored_margin_with_the_saved_channel(tmp_path, capsys, surface, shape):
+    rows = swept(tmp_path / "out", scheme="slp_direct", surface=surface, csi_nmse_db=-20, n_observers=1, trials=3)
+    assert run(capsys, tmp_path / "out", "--output", tmp_path / "data.h5")[0] == 0
+    saved = load(tmp_path / "data.h5")
+    assert (saved["theta"].shape, saved["direct"].shape) == ((3, *shape), (3, 4, 6))
+    assert ("estimate_bs_irs" in saved, "estimate_cascade" in saved) == (
+        surface["name"] != "star",
+        surface["name"] == "star",
+    )
+    channel = Channel(saved["direct"][2, :3], saved["bs_irs"][2], saved["irs_user"][2, :3])
+    z = as_surface(surface).normalized(channel, saved["theta"][2]) @ saved["precoders"][2] / saved["symbols"][2]
+    assert (z.real - abs(z.imag)).min() / np.sqrt(2) == pytest.approx(rows.min_qos[2])
+
+
+def overheard(link, task):
+    """A problem that needs observers, side_info and an extra stream."""
+    leak = (abs(link.observed @ link.w[:, 0]) ** 2).sum() / link.side_info["user_positions_m"][0, 0]
+    return np.log2(1 + link.sinr).sum() - np.log2(1 + leak)
+
+
+def test_a_user_s_problem_with_observers_gives_the_same_rows_from_its_export(tmp_path, capsys):
+    keys = {"problem": overheard, "scheme": "blp_no_irs", "n_observers": 1, "n_extra_streams": 1, "trials": 2}
+    keys["solver"] = {"objective_starts": 1}
+    rows = swept(tmp_path / "out", channel="scenario", n_users=1, n_antennas=2, **keys)
+    assert run(capsys, tmp_path / "out", "--output", tmp_path / "data.mat")[0] == 0
+    np.testing.assert_allclose(load(tmp_path / "data.mat")["objective"], rows.objective)
+    again = swept(tmp_path / "again", channel={"name": "file", "path": str(tmp_path / "data.mat")}, **keys)
+    assert again.n_users.tolist() == [1, 1]
+    np.testing.assert_allclose(again.objective, rows.objective, rtol=1e-9)
 
 
 @pytest.mark.parametrize("column", ["power_dbm", "ber"])
