@@ -87,6 +87,7 @@ def export(folder: Path, first: StoredTrial, output: Path, display: Display) -> 
                 for done, (trial, outcome) in enumerate(_solve(point, block, stored.failures), start + 1):
                     if outcome.truth is None:
                         exported.left_out.append(trial)
+                        exported.differing += [] if trial in stored.failures else [trial]
                     else:
                         records.append(_record(trial, outcome, stored.scores))
                     display.update(done, len(trials), 1)

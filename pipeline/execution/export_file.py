@@ -62,6 +62,8 @@ class TrialArrays:
 
     def _create(self, name: str, block: np.ndarray) -> h5py.Dataset:
         """An empty dataset for blocks like this one."""
+        if "/" in name:
+            raise InputError(f"{name} cannot be the name of an array in a file. Give it a name without a slash.")
         shape = [max(1, size) for size in block.shape[1:]]
         rows = max(1, min(self._expected, CHUNK_BYTES // (block.itemsize * math.prod(shape))))
         return self._file.create_dataset(

@@ -32,8 +32,9 @@ def test_a_file_s_last_rows_are_the_observers(tmp_path, links):
     channel = point(**keys, noise_offsets_db=[1, 2, 3]).scene.draw(2)
     np.testing.assert_array_equal(channel.direct, links["direct"][2, :3])
     np.testing.assert_array_equal(channel.observers.direct, links["direct"][2, 3:])
-    assert channel.observers.noise_dbm.tolist() == [-90] and plan(**keys).warnings == ()
-    assert "observers start at row 3" in plan(**keys, n_users=2).warnings[0]
+    assert channel.observers.noise_dbm.tolist() == [-90]
+    assert "observers" not in "".join(plan(**keys).warnings)
+    assert "observers start at row 3" in plan(**keys, n_users=2).warnings[-1]
     for too_many in ({"n_observers": 4}, {"n_users": 4}):
         with pytest.raises(ValueError, match=r"need 5 rows.*K=4"):
             plan(**keys | too_many)

@@ -196,7 +196,7 @@ def test_a_refusal_or_an_interruption_leaves_the_earlier_file_and_nothing_else(
         if expected == 130 and done == 4:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("pipeline.progress.Lines.update", update)
+    monkeypatch.setattr("pipeline.progress.Display.update", update)
     (tmp_path / name).write_text("earlier")
     with patch:
         status, said = run(capsys, plain[0], "--output", tmp_path / name)
