@@ -167,7 +167,8 @@ class _StoredRows:
     def match(self, records: list[dict[str, Any]]) -> list[bool]:
         """For each record, whether a stored row of its trial has the same status and scores."""
         trials = np.array([record["trial"] for record in records], int)
-        rows = np.flatnonzero(np.isin(self.trials, trials, kind="table"))
+        rows = np.arange(*np.searchsorted(self.trials, [trials[0], trials[-1] + 1] if records else [0, 0]))
+        rows = rows[np.isin(self.trials[rows], trials)]
         owners = np.searchsorted(trials, self.trials[rows])
         same = self._statuses[rows] == np.array([STATUSES.index(record["status"]) for record in records], int)[owners]
         for metric, values in self.scores.items():
