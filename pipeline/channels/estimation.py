@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.channels import fading
-from pipeline.channels.model import channel_from, links_of
+from pipeline.channels.model import links_of
 from solvers import Channel
 
 
@@ -17,6 +17,7 @@ def estimate(truth: Channel, nmse_db: float, seed: int, trial: int, separate_lin
     With ``separate_links``, ``bs_irs`` and each row of ``irs_user`` get such an error in place of the cascade.
     """
     key, ratio, links = fading.trial_key(seed, trial), 10 ** (nmse_db / 10), links_of(truth)
+    parts = [truth] if truth.observers is None else [truth, truth.observers]
 
     def with_error(link: np.ndarray, stream: int) -> np.ndarray:
         """A link with three axes, plus errors scaled to the mean power of each place on its middle axis."""
@@ -28,7 +29,7 @@ def estimate(truth: Channel, nmse_db: float, seed: int, trial: int, separate_lin
         seen["bs_irs"] = with_error(links["bs_irs"][:, np.newaxis], fading.BS_IRS_ERROR)[:, 0]
         seen["irs_user"] = with_error(links["irs_user"][np.newaxis], fading.IRS_USER_ERROR)[0]
     else:
-        cascades = [each.cascade for each in (truth, truth.observers) if each is not None]
+        cascades = [each.cascade for each in parts]
         seen["cascade"] = with_error(np.concatenate(cascades, axis=1), fading.CASCADE_ERROR)
-    observers_noise_dbm = None if truth.observers is None else truth.observers.noise_dbm
-    return channel_from(seen | {"side_info": truth.side_info}, truth.noise_dbm, observers_noise_dbm)
+    noise_dbm = np.concatenate([each.noise_dbm for each in parts])
+    return Channel.from_rows(len(noise_dbm) - truth.n_users, noise_dbm=noise_dbm, side_info=truth.side_info, **seen)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.user_code import Component
 from solvers.keys import Section, column_name, unused_keys
-from solvers.model.channel import LINK_AXES, Channel
+from solvers.model.channel import Channel
 
 # One trial's arrays, under the names that solvers.Channel takes: direct, and bs_irs with irs_user or cascade.
 # They have a row for each user, and then one for each observer. A draw may add side_info, a dict of arrays.
@@ -126,7 +126,8 @@ class Scene:
 
     def channel(self, links: Links) -> Channel:
         """The channel of a draw, with this scene's noise."""
-        return channel_from(links, self.noise_dbm, self.observer_noise_dbm)
+        noise_dbm = self.noise_dbm + (self.observer_noise_dbm,) * self.n_observers
+        return Channel.from_rows(self.n_observers, noise_dbm=noise_dbm, **links)
 
     def draw(self, trial: int) -> Channel:
         """A trial's true channel, in the process that opened the model."""
@@ -137,19 +138,6 @@ class Scene:
         """The model's columns, with null for the keys that this scene does not use."""
         unused = unused_keys(self.model.declared(), vars(self) | self.model.by_key())
         return self.model.columns() | {column_name(name): None for name in unused}
-
-
-def channel_from(links: Links, noise_dbm: Any, observer_noise_dbm: Any) -> Channel:
-    """A channel with a user for each entry of ``noise_dbm``. Any further rows of the links become its observers."""
-    if len(links["direct"]) == (n_users := len(noise_dbm)):
-        return Channel(**links, noise_dbm=noise_dbm)
-
-    def rows(chosen: slice) -> Links:
-        index = {name: tuple(chosen if axis == "K" else slice(None) for axis in LINK_AXES[name]) for name in LINK_AXES}
-        return {name: links[name][index[name]] for name in LINK_AXES if name in links}
-
-    observers = Channel(**rows(slice(n_users, None)), noise_dbm=observer_noise_dbm)
-    return Channel(**rows(slice(n_users)), noise_dbm=noise_dbm, observers=observers, side_info=links.get("side_info"))
 
 
 def links_of(channel: Channel) -> Links:

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from pipeline.channels.model import Scene, channel_from
+from pipeline.channels.model import Scene
 from pipeline.channels.user_links import call_for_links
 from pipeline.user_code import Component, UserCodeError
 from solvers import Channel
@@ -26,4 +26,4 @@ def estimate_with(estimator: Component, truth: Channel, scene: Scene, trial: int
         raise UserCodeError(f"estimator {estimator}: schemes know side_info exactly, so leave it out.") from None
     if truth.observers is None or len(links["direct"]) == scene.n_users:
         return Channel(**links, noise_dbm=truth.noise_dbm, observers=truth.observers, side_info=truth.side_info)
-    return channel_from(links | {"side_info": truth.side_info}, truth.noise_dbm, truth.observers.noise_dbm)
+    return scene.channel(links | {"side_info": truth.side_info})

@@ -134,7 +134,7 @@ class Channel:
             self.observers.are_observers = True
 
     @classmethod
-    def from_rows(cls, n_observers: int, *, noise_dbm: float = -80.0, side_info: Any = None, **links: Any) -> Self:
+    def from_rows(cls, n_observers: int, *, noise_dbm: Any = -80.0, side_info: Any = None, **links: Any) -> Self:
         """A channel from links that have K + E rows: the users first, and then `n_observers` observers."""
         whole = cls(**links, noise_dbm=noise_dbm, side_info=side_info)
         if not n_observers:
@@ -144,14 +144,15 @@ class Channel:
                 f"the links have {whole.n_users} rows, too few for n_observers={n_observers} and at least one user. "
                 "They need a row for each user, and then one for each observer"
             )
-        observers = cls(**whole._rows(slice(-n_observers, None)), noise_dbm=noise_dbm)
-        return cls(**whole._rows(slice(-n_observers)), noise_dbm=noise_dbm, observers=observers, side_info=side_info)
+        observers = cls(**whole._rows(slice(-n_observers, None)))
+        return cls(**whole._rows(slice(-n_observers)), observers=observers, side_info=side_info)
 
     def _rows(self, rows: slice) -> dict[str, Any]:
-        """The links to some of the receivers, as arguments of `Channel`."""
+        """The links and the noise of some of the receivers, as arguments of `Channel`."""
+        own = {"direct": self.direct[rows], "noise_dbm": self.noise_dbm[rows]}
         if self.irs_user is None:
-            return {"direct": self.direct[rows], "cascade": self.cascade[:, rows]}
-        return {"direct": self.direct[rows], "bs_irs": self.bs_irs, "irs_user": self.irs_user[rows]}
+            return own | {"cascade": self.cascade[:, rows]}
+        return own | {"bs_irs": self.bs_irs, "irs_user": self.irs_user[rows]}
 
     @cached_property
     def cascade(self) -> np.ndarray:
