@@ -16,6 +16,7 @@ from analysis.stored.metadata import Metadata
 from analysis.stored.settings import VERSION_KEYS, Settings, all_keys, distinct, format_value
 from solvers.metrics import METRICS, USER_PREFIX, metric_of
 from solvers.registry import SCHEMES
+from solvers.surfaces import SURFACES
 
 _VERSION_WORDS = {key: key.replace("_hash", " file").replace("_", " ") for key in VERSION_KEYS}
 _VERSION_WORDS |= {"scheme_hash": "file", "scheme_version": "version", "channel_hash": "channels"}
@@ -52,6 +53,8 @@ class Wording:
         """Return a setting's value as a figure shows it: 8psk as 8-PSK."""
         if key == "scheme":
             return self.scheme(value)
+        if key == SURFACE and self.plain and value in SURFACES:
+            return SURFACES[value].label
         text = self.metadata.value_text(key, value)
         return re.sub(r"^(\d+)", r"\1-", text.upper()) if key == "modulation" else text
 
