@@ -75,6 +75,8 @@ def beside_best_known(count):
     for name, (problem, n_observers, keywords) in written.REFERENCE_PROBLEMS.items():
         for route, xp in (("JAX", jnp), ("NumPy", np)):
             is_slow = xp is np and "scheme" in keywords
+            if is_slow and name != "slp_sensing":  # One symbol-level problem shows what differences cost.
+                continue
             channels = written.reference_channels(1 if is_slow else count, n_observers)
             designs, seconds = timed(partial(optimize, problem=partial(problem, xp=xp), **keywords), channels)
             shares = [design.trace[-1] for design in designs] / written.best_known()[name][: len(channels)]
@@ -181,5 +183,5 @@ def main(scaled):
     beside_compiled(scaled(4))
     beside_best_known(count)
     beside_eigenvalue(count)
-    beside_pymanopt(count)
+    beside_pymanopt(scaled(4))
     gradient_times(scaled(100))

@@ -99,3 +99,24 @@ def test_the_least_squares_estimate_has_the_error_that_theory_gives():
     errors = np.array([[links["direct"] - truth.direct, *(links["cascade"] - truth.cascade)] for links in estimates])
     variance = truth.sigma**2 / (2 * 16 * 10 ** (3 / 10 - 3))  # σ² / (K (N + 1) P)
     np.testing.assert_allclose((abs(errors) ** 2).mean(axis=(0, 1, 3)), variance, rtol=4 / np.sqrt(20 * 16 * 8))
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "key", "lower", "higher"),
+    [
+        ("secrecy", {"budget_dbm": 30}, "n_extra_streams", 0, 2),
+        ("energy_efficiency", {"budget_dbm": [0, 30]}, "budget_dbm", 0, 30),
+        ("per_antenna", {"param": {"antenna_dbm": [6, 18]}}, "param_antenna_dbm", 6, 18),
+        ("sensing", {"param": {"qos_db": [0, 15]}, "n_users": 2, "scheme": "slp_direct"}, "param_qos_db", 15, 0),
+    ],
+)
+def test_each_example_problem_gains_from_more_freedom(name, settings, key, lower, higher, tmp_path, monkeypatch):
+    if name == "sensing":
+        pytest.importorskip("jax")
+    monkeypatch.chdir(EXAMPLES.parent)
+    small = {"scheme": "blp_direct", "n_elements": 8, "trials": 1, "solver": {"objective_starts": 1}} | settings
+    with without_report():
+        rows = sweep(f"experiment=examples/problems/{name}.yaml", **small, runner="serial", output=tmp_path)
+    assert set(rows.status) == {"ok"}
+    values = rows.set_index(key).objective
+    assert values[higher] > values[lower] + 0.1

@@ -49,12 +49,14 @@ class Ascent:
         trace: The objective at the start and after each round, up to that design.
         violation: By how much it misses its worst constraint, over that constraint's tolerance. Up to 1, it counts.
         blocked: Whether the climb could not go on, because the problem or its gradient was not finite.
+        flat: Whether the value's gradient was exactly 0 in the last round.
     """
 
     candidate: Candidate
     trace: list[float]
     violation: float
     blocked: bool
+    flat: bool = False
 
     @property
     def counts(self) -> bool:
@@ -84,7 +86,7 @@ class Lagrangian:
         self._tolerances = tolerances(sizes) / 2  # The other half is a reserve for rounding.
         self._multipliers, self._penalties = np.zeros(len(sizes)), _PENALTY / max(len(sizes), 1) / sizes**2
         self._shares, self._share_penalty = np.full(problem.n_values, 1 / problem.n_values), _PENALTY / problem.n_values
-        self._value_scale = 0.0
+        self._value_scale = self._slope = 0.0
 
     def climb(self, start: Position) -> Ascent:
         """Run rounds from `start` until a fresh one gains nothing and the constraints hold, or cannot be made to."""
@@ -108,7 +110,7 @@ class Lagrangian:
             if gap > max(tolerance, last_gap / 4):
                 self._share_penalty *= _PENALTY_GROWTH
 
-            ascent = Ascent(candidate, list(trace), violation, blocked)
+            ascent = Ascent(candidate, list(trace), violation, blocked, flat=self._slope == 0)
             if violation <= 1 and (best is None or self._problem.sign * (trace[-1] - best.trace[-1]) >= 0):
                 best = ascent
             stalled = stalled + 1 if violation > max(1, 0.99 * last_violation) else 0
@@ -130,7 +132,7 @@ class Lagrangian:
         slope = np.linalg.norm(candidate.gradient(self._derivatives.gradients(candidate.link, outputs, weights)))
         scale = max(float(slope) / 2, abs(self._problem.value(outputs)) / 10) or self._value_scale or 1.0
         self._multipliers *= self._value_scale / scale
-        self._value_scale = scale
+        self._value_scale, self._slope = scale, float(slope)
         return math.isfinite(slope)
 
     def _guarded_round(
@@ -172,7 +174,7 @@ class Lagrangian:
 
         low, high = np.full(origin.size, -math.inf), np.full(origin.size, math.inf)
         low[-1], high[-1] = max(-_LARGEST_FALL, _LOWEST - origin.log_amplitude), -origin.log_amplitude
-        options = {"maxiter": self._setup.task.solver.direct_steps, "ftol": tolerance / 100, "gtol": 1e-9}
+        options = {"maxiter": self._setup.task.solver.direct_steps, "maxcor": 30, "ftol": tolerance / 100, "gtol": 1e-9}
         minimize(objective, best_step, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
         blocked = any(np.linalg.norm(step - best_step) < _NAN_DISTANCE for step in undefined)
         return Candidate(self._setup, origin, best_step), first - lowest, blocked

@@ -156,10 +156,26 @@ class Climber:
         theta = self._setup.surface.quantized(ascent.candidate.theta, self._setup.task)
         return self._climb(Position(FixedTheta(theta), position.direction, position.log_amplitude))
 
+    def _is_clipped(self, ascent: Ascent) -> bool:
+        """Whether a value that has no gradient is at its floor, where a better design may exist, and not at a cap.
+
+        A constant value is meant if there are constraints to meet, and is right if no signal reaches any user.
+        """
+        theta, signal = ascent.candidate.theta, ascent.candidate.signal
+        if len(self._sizes) or not self._setup.rows(theta)[: self._setup.channel.n_users].any():
+            return False
+        return self._problem.value(self._problem.outputs_at(self._setup.link(theta, 0 * signal))) == ascent.trace[-1]
+
     def _best_of(self, ascents: list[Ascent]) -> Ascent:
         """The best ascent that counts. Raises the error that explains why, if none does."""
         if counted := [ascent for ascent in ascents if ascent.counts]:
-            return max(counted, key=lambda ascent: self._problem.sign * ascent.trace[-1])
+            best = max(counted, key=lambda ascent: self._problem.sign * ascent.trace[-1])
+            if best.flat and self._is_clipped(best):
+                raise InvalidProblemError(
+                    f"the problem's value is {best.trace[-1]:g} all around every start, as it is when nothing is sent, "
+                    "so it shows no way to improve. Leave out any clipping such as max(value, 0)"
+                )
+            return best
         if all(np.isnan(ascent.candidate.signal).any() for ascent in ascents):
             raise InfeasibleError("no feasible design was found: the surface's noise alone exceeds the budget")
         if any(ascent.blocked for ascent in ascents):

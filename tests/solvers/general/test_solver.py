@@ -207,6 +207,7 @@ def changes_the_link(link, task):
         (lambda link, _: -np.ones(1 + (link.watts < 0.05)) * link.watts, {}, "changed its shape"),
         (lambda link, _: -link.watts + (1j if link.watts < 0.05 else 0), {}, "complex"),
         (lambda link, _: link.watts + np.random.default_rng().normal(), {}, "two results"),
+        (lambda link, _: np.maximum(link.sinr - 1e6, 0), {}, "Leave out any clipping"),
         (changes_the_link, {}, "two results"),
         (written.secrecy, {}, "no observers"),
         (written.sum_rate, {"scheme": "slp_direct"}, "link.sinr, which a symbol-level design does not have"),
@@ -238,3 +239,13 @@ def test_what_is_not_defined_is_refused(keywords, message):
 def test_a_nan_that_the_search_only_passes_by_does_no_harm():
     reached = value(SMALL, lambda link, _: np.log(link.watts - 0.05) - 100 * link.watts)
     assert reached == pytest.approx(math.log(0.01) - 6, abs=1e-3)
+
+
+def test_a_value_may_be_flat_at_its_cap_or_where_no_user_is_reached():
+    assert value(SMALL, lambda link, _: np.minimum(link.sinr, 2).sum()) == 4
+    blocked = Channel(0 * SMALL.direct, SMALL.bs_irs, SMALL.irs_user)
+    assert value(blocked, written.sum_rate, scheme="blp_no_irs") == 0
+
+
+def test_a_value_that_is_best_in_silence_ends_far_under_the_budget():
+    assert 0 < -value(SMALL, lambda link, _: -link.watts) < 1e-18
