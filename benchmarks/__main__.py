@@ -14,6 +14,7 @@ PARTS = (
     "relaxation",
     "rates",
     "surfaces",
+    "objectives",
     "landscapes",
     "growth",
     "floor",
