@@ -47,13 +47,15 @@ def plotly_panel(chart: Chart, panel: Panel) -> dict[str, Any]:
         spots = curve.drawn if curve.form == "bars" else curve.spots
         hover = {"form": curve.form, "spots": [_hover(panel, curve, spot) for spot in spots]}
         traces += [*(band | {"meta": entry} for band in bands), main | {"meta": entry | hover}]
-    layout = {
+    drawn = [spot for curve in panel.curves for spot in curve.drawn]
+    layout: dict[str, Any] = {
         "margin": {"l": 50, "r": 14, "t": 14, "b": 45},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c1c1c"},
         **{"hovermode": False, "showlegend": False, "barmode": "overlay", "autosize": True},
-        "xaxis": _axis_layout(panel.x),
-        "yaxis": _axis_layout(panel.y) | ({"scaleanchor": "x"} if panel.equal_scales else {}),
+        "xaxis": _axis_layout(panel.x, [spot.x for spot in drawn]),
+        "yaxis": _axis_layout(panel.y, [height for spot in drawn for height in spot[1:4]]),
     }
+    layout["yaxis"] |= {"scaleanchor": "x"} if panel.equal_scales else {}
     return {"data": traces, "layout": layout}
 
 
@@ -72,7 +74,8 @@ def legend_symbol(curve: Curve) -> str:
     return f'<svg {frame} stroke="{escape(look.colour)}" fill="{escape(look.colour)}">{"".join(shapes)}</svg>'
 
 
-def _axis_layout(axis: Axis) -> dict[str, Any]:
+def _axis_layout(axis: Axis, values: list[float]) -> dict[str, Any]:
+    """Return plotly's description of an axis on which these values are drawn."""
     described: dict[str, Any] = {
         "type": "log" if axis.logarithmic else "linear",
         "title": {"text": _text(axis.label, 36), "font": {"size": 13}, "standoff": 8},
@@ -81,6 +84,9 @@ def _axis_layout(axis: Axis) -> dict[str, Any]:
     }
     if axis.ticks:
         described |= {"tickvals": list(axis.ticks), "ticktext": [_text(text, 24) for text in axis.ticks.values()]}
+    elif axis.logarithmic and (shown := [value for value in axis.limits or values if 0 < value < math.inf]):
+        # Over one or two decades plotly would label all nine steps of each, and the labels would collide.
+        described |= {"dtick": "D2"} if 4 < max(shown) / min(shown) < 250 else {}
     if axis.limits:
         described["range"] = [math.log10(limit) if axis.logarithmic else limit for limit in axis.limits]
     return described
@@ -147,10 +153,10 @@ def _heat_map(chart: Chart, colour: Axis, curve: Curve) -> dict[str, Any]:
     return {
         **{"type": "heatmap", "colorscale": "Viridis", "colorbar": bar, "texttemplate": "%{text}"},
         **{"zmin": _json_number(low), "zmax": _json_number(high)},
-        "x": [spot.x for spot in curve.drawn],
-        "y": [spot.y for spot in curve.drawn],
-        "z": [_json_number(scaled(spot.z)) for spot in curve.drawn],
-        "text": [signs.get(id(spot), "") for spot in curve.drawn],
+        "x": [spot.x for spot in curve.spots],
+        "y": [spot.y for spot in curve.spots],
+        "z": [_json_number(scaled(spot.z)) for spot in curve.spots],
+        "text": [signs.get(id(spot), "") for spot in curve.spots],
     }
 
 

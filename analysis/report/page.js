@@ -174,7 +174,7 @@ function pinSettings(box) {
   for (const [index, heading] of all(box, "th[data-key]").entries()) {
     const width = heading.getBoundingClientRect().width;
     if (index && left + width > 0.65 * scroller.clientWidth) break;
-    rules.push(`#${box.id} :is(td, th):nth-child(${index + 1}) { position: sticky; left: ${left}px; }`);
+    rules.push(`#${box.id} :is(td, th):nth-child(${index + 1}) { position: sticky; left: ${left}px; box-shadow: inset -1px 0 #ccc; }`);
     rules.push(`#${box.id} th:nth-child(${index + 1}) { z-index: 2; }`);
     left += width;
   }

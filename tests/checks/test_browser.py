@@ -187,6 +187,7 @@ def test_at_any_width_the_plots_are_wide_the_legend_is_below_and_no_labels_colli
     areas = [area.bounding_box() for area in figure.locator(".nsewdrag").all()]
     assert len(areas) > 1 and min(area["width"] for area in areas) > 230
     assert figure.locator(".legend").bounding_box()["y"] > max(area["y"] + area["height"] for area in areas)
+    assert len({area["x"] // 100 for area in areas}) == (2 if width > 1000 else 1)
     assert figure.evaluate(OVERLAPS) == []
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     page.screenshot(path=OUTPUT / f"width-{width}.png", full_page=True)
@@ -256,6 +257,7 @@ def test_bars_heat_maps_outage_and_trade_offs_draw_and_answer(opened, tmp_path):
         figure = page.locator(f'figure[data-name="{name}"]')
         figure.scroll_into_view_if_needed()
         expect(figure.locator(selector)).to_have_count(count)
+        assert figure.evaluate(OVERLAPS) == []
         figure.locator(selector).first.hover(force=True)
         expect(page.locator(".hovertext")).to_contain_text(words)
         expect(page.locator(".hovertext")).to_be_visible()
