@@ -79,21 +79,21 @@ def find_trial(folder: Path, point_id: str, trial: int) -> StoredTrial:
 
     row = stored_row(folder, rebuilt.point_id, trial)
     scored = json.loads(row.get("scored_metrics") or "{}") if row else {}
-    metrics = [_kept_metric(folder, *known, notes) for known in (rebuilt.metric_hashes | scored).items()]
+    metrics = [_kept_metric(folder, rebuilt.point, *known, notes) for known in (rebuilt.metric_hashes | scored).items()]
     point = replace(rebuilt.point, metrics=tuple(dict.fromkeys([*rebuilt.point.metrics, *filter(None, metrics)])))
     row = row and {key: row.get(key) for key in ("status", "error", *CORE_METRICS, *scored)}
     return StoredTrial(rebuilt.point_id, point, trial, row, notes)
 
 
-def _kept_metric(folder: Path, column: str, metric_hash: str, notes: list[str]) -> Component | None:
+def _kept_metric(folder: Path, point: Point, column: str, metric_hash: str, notes: list[str]) -> Component | None:
     """Return the metric of a column, from the code that launches have kept. If none has it, add a note instead."""
     if column in METRICS:
         return Component("metric", column)
-    reason = f"No launch in {folder / RUNS} has kept it."
+    reason = f"No launch in {folder / RUNS} has kept it for this point."
     for launch in sorted((folder / RUNS).iterdir(), reverse=True):
         kept = KeptCode(launch)
         try:
-            if metric := kept.metric(column.removeprefix(USER_PREFIX), metric_hash):
+            if metric := kept.metric(column.removeprefix(USER_PREFIX), metric_hash, point.settings):
                 notes += kept.notes
                 return metric
         except InputError as error:

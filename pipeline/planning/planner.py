@@ -256,15 +256,15 @@ def _points(job: HydraJob, config: Config) -> list[Point]:
         return expand(config)
 
 
-def _without_unset_metrics(points: Sequence[Point], swept: set[str]) -> Iterator[Point]:
-    """The points, each without the metrics that take a swept parameter of which the point has no value."""
+def _with_shared_parameters(points: Sequence[Point], swept: set[str]) -> Iterator[Point]:
+    """The points, with each metric told which of its parameters are swept. A point that lacks one loses the metric."""
     unscored: dict[tuple[str, str], str] = {}
     for point in points:
         unset = {name for name in swept if PARAM_PREFIX + name not in point.settings}
         left_out = [metric for metric in point.metrics if unset.intersection(metric.parameters)]
         unscored |= {(point.scheme.name, metric.column): min(unset & {*metric.parameters}) for metric in left_out}
-        kept = tuple(metric for metric in point.metrics if metric not in left_out)
-        yield dataclasses.replace(point, metrics=kept) if left_out else point
+        kept = tuple(metric.sharing(swept) for metric in point.metrics if metric not in left_out)
+        yield point if kept == point.metrics else dataclasses.replace(point, metrics=kept)
     for (scheme, column), name in unscored.items():
         log.warning("%s does not take the swept param.%s, so it gets no %s, which needs a value.", scheme, name, column)
 
@@ -275,7 +275,7 @@ def _sweeps(checked: list[tuple[HydraJob, Config]]) -> list[Sweep]:
     everything = [point for *_, points in expanded for point in points]
     checks.metric_names(everything)
     distinct: dict[str, Point] = {}
-    for point in _without_unset_metrics(everything, checks.swept_parameters(checked)):
+    for point in _with_shared_parameters(everything, checks.swept_parameters(checked)):
         # A point that several jobs share is solved once, and scored for all their metrics.
         if (earlier := distinct.setdefault(point.point_id, point)).metrics != point.metrics:
             metrics = {metric.column: metric for metric in (*earlier.metrics, *point.metrics)}

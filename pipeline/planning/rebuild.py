@@ -26,7 +26,7 @@ class Rebuilt:
     Attributes:
         point_id: The id of its rows. `point.point_id` differs if the scheme or the channel has a new version.
         point: The point as this release solves it, with no metrics but its problem's.
-        metric_hashes: The extra metrics that the latest launch of it asked for with one set of arguments, by column.
+        metric_hashes: The extra metrics that the latest launch of it asked for, by column.
         notes: What the user should know, such as that a copy of their code is taken.
     """
 
@@ -45,7 +45,7 @@ def rebuild(folder: Path, prefix: str) -> Rebuilt:
             f"Point {point_id} was solved with numerics version {version}, and this release has {NUMERICS_VERSION}, "
             f"which gives other results. Install the release that {launch / LAUNCH_FILE} names."
         )
-    metric_hashes = {column: hashes[0] for column, hashes in latest.get("metrics", {}).items() if len(hashes) == 1}
+    metric_hashes = {column: hashes[-1] for column, hashes in latest.get("metrics", {}).items()}
     refusals = []
     for launch, sweep in origins:
         settings = sweep["points"][point_id]

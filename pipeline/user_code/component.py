@@ -1,7 +1,7 @@
 """The one type for a scheme, metric, channel model, problem or estimator, whether built in or the user's own."""
 
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cache
@@ -61,6 +61,10 @@ class Component:
 
     def bind(self, values: Mapping[str, Any]) -> Self:
         """Return the component with its parameters set to `values`. Names that it does not take are ignored."""
+        return self
+
+    def sharing(self, names: Collection[str]) -> Self:
+        """Return the metric with a note that each point supplies these parameters, so its hash omits their values."""
         return self
 
     @property

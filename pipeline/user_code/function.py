@@ -7,7 +7,7 @@ import os
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -39,10 +39,12 @@ class UserFunction(Component):
     Attributes:
         code: Its source text, or a snapshot of it.
         arguments: The parameters that `bind` set to something other than their default, and all data files.
+        shared: The parameters of a metric whose values are swept, and so stand in each point's columns.
     """
 
     code: FileFunction | LiveFunction
     arguments: tuple[tuple[str, Scalar | DataFile], ...] = ()
+    shared: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, source: "str | Callable[..., Any] | UserFunction", kind: str = "scheme") -> Self:
@@ -106,6 +108,9 @@ class UserFunction(Component):
                 arguments.append((name, value))
         return replace(self, arguments=tuple(arguments))
 
+    def sharing(self, names: Collection[str]) -> Self:
+        return replace(self, shared=tuple(name for name in self.parameters if name in names))
+
     @property
     def columns(self) -> dict[str, Scalar]:
         values = {parameter.name: parameter.default for parameter in self.signature} | dict(self.arguments)
@@ -123,14 +128,15 @@ class UserFunction(Component):
 
     @property
     def metric_hash(self) -> str:
-        with_arguments = json.dumps([self.content_hash, self.hashed_columns], sort_keys=True).encode()
-        return tagged(short_hash(with_arguments) if self.arguments else self.code.content_hash, self.description)
+        arguments = self.hashed_columns | {PARAM_PREFIX + name: ["shared"] for name in self.shared}
+        with_arguments = json.dumps([self.content_hash, arguments], sort_keys=True).encode()
+        return tagged(short_hash(with_arguments) if arguments else self.code.content_hash, self.description)
 
     def files_to_keep(self) -> dict[str, bytes]:
         files = {value.kept_name: value.content for _, value in self.arguments if isinstance(value, DataFile)}
         if self.kind == "metric":  # no column holds a metric's file or parameters
-            given = {name: self.columns[PARAM_PREFIX + name] for name, _ in self.arguments}
-            about = {"spec": self.spec, "content_hash": self.content_hash, "arguments": given}
+            given = {name: self.columns[PARAM_PREFIX + name] for name, _ in self.arguments if name not in self.shared}
+            about = {"spec": self.spec, "content_hash": self.content_hash, "arguments": given, "shared": self.shared}
             files[metric_record(function_name(self.name), self.metric_hash)] = json.dumps(about).encode()
         return self.code.files_to_keep() | files
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from analysis.stored.format import PARAM_PREFIX
 from pipeline.errors import InputError
 from pipeline.user_code.data_files import DataFile
 from pipeline.user_code.file_function import FileFunction
@@ -68,8 +69,8 @@ class KeptCode:
             {name: self._data_file(value) if name in paths and value else value for name, value in values.items()}
         )
 
-    def metric(self, function_name: str, metric_hash: str) -> UserFunction | None:
-        """The metric with its parameters, or None if this launch did not use it."""
+    def metric(self, function_name: str, metric_hash: str, settings: Mapping[str, Any]) -> UserFunction | None:
+        """The metric as the point with these columns had it, or None if this launch did not use it there."""
         record = self._launch / metric_record(function_name, metric_hash)
         if not record.is_file():
             return None
@@ -78,7 +79,11 @@ class KeptCode:
             spec, content_hash, arguments = about["spec"], about["content_hash"], about["arguments"]
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{record} is damaged.") from None
-        return self.bind(self.function("metric", name_in(spec), content_hash, [spec]), arguments)
+        shared = {name: settings.get(PARAM_PREFIX + name, ...) for name in about.get("shared", ())}
+        if ... in shared.values():
+            return None
+        metric = self.function("metric", name_in(spec), content_hash, [spec])
+        return self.bind(metric, arguments | shared).sharing(shared)
 
     def _copies(self, name: str, content_hash: str) -> Iterator[FileFunction]:
         """Read the function from each copied file that may be its entry file."""

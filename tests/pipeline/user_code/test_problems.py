@@ -226,8 +226,9 @@ def test_a_metric_gets_each_points_value_of_an_argument_that_it_shares(run, tmp_
     np.testing.assert_array_equal(rows.metric_doubled, 2 * rows.param_turn)
     summary = analysis.summarize("out")
     np.testing.assert_array_equal(summary.metric_doubled, 2 * summary.param_turn)
+    assert summary.latest.all() and rows.scored_metrics.nunique() == 1  # one version, and so one curve
     for row in rows.query("trial == 0").itertuples():
-        assert replay(tmp_path / "out", row.point_id, 0, tmp_path / "trial.npz") == 0
+        assert replay(tmp_path / "out", row.point_id, 5, tmp_path / "trial.npz") == 0
         np.testing.assert_equal(np.load(tmp_path / "trial.npz").get("metric_doubled", np.nan), row.metric_doubled)
     with pytest.raises(InputError, match=r"param\.turn has several values"):
         run(**keys | {"scheme": "slp_no_irs"}, param={"turn": [0, 1]})
