@@ -36,7 +36,7 @@ def ignored_keys(checked: Checked) -> None:
     causes: dict[str, dict[str, Condition]] = defaultdict(dict)
     values: dict[str, set[Any]] = defaultdict(set)
     setters: dict[str, tuple[HydraJob, Config, Key]] = {}
-    used = set()
+    used = {PARAM + name for _, config in checked for metric in config["metrics"] for name in metric.parameters}
     for job, config in checked:
         ignored, of_channel = grid.ignored_keys(config), config.channel.by_key()
         for name, key in (config.point_keys() | config.channel.declared()).items():

@@ -97,13 +97,13 @@ def test_an_edited_problem_gets_new_rows_and_an_unhashed_change_a_warning(lab, r
     assert not set(run(**keys).point_id) & set(before.point_id)
 
 
-def test_a_problem_from_a_notebook_gives_the_same_rows_under_ray(notebook, run):
+def test_a_problem_from_a_notebook_gives_the_same_rows_in_another_process(notebook, run):
     exec("import solvers\n@solvers.describe(unit='x')\ndef goal(link, task): return TURN * link.sinr", vars(notebook))
     keys = {"problem": notebook.goal, "scheme": ["blp_direct", notebook.solve], "estimator": "lab/mine.py:scaled"}
     rows = run(**keys, **SMALL, metrics=["min_sinr_db"])
     np.testing.assert_allclose(rows.objective, 0.5 * 10 ** (rows.min_sinr_db / 10))
-    run(**keys, **SMALL, metrics=["min_sinr_db"], runner={"name": "local", "workers": 1}, output="ray")
-    assert_same_rows(read_rows("ray"), read_rows("out"))
+    run(**keys, **SMALL, metrics=["min_sinr_db"], trial_timeout_s=600, output="child")
+    assert_same_rows(read_rows("child"), read_rows("out"))
 
 
 def test_report_and_status_run_neither_the_problem_nor_the_estimator(lab, run):
