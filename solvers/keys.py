@@ -75,6 +75,7 @@ class Key:
             legacy. Set it for a new key that few sweeps use, since each column slows the writing of every row.
         config_range: A narrower range for a config, where an extreme value is more likely a mistake than meant.
         symbol: What the literature calls it, so that `N=32` can be answered with the key's name.
+        null_name: What figures and tables call null, if that is a value of its own, such as "fully connected".
     """
 
     default: Any
@@ -89,6 +90,7 @@ class Key:
     sparse: bool = False
     config_range: Range | None = None
     symbol: str = ""
+    null_name: str = ""
 
     @property
     def forms_grid(self) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from analysis.plots.axes import is_name
-from analysis.plots.data import PlotData, PlotPoint
+from analysis.plots.data import SURFACE, PlotData, PlotPoint
 from analysis.plots.options import CDF, HEATMAP, ITERATION, MEAN, OUTAGE, FigureOptions, require_choice
 from analysis.stored.settings import SCHEME_KEYS, VERSION_KEYS, Settings, all_keys, distinct, value_order
 from solvers.metrics import CORE_METRICS, gain_column
@@ -15,7 +15,6 @@ from solvers.problems import problem_of
 RESOLUTION = "bits"
 """The one setting that makes curves whether or not it is swept. Each finite value has a marker of its own."""
 
-SURFACE = "surface"
 _DATA_FILE = re.compile(r".+#[0-9a-f]{8}")  # as a parameter's column holds it
 
 PANELS_PER_FIGURE = 4
@@ -236,7 +235,9 @@ def _curves(
     """Group a panel's points into curves, by scheme, `variants` and versions. The keys `along` are on the axes."""
     curves: dict[tuple, CurvePlan] = {}
     for values, own in sorted(_groups(points, ["scheme"]), key=lambda group: data.place(group[0]["scheme"])):
-        for shared, group in _groups(own, _without_paired_files(own, variants, along)):
+        groups = _groups(own, _without_paired_files(own, variants, along))
+        groups.sort(key=lambda group: [data.rank(key, group[0].get(key)) for key in variants])
+        for shared, group in groups:
             for point in group:
                 scheme, variant = values["scheme"], shared | point.versions
                 curves.setdefault((scheme, *variant.items()), CurvePlan(scheme, variant, [])).points.append(point)

@@ -42,7 +42,11 @@ def place_values(
     along = {number: math.log(number) if logarithmic else float(number) for number in numbers}
     first, last = along[numbers[0]], along[numbers[-1]]
     step = (last - first) / min(len(numbers) - 1, 6) if last > first else 1.0
-    beyond = {value: first - step if value is None else last + step for value in texts if value not in along}
+    beyond = {
+        value: first - step if value is None and value == next(iter(texts)) else last + step
+        for value in texts
+        if value not in along
+    }
     positions = {number: float(number) for number in numbers}
     positions |= {value: math.exp(place) if logarithmic else place for value, place in beyond.items()}
     shown = _spaced(along | beyond, most_ticks)

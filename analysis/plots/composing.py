@@ -58,7 +58,7 @@ def compose(
         row = []
         for name, lines in parts.items():
             curves = [curve for curve in (*(by_plan[id(line)] for line in lines), *overlay) if curve.drawn]
-            row.append(replace(whole, title=_joined(wording.title(cell.values), name), curves=curves))
+            row.append(replace(whole, title=": ".join(filter(None, [wording.title(cell.values), name])), curves=curves))
         made.append((plan, row))
     several = len({plan.problem for plan in plans}) > 1
     rows = [[replace(each, title=_joined(several and plan.problem, each.title)) for each in row] for plan, row in made]

@@ -30,13 +30,15 @@ from analysis.stats.summary import statistic_columns
 from analysis.stats.traces import read_traces, trace_estimates
 from analysis.stored.metadata import Metadata
 from analysis.stored.results import Pool, Results
-from analysis.stored.settings import SCHEME_KEYS, Settings, distinct, is_users_function, plain, pooled
+from analysis.stored.settings import SCHEME_KEYS, Settings, distinct, is_users_function, plain, pooled, value_order
 from solvers.metrics import CORE_METRICS, METRICS, Metric, gain_column, metric_of
 from solvers.registry import SCHEMES
+from solvers.surfaces import SURFACES
 
 OF_REFERENCE = "reference_"
 """In a paired gain, the prefix of a setting that belongs to the reference."""
 
+SURFACE = "surface"
 THRESHOLD = "threshold"
 """The key that tells the outage curves of one point apart."""
 
@@ -109,6 +111,7 @@ class PlotData:
         gains_only: Whether gains are all that can be drawn.
         self_reported: The schemes that gave their own scores.
         order: Schemes in the order in which legends list them. Others follow.
+        typed: The settings of a launch's points, in the order in which their values were typed.
     """
 
     settings: list[Settings]
@@ -118,6 +121,7 @@ class PlotData:
     self_reported: set[str]
     gains_only = False
     order: Sequence[str] = ()
+    typed: Sequence[Settings] = ()
 
     def points(self, problem: str, y: str) -> list[PlotPoint]:
         """Return the points of one problem, with the quantity `y`."""
@@ -130,6 +134,15 @@ class PlotData:
     def place(self, scheme: str) -> int:
         """Return a sort key that puts schemes in `order`."""
         return self.order.index(scheme) if scheme in self.order else len(self.order)
+
+    def rank(self, key: str, value: Any) -> tuple:
+        """Return a sort key for a setting's values. Schemes and surfaces stand as typed, and else as declared."""
+        if key == "scheme":
+            return self.place(value), value_order(value)
+        if SURFACE not in (key, self.metadata.section(key)):
+            return (value_order(value),)
+        names = [*(each.get(key) for each in self.typed), *SURFACES, value] if isinstance(value, str) else [value]
+        return value is None, names.index(value), value_order(value)  # null is a surface without a limit, so it is last
 
     def choices(self) -> list[str]:
         """Return every column that can go on y."""

@@ -50,6 +50,9 @@ class PanelMaker:
         found = (line for plan in plans for cell in plan.panels for line in cell.curves)
         lines = {_curve_key(line): line for line in sorted(found, key=lambda line: data.place(line.scheme))}
         self.labels = {key: wording.curve(line, list(lines.values())) for key, line in lines.items()}
+        if not taken and (scheme := wording.common_scheme(list(lines.values()))):
+            self.labels = {key: label.removeprefix(f"{scheme}, ") for key, label in self.labels.items()}
+            self._notes[f"Scheme: {scheme}."] = None
         variants: dict[str, dict[frozenset, int]] = {}
         identities = {}
         for key, line in sorted(lines.items(), key=lambda item: wording.age(item[1])):
@@ -185,9 +188,7 @@ class PanelMaker:
         self, key: str, settings: Sequence[Settings], most_ticks: int, scale: str | None
     ) -> tuple[Axis, dict[Any, float]]:
         """Return the axis for a setting, and the position of each of its values."""
-        values = distinct(settings, key)
-        if key == "scheme":
-            values.sort(key=self.data.place)
+        values = sorted(distinct(settings, key), key=lambda value: self.data.rank(key, value))
         texts = {value: self.wording.value(key, value) for value in values}
         return place_values(key, self.wording.axis(key), texts, most_ticks, scale)
 

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.plots.arrangement import RESOLUTION, SURFACE, CurvePlan
-from analysis.plots.data import OF_REFERENCE, THRESHOLD, PlotData
+from analysis.plots.arrangement import RESOLUTION, CurvePlan
+from analysis.plots.data import OF_REFERENCE, SURFACE, THRESHOLD, PlotData
 from analysis.plots.options import CDF, ITERATION, OUTAGE, y_choices
 from analysis.stored.columns import declared_columns
 from analysis.stored.format import PARAM_PREFIX
@@ -64,12 +64,17 @@ class Wording:
 
     def setting(self, key: str, value: Any) -> str:
         """Return `n_users = 3`, or in plain words `Users K = 3`."""
-        if key in ("modulation", SURFACE):
+        of_surface = SURFACE in (key, self.metadata.section(key))
+        if (
+            key == "modulation"
+            or (of_surface and isinstance(value, str))
+            or (value is None and self.metadata.null_name(key))
+        ):
             return self.value(key, value)
-        label, unit = ("B", "") if key == RESOLUTION else self.metadata.label(key) if self.plain else (key, "")
         label, unit = (
-            (self.names[key], "") if key in self.names else (re.sub(f"^({PARAM_PREFIX}|{SURFACE}_)", "", label), unit)
+            ("B", "") if key == RESOLUTION else self.metadata.label(key) if self.plain or of_surface else (key, "")
         )
+        label, unit = (self.names[key], "") if key in self.names else (label.removeprefix(PARAM_PREFIX), unit)
         return f"{label} = {self.value(key, value)} {unit if value is not None else ''}".strip()
 
     def title(self, values: Settings) -> str:
@@ -82,6 +87,14 @@ class Wording:
         if RESOLUTION in line.variant and any(other.variant.get(RESOLUTION, math.inf) < math.inf for other in others):
             parts.append(self.setting(RESOLUTION, line.variant[RESOLUTION]))
         return ", ".join([*parts, *self._parameters(line, others), *self._versions(line, others)])
+
+    def common_scheme(self, lines: Sequence[CurvePlan]) -> str | None:
+        """Return the scheme's name if all curves are surfaces under one built-in scheme, and otherwise None."""
+        scheme, *others = {line.scheme for line in lines}
+        if others or len(lines) < 2 or scheme in self.names or scheme not in SCHEMES:
+            return None
+        by_surface = all(any(SURFACE in (key, self.metadata.section(key)) for key in line.variant) for line in lines)
+        return self.scheme(scheme, credit=True) if by_surface else None
 
     def age(self, line: CurvePlan) -> int:
         """Return a sort key that puts the curves of a scheme's newest version first."""

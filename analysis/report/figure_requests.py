@@ -233,7 +233,7 @@ def _requests(
             options, prefix = merged_options(sweep, overrides), "" if sweep["name"] == UNNAMED else sweep["name"]
             pools = sweep_pools(results, [sweep])
             data = StoredData(results, pools, reference or launch.get("reference"), list(sweep.get("metrics", ())))
-            data.order = typed_order([sweep])
+            data.order, data.typed = typed_order([sweep]), list(sweep["points"].values())
             ys = tuple(y for y in options.y if y in data.choices())
             plans = arrange(data, replace(options, y=ys), _asked_metrics(sweep)) if ys or not options.y else []
             by_metric: dict[tuple[str, str], list[FigurePlan]] = {}

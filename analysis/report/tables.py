@@ -52,7 +52,8 @@ class Names:
         unused = self.metadata.unused(settings) if settings is pool.settings else ()
         cells = {}
         for key, value in ((key, settings.get(key)) for key in keys):
-            blank = value is None or (key in unused and isinstance(value, str))
+            unnamed = value is None and not (self.metadata.null_name(key) and self.metadata.uses(settings, key))
+            blank = unnamed or (key in unused and isinstance(value, str))
             text = self.scheme(pool) if key == "scheme" else NOTHING if blank else self.metadata.value_text(key, value)
             cells[key, self.of(key)] = text
         return cells

@@ -128,9 +128,13 @@ class Metadata:
             label, unit = stem, _UNITS[ending]
         return f"{label} ({unit})" if unit else label
 
+    def null_name(self, key: str) -> str:
+        """Return what null is called for a key, such as "fully connected", or "" if it has no name."""
+        return json.loads(self._declarations.get(key, {}).get("null_name", '""'))
+
     def value_text(self, key: str, value: Any) -> str:
         """Return a setting's value as a table shows it, with the files' names before a `channel_hash`."""
-        text = format_value(key, value)
+        text = (value is None and self.null_name(key)) or format_value(key, value)
         return f"{self.file_names[value]} {text}" if key == "channel_hash" and value in self.file_names else text
 
     def newness(self, key: str, value: Any) -> int:

@@ -8,6 +8,7 @@ after the experiment is then copied to docs/figures/. Run this from the top of t
 """
 
 import argparse
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +20,7 @@ from pipeline.planning.planner import PAPER_EXPERIMENTS
 
 ROOT = Path(__file__).parents[2]
 TRIALS = 1000
-"""For an experiment that does not set its own."""
+"""For an experiment that sets none, and has no command on the results page."""
 
 EXPERIMENTS = {
     path.stem: path
@@ -32,7 +33,8 @@ def redraw(name: str, results: Path, output: Path, *words: str) -> Iterator[Path
     """Sweep one experiment, or the whole `paper`, with further KEY=VALUE words. Yield each PNG copied to `output`."""
     command, names = ["paper", f"trials={TRIALS}"], PAPER_EXPERIMENTS
     if name != "paper":
-        trials = yaml.safe_load(EXPERIMENTS[name].read_bytes()).get("trials", TRIALS)
+        stated = re.search(rf"experiment={name} trials=(\d+)", (ROOT / "docs/results.md").read_text(encoding="utf-8"))
+        trials = stated[1] if stated else yaml.safe_load(EXPERIMENTS[name].read_bytes()).get("trials", TRIALS)
         command, names = ["sweep", f"experiment={EXPERIMENTS[name]}", f"trials={trials}"], (name,)
     if status := irs_slp([*command, f"output={results / name}", "figure.formats=[png]", *words]):
         raise SystemExit(status)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 
-BUILT_IN = ("rate_vs_distance", "surfaces")
+BUILT_IN = ("rate_vs_distance", "surfaces_vs_elements", "star_modes")
 """The built-in experiments that are shown too. The results page has the others."""
 
 

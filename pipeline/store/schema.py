@@ -31,6 +31,7 @@ def parameter_field(name: str, key: Key) -> pa.Field:
         "used_by": [_stored_condition(condition) for condition in key.used_by],
         "if_unused": key.if_unused,
         "nullable": key.range.nullable or None,
+        "null_name": key.null_name or None,
         "words": key.range.words or None,
     }
     stored = {fact: json.dumps(value) for fact, value in facts.items() if value is not None}

@@ -72,7 +72,7 @@ TASK_KEYS = {
     ),
     "csi_nmse_db": Key(
         None, optional(Range(float, _check_estimation_error)), "Channel estimate's NMSE", "dB",
-        help="the error of the channel estimate; null is perfect knowledge",
+        help="the error of the channel estimate; null is perfect knowledge", null_name="perfect CSI",
     ),
     "min_amplitude": Key(
         1.0, Between(0, 1, ": it is an amplitude, not in dB"), "Minimum element amplitude",

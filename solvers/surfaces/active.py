@@ -48,10 +48,16 @@ class Active(Surface):
         optional(Decibels(-200, 200, "dBm")),
         "Surface budget",
         "dBm",
+        null_name="shared budget",
         help="the surface's own budget, beside the base station's budget_dbm; with null, budget_dbm bounds their sum",
     )
     max_gain_db: float | None = key(
-        None, optional(Decibels(-100, 200)), "Largest gain", "dB", help="the largest power gain of an element"
+        None,
+        optional(Decibels(-100, 200)),
+        "Largest gain",
+        "dB",
+        help="the largest power gain of an element",
+        null_name="no gain limit",
     )
 
     def why_undefined(self, *, bits: float, min_amplitude: float, has_budget: bool) -> str | None:

@@ -39,6 +39,7 @@ class BeyondDiagonal(Surface):
         optional(Count(1, math.isqrt(MAX_ENTRIES))),
         "Group size g",
         help="g, which must divide a surface's elements; null connects a whole surface",
+        null_name="fully connected",
     )
     reciprocal: bool = key(True, Flag(), "Reciprocal", help="whether each group's matrix is symmetric")
 

@@ -209,7 +209,16 @@ def test_surfaces_make_curves_by_default_and_panels_share_the_scheme_without_one
     with without_report():
         data = sweep("surface=[passive,star]", "surface.mode=[split,switch]", runner="serial", output=tmp_path, **keys)
     chart = chart_of(data)
-    surfaces = ["passive", "star, mode = split", "star, mode = switch"]
+    surfaces = ["passive", "star, split", "star, switch"]
     assert (len(chart.panels), set(names(chart))) == (1, {"blp_no_irs", *(f"blp_random, {each}" for each in surfaces)})
     panels = chart_of(data, curves=[]).panels
     assert {panel.title: len(panel.curves) for panel in panels} == dict.fromkeys(surfaces, 2)
+
+
+def test_surfaces_of_one_scheme_are_named_alone_and_in_the_order_typed(tmp_path):
+    surface = {"name": ["star", "beyond_diagonal", "passive"], "mode": ["switch", "split"], "group_size": [None, 2]}
+    keys = {"scheme": "blp_random", "gamma_db": [0, 5, 9], "n_elements": 4, "trials": 1, "figure": {"formats": ["csv"]}}
+    sweep(surface=surface, runner="serial", output=tmp_path, **keys)
+    drawn = pd.read_csv(tmp_path / "figures/power_dbm_vs_gamma_db.csv").curve.unique().tolist()
+    groups = ["beyond_diagonal, Group size g = 2", "beyond_diagonal, fully connected"]
+    assert drawn == ["star, switch", "star, split", *groups, "passive"]
