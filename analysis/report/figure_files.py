@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -124,6 +125,13 @@ class FigureWriter:
         except ValueError as error:
             self.warnings.append(f"{error} The default style is used; `irs-slp report DIR figure.style=…` sets one.")
             return style_named(DEFAULT_STYLE)
+
+
+def load_renderer(formats: Sequence[str] | None) -> None:
+    """Import Matplotlib and the code that draws with it, if one of these formats needs them. None is the default."""
+    if any(each not in _TEXT_FORMATS for each in (DEFAULT_FORMATS if formats is None else formats)):
+        load_matplotlib()
+        import_module("analysis.plots.canvas")
 
 
 def render(name: str, chart: Chart, style: Style, formats: Sequence[str]) -> dict[str, bytes]:

@@ -16,13 +16,14 @@ from pipeline.progress import tell
 POLL_SECONDS = 0.05
 FILES_NAMED = 5
 
+_ROOT = Path(__file__).parents[2]
 _INSTALLED = tuple(
     f"{folder}{os.sep}"
     for folder in (
         *site.getsitepackages(),
         site.getusersitepackages(),
         Path(os.__file__).parent,
-        *(Path(__file__).parents[2] / package for package in ("pipeline", "analysis", "solvers", "conf")),
+        *(_ROOT / package for package in ("pipeline", "analysis", "solvers")),
     )
 )
 
@@ -38,7 +39,8 @@ class WatchedFiles:
 
     def __init__(self, words: Sequence[str]) -> None:
         named = (name for word in words for name in re.findall(r"[^=\[\],'\"]+\.(?:py|ya?ml)\b", word))
-        self._stamps = {path: _stamp(path) for path in (Path(os.path.expanduser(name)).absolute() for name in named)}  # noqa: PTH111
+        self._stamps = {path: _stamp(path) for path in (Path(name).absolute() for name in named)}
+        self._written: set[Path] = set()
         self._recording = False
         sys.addaudithook(self._on_event)
 
@@ -52,8 +54,8 @@ class WatchedFiles:
             self._recording = False
 
     def names(self) -> list[str]:
-        """Return the names of the watched files that exist."""
-        return [path.name for path, stamp in self._stamps.items() if stamp]
+        """Return the names of the watched files that exist, except the built-in configs."""
+        return [path.name for path, stamp in self._stamps.items() if stamp and not path.is_relative_to(_ROOT / "conf")]
 
     def wait_for_change(self, interrupts: Interrupts) -> list[str]:
         """Wait until files have changed and then stayed the same for a moment, and return their names."""
@@ -70,7 +72,9 @@ class WatchedFiles:
         if event != "open" or not self._recording or isinstance(arguments[0], int):
             return
         path = Path(os.fsdecode(arguments[0])).absolute()
-        if arguments[2] & (os.O_WRONLY | os.O_RDWR):  # planning's own scratch files
+        if arguments[2] & (os.O_WRONLY | os.O_RDWR):  # a scratch file, whose removal must not start a sweep
+            self._written.add(path)
+        if path in self._written:
             self._stamps.pop(path, None)
         elif path.suffix != ".pyc" and not str(path).startswith((*_INSTALLED, "/proc/", "/sys/", "/dev/")):
             self._stamps.setdefault(path, _stamp(path))

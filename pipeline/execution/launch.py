@@ -6,7 +6,7 @@ import shlex
 import statistics
 import threading
 import traceback
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from analysis.stored.format import DUPLICATES
 from analysis.stored.launches import read_launches
+from pipeline import startup
 from pipeline.channels import scale
 from pipeline.errors import InputError, RunError, TrialError
 from pipeline.execution import staleness, tally
@@ -121,7 +122,6 @@ class Launch:
             self.say(f"Nothing to solve: every row is stored (points: {len(self._points):,}).")
             if probes:
                 self._only_check_stored(probes)
-        self._warn_of_early_stops()
         for warning in repeated_draws(self._plan.output, self._points):
             self.record.warn(warning)
         with self._interrupts.at_once():
@@ -148,6 +148,8 @@ class Launch:
             if line := self._display.update(scheduler.finished_rows, scheduler.total_rows, runner.workers()):
                 self.record.log(line)
 
+        if self._runners.is_open(self._plan.runner):  # Ray is starting, which takes longer than this
+            self._import_report()
         gains = defaultdict(list)
         with self._runners.use(self._plan.runner, self.say) as runner:
             try:
@@ -174,20 +176,6 @@ class Launch:
                 f"in {self._plan.output / DUPLICATES}/, with their other metrics; list those in `metrics` too, to have "
                 "them in the new rows. A scheme that keeps state between calls does this, and so does an alternating "
                 "scheme on another processor."
-            )
-
-    def _warn_of_early_stops(self) -> None:
-        """Warn if `target_rel_error` stopped points at which a plotted metric is far from that precision."""
-        stops = Counter(
-            (demand.target, demand.judged, column)
-            for entry in self._tallies
-            for demand, column in entry.stopped_too_early()
-        )
-        for (target, judged, column), count in sorted(stops.items()):
-            self.record.warn(
-                f"target_rel_error={target:g} judged {judged}, and stopped {count} of {len(self._points)} points at "
-                f"which the plotted {column} is far from that precision. To judge it instead, set "
-                f"target_metric={column}."
             )
 
     def _only_check_stored(self, probes: list[staleness.Probe]) -> None:
@@ -232,9 +220,18 @@ class Launch:
             self._interrupts.check()
             tick()
 
+    def _import_report(self) -> None:
+        """Import the code that writes the report, with Matplotlib if a figure needs it."""
+        with _DRAWING, startup.importing():
+            from analysis.report import figure_files, writing  # noqa: F401
+
+            for sweep in self._plan.sweeps:
+                figure_files.load_renderer(sweep.figure.get("formats"))
+
     def _report(self) -> "Report":
         """Write the summary, the figures and the report's page."""
-        from analysis.report.writing import write_report  # not at the top: it would take memory during the sweep
+        self._import_report()
+        from analysis.report.writing import write_report
 
         with _DRAWING, writing(self._plan.output):
             return write_report(self._plan.output, launch=self.record.id, reference=self._plan.reference)
@@ -245,7 +242,7 @@ def _distinct_points(plan: Plan) -> tuple[list[Point], list[Tally]]:
     points = {point.point_id: point for sweep in plan.sweeps for point in sweep.points}
     tallies = {point_id: Tally([], point.metric_hashes) for point_id, point in points.items()}
     for sweep in plan.sweeps:
-        asked = sweep.trials, sweep.target_rel_error, sweep.target_metric, sweep.figure.get("y")
+        asked = sweep.trials, sweep.target_rel_error, sweep.target_metric
         for point in sweep.points:
             tallies[point.point_id].demands.add(Demand.of(point.task.problem, *asked))
     return list(points.values()), list(tallies.values())

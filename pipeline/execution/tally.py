@@ -1,8 +1,8 @@
 """Which trials a point has, and which it still needs. A byte per row, so that millions of rows fit."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,9 +18,6 @@ MISSING = 0
 """The state of a trial without a row. The others' is 1 more than their status's place in `STATUSES`."""
 
 FIRST_CHECK = 100
-FAR_FACTOR = 2
-"""A plotted metric is far from `target_rel_error` if it misses this multiple of it."""
-
 COLUMNS = ["point", "trial", "status", *CORE_METRICS, "metrics"]
 """What `record` reads of a worker's rows."""
 
@@ -32,19 +29,16 @@ class Demand(NamedTuple):
         trials: The number of trials, or with a `target` the most.
         target: The sweep's `target_rel_error`.
         judged: The column of the metric that must reach `target`.
-        plotted: The columns that the sweep's figures show.
     """
 
     trials: int
     target: float | None = None
     judged: str = ""
-    plotted: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, problem: str, trials: int, target: float | None, metric: str | None, y: Any = None) -> "Demand":
-        """Return the demand of a sweep with these keys. The problem supplies a null `target_metric` or `figure.y`."""
-        plotted = [y] if isinstance(y, str) else y or problem_of(problem).plotted
-        return cls(trials, target, metric or problem_of(problem).judged, tuple(plotted))
+    def of(cls, problem: str, trials: int, target: float | None, metric: str | None) -> "Demand":
+        """Return the demand of a sweep with these keys. Without a `target_metric`, the problem's own is judged."""
+        return cls(trials, target, metric or problem_of(problem).judged)
 
 
 class Tally:
@@ -71,10 +65,8 @@ class Tally:
 
     @property
     def columns(self) -> set[str]:
-        """The metrics whose values are kept. There are none unless the number of trials depends on the results."""
-        targets = [demand for demand in self.demands if demand.target is not None]
-        plotted = {name for demand in targets for name in demand.plotted} & {*CORE_METRICS, *self.metric_hashes}
-        return {demand.judged for demand in targets} | plotted
+        """The metrics that are judged. There are none unless the number of trials depends on the results."""
+        return {demand.judged for demand in self.demands if demand.target is not None}
 
     def add(self, trials: np.ndarray, statuses: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
         """Enter trials, with their places in `STATUSES` and their values, or NaN, for each of `columns`."""
@@ -88,15 +80,6 @@ class Tally:
     def goal(self) -> int:
         """Return how many leading trials are wanted, as far as the rows at hand can tell."""
         return max(map(self._goal, self.demands), default=0)
-
-    def stopped_too_early(self) -> Iterator[tuple[Demand, str]]:
-        """Yield each demand that its target has stopped, with each plotted metric that is far from that precision."""
-        for demand in self.demands:
-            if demand.target is not None and (count := self._goal(demand)) < demand.trials:
-                for column in self.columns.intersection(demand.plotted):
-                    has_values = not np.isnan(self._values[column][:count]).all()
-                    if has_values and not self._is_precise(column, count, FAR_FACTOR * demand.target):
-                        yield demand, column
 
     def missing(self) -> np.ndarray:
         """Return the gaps below the goal, as start, stop, start, stop ..."""
@@ -112,13 +95,11 @@ class Tally:
             return demand.trials
         count = FIRST_CHECK
         while count < demand.trials and np.count_nonzero(self.states[:count]) == count:
-            if self._is_precise(demand.judged, count, demand.target):
+            values, content_hash = self._values[demand.judged][:count], self.metric_hashes.get(demand.judged, "")
+            if is_precise(values, demand.judged, demand.target, content_hash):
                 break
             count *= 2
         return min(count, demand.trials)
-
-    def _is_precise(self, column: str, count: int, target: float) -> bool:
-        return is_precise(self._values[column][:count], column, target, self.metric_hashes.get(column, ""))
 
 
 def record(tallies: Sequence[Tally], rows: pa.Table) -> None:

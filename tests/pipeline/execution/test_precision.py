@@ -17,7 +17,6 @@ def test_a_point_goes_on_until_the_chosen_metric_is_precise_and_has_had_an_event
     sweep = [*SWEEP, "target_rel_error=0.17", "trials=300"]
     assert "warning" not in bench.call(*sweep)
     assert bench.count_rows() == 100
-    assert "the plotted metric_never is far from that precision" in bench.call(*sweep, "figure.y=metric_never")
     # At p = 1/2, half the interval over the mean is 1.96 / √n: 0.20 at 100 trials, and 0.14 at 200.
     bench.call(*sweep, "target_metric=metric_event")
     assert bench.count_rows() == 200
