@@ -10,12 +10,15 @@ import sys
 
 from ray.cluster_utils import Cluster
 
+from pipeline.execution.runners.ray_private import skip_unused_services
+
 SMALL = {"resources": {"TPU": 0}, "object_store_memory": 100 * 2**20}
 
 
 def main():
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
+    skip_unused_services()
     cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False, **SMALL})
     print(cluster.address, file=answers)
     usual, nodes = dict(os.environ), {}

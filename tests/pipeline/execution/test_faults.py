@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from analysis.stored.format import FORMAT
 from pipeline.cli import main
 from pipeline.execution import schedule
 from pipeline.execution.runners import memory, slow_rows
@@ -40,7 +41,7 @@ def complete(bench, undisturbed):
     ],
 )
 def test_a_signal_stores_finished_work_and_leaves_nothing_behind(bench, undisturbed, runner, number, send):
-    bench.hang_after(20)
+    bench.hang_after(6)
     process = bench.start(*runner)
     wait_until((bench.folder / "hanging").exists, process)
     send(process.pid, number)
@@ -242,7 +243,7 @@ def test_a_damaged_part_is_named_set_aside_and_solved_again(bench, undisturbed):
 def test_a_newer_format_is_refused_with_nothing_changed(bench, undisturbed):
     shutil.copytree(undisturbed.output, bench.output)
     (record,) = bench.output.glob("runs/*/launch.json")
-    record.write_text(record.read_text().replace('"format": 2', '"format": 3'))
+    record.write_text(record.read_text().replace(f'"format": {FORMAT}', f'"format": {FORMAT + 1}'))
     before = sorted(bench.output.rglob("*"))
     assert "newer" in bench.call(*SERIAL, "trials=61", status=2)
     assert sorted(bench.output.rglob("*")) == before

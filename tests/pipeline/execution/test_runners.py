@@ -16,6 +16,7 @@ import pytest
 import pipeline
 from pipeline.execution.runners import choice
 from pipeline.execution.runners.local import loopback_settings
+from pipeline.user_code.data_files import COPIES_VARIABLE
 from solvers.kernels.jit import kernel_cache
 from tests.pipeline.launching import ROWS, assert_same_rows, finish, open_bench, read_rows, survivors
 
@@ -23,6 +24,7 @@ OBSERVE = """
 import json, sys
 names = ("HOME", "USERPROFILE", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAY_AUTH_MODE")
 seen = {"cwd": os.getcwd(), "path": sys.path, **{name: os.environ.get(name) for name in names}}
+seen["logs"] = [path.name for path in pathlib.Path(os.environ[COPIES]).glob("session_latest/logs/*")]
 (control / f"seen-{os.getpid()}.json").write_text(json.dumps(seen))
 """
 TRACE = ["strace", "-f", "--seccomp-bpf", "-s", "0", "-e", "trace=bind,connect,sendto,sendmsg,sendmmsg", "-o"]
@@ -44,7 +46,9 @@ def awkward(tmp_path_factory):
             path.mkdir()
             bench.environment[name] = str(path)
         bench.environment |= {"RAY_ADDRESS": "127.0.0.1:9", "OPENBLAS_NUM_THREADS": "8"}
-        bench.fault(OBSERVE + "time.sleep(0.05)")  # Ray's slower services must start before the sweep is over
+        bench.fault(
+            f"COPIES = {COPIES_VARIABLE!r}" + OBSERVE + "time.sleep(0.05)"
+        )  # Ray's slower services must start before the sweep is over
         core = min(os.sched_getaffinity(0))
         prefix = [*TRACE, bench.folder / "trace"] if can_trace() else []
         bench.text = bench.run(prefix=prefix, preexec_fn=lambda: os.sched_setaffinity(0, {core}))
@@ -63,6 +67,7 @@ def test_there_are_as_many_workers_as_allowed_cores(awkward):
 def test_workers_get_the_users_home_and_folder_and_one_blas_thread(awkward):
     seen = json.loads(next(awkward.folder.glob("seen-*.json")).read_text())
     assert str(awkward.folder) not in seen.pop("path")
+    del seen["logs"]
     assert seen == {
         "cwd": str(awkward.folder),
         "HOME": awkward.environment["HOME"],
@@ -96,6 +101,12 @@ def test_the_guard_against_metadata_queries_moves_the_home_of_windows_too(tmp_pa
     with mock.patch.dict(os.environ, loopback_settings(tmp_path)):
         for paths in (posixpath, ntpath):
             assert Path(paths.expanduser("~"), "ray_bootstrap_config.yaml").read_text() == "{}\n"
+
+
+def test_ray_starts_no_autoscaler_and_no_dashboard(awkward):
+    logs = json.loads(next(awkward.folder.glob("seen-*.json")).read_text())["logs"]
+    assert "raylet.out" in logs
+    assert not {"monitor.log", "dashboard.log"} & set(logs)
 
 
 def test_rays_private_parts_stand_in_one_file():
