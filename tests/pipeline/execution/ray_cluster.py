@@ -18,6 +18,7 @@ SMALL = {"resources": {"TPU": 0}, "object_store_memory": 100 * 2**20}
 def main():
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
+    os.environ["RAY_health_check_period_ms"] = "200"  # noqa: SIM112 (or Ray takes 15 s to see a dead node)
     skip_unused_services()
     cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 0, "include_dashboard": False, **SMALL})
     print(cluster.address, file=answers)
