@@ -188,7 +188,13 @@ def _listing(folder: Path, point_ids: list[str]) -> str:
     wanted = set(point_ids)
     points = {point_id: settings for point_id, settings in known.items() if point_id in wanted}
     names = dict.fromkeys(name for settings in points.values() for name in settings)
-    shown = [name for name in names if name == "scheme" or len({str(one.get(name)) for one in points.values()}) > 1]
+
+    def tells_apart(name: str) -> bool:
+        """Whether the setting has several values, where a null that the channel or the problem explains is none."""
+        values = {(one["channel"], one["problem"], repr(one.get(name))) for one in points.values()}
+        return len({value for *_, value in values} - {"None"}) > 1 or len(values) > len({each[:2] for each in values})
+
+    shown = [name for name in names if name == "scheme" or tells_apart(name)]
     lines = []
     for point_id in [*points, *(one for one in point_ids if one not in points)][:MAX_LISTED_POINTS]:
         settings = points.get(point_id, {})
