@@ -55,6 +55,7 @@ class ActiveSearch(Search):
         self.budget = task.budget_watts if task.has_budget else 0.0
         self.own_budget = self.surface.own_budget_watts or 0.0
         self.first_multiplier = self._last_multiplier = self.budget / self.own_budget if self.own_budget else 1.0
+        self._finished = 0  # starts that reached `refine`
 
     @cached_property
     def _problem(self) -> OfGains:
@@ -81,8 +82,11 @@ class ActiveSearch(Search):
         return float(self.surface.common_amplitude(self.channel, watts))
 
     def start(self, number: int) -> _Point:
-        """Uniform phases at a common gain, with the μ that the start before ended at."""
-        amplitude = min(self._typical_amplitude, 1.5 * self.surface.max_amplitude)
+        """Uniform phases at a common gain, with the μ that the start before ended at.
+
+        Each start that had no precoder lowers the gain, since a very high gain can make the users' channels alike.
+        """
+        amplitude = min(self._typical_amplitude, 1.5 * self.surface.max_amplitude) / 3 ** (number - self._finished)
         return _Point(amplitude * random_phases(self.channel.n_elements, number), self._last_multiplier)
 
     def starts_needed(self) -> int:
@@ -124,6 +128,7 @@ class ActiveSearch(Search):
 
     def refine(self, candidate: Candidate) -> Candidate:
         """With two budgets, take secant steps in log μ, each followed by a descent, until both are nearly met."""
+        self._finished += 1
         if not (self.own_budget and candidate.value < math.inf):
             return candidate
         low, high = self._log_multiplier_range

@@ -202,6 +202,15 @@ def test_the_error_rate_matches_a_simulation_of_both_noises(scheme, modulation):
     assert wrong.sum() > 500
 
 
+def test_a_larger_budget_never_hurts_even_if_the_surface_sees_one_direction_only():
+    links = reference_links("paper")[0]
+    bs_irs = np.outer(links["bs_irs"][:16, 0], np.ones(6))
+    channel = Channel(links["direct"], bs_irs, links["irs_user"][:, :16])
+    surfaces = ({"name": "active", "budget_dbm": level} for level in (-80, -50, 10, 90))
+    qos = [evaluate(channel, balance_qos(channel, budget_dbm=10, surface=surface)).min_qos for surface in surfaces]
+    assert qos[0] < qos[1] < qos[2] == pytest.approx(qos[3], rel=1e-3)
+
+
 def test_rates_on_the_reference_channels():
     channels = [Channel(**links) for links in reference_links("paper")]
     surface = {"name": "active", "budget_dbm": 0}
