@@ -78,11 +78,15 @@ class Trial:
         outcome = Outcome()
         try:
             outcome.truth = self.draw()
-            workspace, timed = self._workspace(point)
+            workspace, timed = self._workspace(point, outcome.truth)
             outcome.seen = workspace.channel
-            with self.task_of(point) as task, point.scheme.running(self._seeds[0]) as scheme:
+            if point.scheme.content_hash or point.problem.content_hash:
+                with self.task_of(point) as task, point.scheme.running(self._seeds[0]) as scheme:
+                    timed.append(outcome)
+                    result = solve_or_report(workspace, task, scheme)
+            else:  # the seeds and the blocks would be a noticeable part of a compiled solve
                 timed.append(outcome)
-                result = solve_or_report(workspace, task, scheme)
+                result = solve_or_report(workspace, point.task, point.scheme.name)
             outcome.trace = result.trace
             if isinstance(result, Design):
                 outcome.design = result
@@ -134,12 +138,12 @@ class Trial:
             for outcome, seconds in zip(timed, workspace.seconds(), strict=True):
                 outcome.solve_seconds = seconds
 
-    def _workspace(self, point: Point) -> tuple[Workspace, list[Outcome]]:
+    def _workspace(self, point: Point, truth: Channel) -> tuple[Workspace, list[Outcome]]:
         """The workspace of the channel that the point's scheme sees, and the outcomes that were solved in it."""
         level, seed = point.csi_nmse_db, self._scene.seed
         separate_links = level is not None and point.task.surface.needs_links
         if (key := (point.estimator, level, separate_links)) not in self._workspaces:
-            seen = self.draw()
+            seen = truth
             if point.estimator is not None:
                 seen = estimate_with(point.estimator, seen, self._scene, self._number)
             elif level is not None:
