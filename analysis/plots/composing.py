@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from analysis.plots.arrangement import CURVES_PER_PANEL, PANELS_PER_FIGURE, RESOLUTION, CurvePlan, FigurePlan
 from analysis.plots.chart import DOUBTFUL, INCOMPLETE, UPPER_LIMIT, Chart, Look, Panel, Spot
-from analysis.plots.data import PlotData
+from analysis.plots.data import PlotData, metric_of_gain
 from analysis.plots.options import CDF, HEATMAP, OUTAGE, FigureOptions
 from analysis.plots.panels import PanelMaker, with_data_limits
 from analysis.plots.styles import Style
@@ -64,7 +64,9 @@ def compose(
     rows = [[replace(each, title=_joined(several and plan.problem, each.title)) for each in row] for plan, row in made]
     panels = list(_place_in_grid(rows, style))
     signs, notes = _signs([spot for panel in panels for curve in panel.curves for spot in curve.drawn])
-    if any(line.scheme in data.self_reported for plan in plans for cell in plan.panels for line in cell.curves):
+    shown = {line.scheme for plan in plans for cell in plan.panels for line in cell.curves}
+    shown |= {data.reference for plan in plans if metric_of_gain(plan.y, data.metrics)}
+    if shown & data.self_reported:
         notes.append("Self-reported scores are the scheme's own, and were not checked.")
     method = _METHODS.get(plans[0].kind, "Means with 95% intervals.")
     return Chart(panels, options.title, notes + maker.notes(), method, signs, options.math, [*maker.labels.values()])

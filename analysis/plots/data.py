@@ -279,7 +279,7 @@ def _measure_gain(pool: Pool, reference: Pool, metric: str) -> Measured:
 
 def _trial_gains(pool: Pool, reference: Pool, column: str) -> np.ndarray:
     """Return the gain in each draw: a factor for a probability, and otherwise a difference, in dB for decibels."""
-    metric = metric_of(column) or Metric(label=column)
+    metric = pool_metric(pool, column)
     ours, theirs = matched_values(pool, reference, column)
     larger, smaller = (ours, theirs) if metric.higher_is_better else (theirs, ours)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -303,7 +303,9 @@ class SummaryData(PlotData):
         self._rows = frame.to_dict("records")
         self.settings = [pooled({key: plain(row[key]) for key in keys if key not in statistics}) for row in self._rows]
         self.metadata = Metadata.of_frame(frame, self.settings)
-        self.self_reported = {row["scheme"] for row in self._rows if plain(row.get("self_reported"))}
+        reported = (row for row in self._rows if plain(row.get("self_reported")))  # in a comparison, on either side
+        sides = {side for row in reported for side in (row["scheme"], row.get("reference"))}
+        self.self_reported = set(filter(is_users_function, sides))
         references = frame["reference"].unique().tolist() if self.gains_only else [None]
         if len(references) > 1:
             raise ValueError("These gains are over several references. Keep the rows of one.")

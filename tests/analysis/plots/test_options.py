@@ -10,11 +10,12 @@ import pytest
 from matplotlib import pyplot
 from scipy.stats import binomtest
 
-from analysis import plot, summarize
+from analysis import compare, plot, summarize
 from analysis.plots.numbers import plotted_numbers
 from analysis.plots.pgfplots import render_pgfplots
 from analysis.plots.tex_table import render_table
 from pipeline import sweep
+from solvers import describe
 from tests.analysis.folders import BASE, QOS, frame, grid, rows
 from tests.analysis.plots.charts import chart_of, names, rows_of
 from tests.pipeline.launching import without_report
@@ -222,3 +223,24 @@ def test_surfaces_of_one_scheme_are_named_alone_and_in_the_order_typed(tmp_path)
     drawn = pd.read_csv(tmp_path / "figures/power_dbm_vs_gamma_db.csv").curve.unique().tolist()
     groups = ["beyond_diagonal, Group size g = 2", "beyond_diagonal, fully connected"]
     assert drawn == ["star, switch", "star, split", *groups, "passive"]
+
+
+@describe(higher_is_better=False)
+def size(channel, design, task):
+    return float(np.count_nonzero(design.theta))
+
+
+def bound(channel, task):
+    return {"power_dbm": -3.0}
+
+
+def test_gains_follow_a_metrics_direction_and_name_a_self_reported_reference(tmp_path):
+    keys = {"metrics": [size], "n_elements": 4, "trials": 2, "runner": "serial", "output": tmp_path}
+    with without_report():
+        data = sweep(scheme=["blp_random", "blp_no_irs", bound], **keys)
+    chart = chart_of(data, "blp_random", y="metric_size_gain", kind="cdf")
+    assert {spot.x for spot in chart.panels[0].curves[0].drawn} == {4}  # no elements are 4 fewer, which is better
+    (name,) = set(data.scheme) - {"blp_random", "blp_no_irs"}
+    for figure in (plot(data, y="power_gain_db", reference=name), plot(compare(data, name))):
+        assert "(self-reported)" in figure.axes[0].get_ylabel()
+        assert legend(figure) == ["blp_no_irs", "blp_random"]
