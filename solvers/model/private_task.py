@@ -23,8 +23,15 @@ class _PrivateTask(Task):
 
     @cached_property
     def scoring_set(self) -> SymbolSet:
-        return copy.deepcopy(super().scoring_set)
+        return _copied(super().scoring_set)
 
     @cached_property
     def design_set(self) -> SymbolSet:
-        return copy.deepcopy(super().design_set)
+        return _copied(super().design_set)
+
+
+def _copied(vectors: SymbolSet) -> SymbolSet:
+    """A deep copy whose `symbols` stay read-only, so that NumPy reports a write by mistake."""
+    copied = copy.deepcopy(vectors)
+    copied.symbols.flags.writeable = False
+    return copied
