@@ -88,7 +88,7 @@ def test_stopping_returns_the_rows_so_far(rows):
         ("return theta, 1e200 * np.linalg.pinv(channel.effective(theta))", "failed", ""),
         ("import solvers\nraise solvers.InfeasibleError('no luck')", "infeasible", "no luck"),
         ("channel.direct[:] = channel.cascade[:] = channel.sigma[:] = 0\nraise OSError", "failed", "Error"),
-        ("task.symbols[:] = 0\nraise OSError", "failed", "OSError"),
+        ("task.symbols[:] = 0\nraise OSError", "failed", "read-only"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
