@@ -1,9 +1,11 @@
 """Write the requested figures to figures/, and keep the files of earlier figures up to date."""
 
 import json
+import pickle
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,7 +62,8 @@ class FigureWriter:
             [*request.options.formats, *extra_formats, *self._formats_on_disk(request.name)] or DEFAULT_FORMATS
         )
         (self.folder / "figures").mkdir(exist_ok=True)
-        contents = render(request.name, chart, style, list(formats))
+        arguments = request.name, chart, style, list(formats)
+        contents = render(*arguments) if request.plan else _render_cached(pickle.dumps(arguments))
         self.files += [write_atomically(self._path(request.name, each), contents[each]) for each in formats]
         for name in request.obsolete_names:
             for each in FORMATS:
@@ -132,6 +135,12 @@ def load_renderer(formats: Sequence[str] | None) -> None:
     if any(each not in _TEXT_FORMATS for each in (DEFAULT_FORMATS if formats is None else formats)):
         load_matplotlib()
         import_module("analysis.plots.canvas")
+
+
+@lru_cache(4)
+def _render_cached(pickled_arguments: bytes) -> dict[str, bytes]:
+    """Call `render`, unless this process has drawn the same chart, as it has a layout in each sweep of `--watch`."""
+    return render(*pickle.loads(pickled_arguments))
 
 
 def render(name: str, chart: Chart, style: Style, formats: Sequence[str]) -> dict[str, bytes]:
