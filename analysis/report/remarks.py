@@ -18,7 +18,9 @@ from solvers.metrics import USER_PREFIX
 from solvers.problems import problem_of
 from solvers.surfaces import SURFACES
 
-MOST_TRIALS_ADVISED = 10_000_000
+MOST_EXTRAPOLATION = 20
+"""A sample's estimate of the trials that it needs is passed on only up to this many times its size. Past that, the
+estimate can be wrong by orders of magnitude."""
 
 
 def what_was_run(pools: Sequence[Pool], names: Names) -> str:
@@ -96,18 +98,22 @@ def precision_notes(requests: Sequence[Request]) -> Iterator[str]:
             name = column, column if column == USER_PREFIX + label else label
             shown.setdefault(name, {})[tuple(point.point_id for point in pool.points)] = pool
     for (column, label), pools in shown.items():
-        doubtful = [pool for pool in pools.values() if pool_estimate(pool, column).needs_more_trials]
-        needs = [pool_trials_needed(pool, column) * _trials_per_value(pool, column) for pool in doubtful]
-        known = [need for need in needs if need <= MOST_TRIALS_ADVISED]
-        text = f"{label} needs more trials at {len(doubtful)} of {len(pools)} points, which the report marks."
-        if known and all(sum(pool.counts()) < MIN_TRIALS for pool in doubtful):
-            text += f" Take at least {math.ceil(max(known)):,} trials."
-        elif known:
-            text += f" About {_round_up(max(known)):,} trials would do{'' if known == needs else f' for {len(known)}'}."
-        if known != needs:
-            text += f" For {len(needs) - len(known)} of them, events are still too rare to say how many would do."
-        if doubtful:
-            yield text
+        if doubtful := [pool for pool in pools.values() if pool_estimate(pool, column).needs_more_trials]:
+            where = f"at {len(doubtful)} of {len(pools)} points, which the report marks"
+            yield f"{label} needs more trials {where}. {_advised_trials(doubtful, column)}"
+
+
+def _advised_trials(pools: Sequence[Pool], column: str) -> str:
+    """Say about how many trials would make the intervals of these pools reliable, or what to try if that is unknown."""
+    trials = max(sum(pool.counts()) for pool in pools)
+    needs = [pool_trials_needed(pool, column) * _trials_per_value(pool, column) for pool in pools]
+    known = [need for need in needs if need <= MOST_EXTRAPOLATION * max(trials, MIN_TRIALS)]
+    if unknown := len(needs) - len(known):
+        reason = f"at {unknown} of them, the trials so far are too few to say how many would do"
+        return f"Try {_round_up(max([10 * trials, *known])):,} trials next: {reason}."
+    if trials < MIN_TRIALS:
+        return f"Take at least {math.ceil(max(known)):,} trials."
+    return f"About {_round_up(max(known)):,} trials would do."
 
 
 def why_null(pools: Sequence[Pool]) -> Iterator[str]:

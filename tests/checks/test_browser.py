@@ -302,9 +302,9 @@ def test_families_share_a_legend_and_every_kind_of_figure_draws(opened, tmp_path
     write_report(tmp_path)
     page = opened(tmp_path)
     first = page.locator("figure").first
-    expect(first.locator(".scatterlayer .trace")).to_have_count(18)
+    expect(first.locator(".scatterlayer .trace")).to_have_count(26)
     first.locator(".legendtoggle").first.click()
-    expect(first.locator(".scatterlayer .trace")).to_have_count(16)
+    expect(first.locator(".scatterlayer .trace")).to_have_count(22)  # slp_rcg at B = 1 stands in all four panels
     assert page.locator("figure").count() == 5
     for figure in page.locator("figure").all():
         figure.scroll_into_view_if_needed()

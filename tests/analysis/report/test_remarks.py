@@ -31,9 +31,9 @@ def text_of(folder):
 
 
 def test_only_a_plotted_metric_is_judged_and_the_advised_trials_do(tmp_path):
-    def fill(folder, trials, **figure):
+    def fill(folder, trials, sigma=2.2, **figure):
         points = grid(gamma_db=[0.0, 5.0])
-        tail = 1e-9 * np.exp(2.2 * draws(BASE, trials))
+        tail = 1e-9 * np.exp(sigma * draws(BASE, trials))
         store(folder, rows(points[0], trials, ser=tail), rows(points[1], trials))
         record(folder, sweep(points, trials, **CSV, **figure))
         return write_report(folder).notes
@@ -44,6 +44,7 @@ def test_only_a_plotted_metric_is_judged_and_the_advised_trials_do(tmp_path):
     advised = int(note.split("About ")[1].split()[0].replace(",", ""))
     assert 3 * math.expm1(2.2**2) / 3 < advised < 3 * math.expm1(2.2**2) * 10
     assert fill(tmp_path / "again", advised, y=["ser"]) == []
+    assert "Try 1,000 trials next: at 1 of them" in fill(tmp_path / "wild", 100, 6, y=["ser"])[0]
     assert fill(tmp_path / "few", 10)[0].endswith("2 of 2 points, which the report marks. Take at least 30 trials.")
 
 
