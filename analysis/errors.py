@@ -6,4 +6,4 @@ class ResultsError(ValueError):
 
 
 class ResultsWarning(UserWarning):
-    """Some stored values were left out: two rows of a trial disagree, or a metric has several versions."""
+    """Something was left out: two rows of a trial disagree, a metric has several versions, or no points pair."""

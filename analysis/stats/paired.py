@@ -1,12 +1,14 @@
 """Differences between settings that saw the same draws, matched on (seed, trial)."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from analysis.errors import ResultsWarning
 from analysis.stats.estimates import (
     Estimate,
     estimate,
@@ -22,7 +24,7 @@ from analysis.stats.summary import plain_flags
 from analysis.stored.format import OK
 from analysis.stored.metadata import component_of
 from analysis.stored.reading import Source, read_results
-from analysis.stored.results import Pool
+from analysis.stored.results import Pool, varying_keys
 from analysis.stored.settings import Settings, all_keys, distinct
 from solvers.metrics import Metric, gain_column, metric_of
 from solvers.registry import SCHEMES
@@ -92,6 +94,11 @@ def compare(rows: Source, reference: Any = None, *, by: str = "scheme") -> pd.Da
     if reference not in values:
         raise ValueError(f"No row has {by}={reference!r}. Choose from: {', '.join(map(repr, values))}.")
     found = comparisons(pools, by, reference)
+    if not found:
+        varying = [key for key in varying_keys(pools) if key != by]
+        others = f" These rows also differ in {', '.join(varying)}." if varying else ""
+        message = f"No point differs from one at {by}={reference!r} in nothing else, so there are no gains.{others}"
+        warnings.warn(message, ResultsWarning, stacklevel=2)
     records = [
         [*map(each.settings.get, keys), reference, each.reference.get("scheme_hash")]
         + [each.reference.get("scheme_version", 1), each.pairs, each.unpaired]

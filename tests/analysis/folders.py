@@ -71,6 +71,7 @@ def rows(settings, trials=40, **results):
         "design_hash": None,
     }
     columns = {}
+    settings = {name: value for name, value in settings.items() if name in SCHEMA.names or value}
     for name, value in (settings | given | results).items():
         kind = SCHEMA.field(name).type
         many = isinstance(value, list | np.ndarray)

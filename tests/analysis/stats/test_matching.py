@@ -12,6 +12,8 @@ from analysis.stored.metadata import Metadata
 from pipeline import sweep as run
 from tests.analysis.folders import BASE, frame, point_id, record, rows, store, sweep
 
+pytestmark = pytest.mark.filterwarnings("ignore:No point differs")
+
 MINE = {"scheme": "mine.py:solve", "scheme_hash": "aa"}
 DRAWN = {"channel": "mine.py:draw", "channel_hash": "cc"}
 
@@ -84,7 +86,8 @@ def test_a_solver_constant_that_one_scheme_lacks_is_no_obstacle():
     ids=lambda change: list(change)[-1] if change else "",
 )
 def test_other_draws_or_another_task_are_never_paired(ours, theirs):
-    assert compare(table(ours, theirs | {"scheme": "slp_direct"})).empty
+    with pytest.warns(ResultsWarning, match="no gains. These rows also differ in"):
+        assert compare(table(ours, theirs | {"scheme": "slp_direct"})).empty
 
 
 def test_a_channels_parameter_that_is_null_is_a_value_like_any_other(tmp_path):
