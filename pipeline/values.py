@@ -89,7 +89,7 @@ def reader(key: Key) -> Callable[[Any], Any]:
 
 
 def noise_power(value: float) -> float:
-    """A noise power in dBm."""
+    """Check a noise power in dBm, and refuse a value that looks like a linear power."""
     result = Decibels(-300, 100, "dBm")(value)
     if 0 < result < 1e-3:
         raise ValueError("looks like a linear power, and this key is in dBm. Give 10·log10 of the power in mW")
@@ -113,17 +113,17 @@ def component(value: Any, kind: str, built_in: Iterable[str] = ()) -> Component:
 
 
 def scheme(value: Any) -> Component:
-    """One scheme."""
+    """Read a built-in scheme's name, or a user's function, as a component."""
     return component(value, "scheme", SCHEMES)
 
 
 def problem(value: Any) -> Component:
-    """One problem."""
+    """Read a built-in problem's name, or a user's function, as a component."""
     return component(value, "problem", PROBLEMS)
 
 
 def estimator(value: Any) -> Component:
-    """One estimator, of which none is built in."""
+    """Read a user's channel estimator as a component. None is built in."""
     if not names_a_function(value):
         raise ValueError("must be null, or a function of your own as FILE.py:FUNCTION")
     return component(value, "estimator")
@@ -135,12 +135,12 @@ def scheme_name(value: Any) -> str:
 
 
 def metrics(value: Any) -> list[Component]:
-    """Any number of metrics."""
+    """Read null, one metric or a list of metrics, as a list of components."""
     return [] if value in (None, []) else several(lambda item: component(item, "metric", METRICS))(value)
 
 
 def target_metric(value: Any) -> Component | str:
-    """A metric. Any other text is kept, as it may be the name or the column of one of the user's `metrics`."""
+    """Read a metric as a component. Other text is kept, as it may be the name or column of a user's metric."""
     return component(value, "metric", METRICS) if names_a_function(value) or text(value) in METRICS else text(value)
 
 

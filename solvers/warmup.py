@@ -57,7 +57,7 @@ def exercise(work: Iterable[tuple[Task, str | None]] | None = None, surfaces: It
 
 
 def _run(workspace: Workspace, task: Task, scheme: str | None) -> None:
-    """Run a built-in scheme if it is defined for the task, or for a user's each precoder that it may ask for."""
+    """Run a built-in scheme if it is defined for the task. For a user's scheme, run each precoder that it may need."""
     if scheme is None or scheme not in SCHEMES:
         theta = task.surface.random_theta(workspace.channel, task, random_numbers(workspace))
         for block_level in (None, True):

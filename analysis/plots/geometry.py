@@ -75,6 +75,7 @@ def _panel(
 
 
 def _width(limits: Limits) -> float:
+    """The length of the x range."""
     return limits[0][1] - limits[0][0]
 
 

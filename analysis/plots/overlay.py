@@ -87,7 +87,7 @@ def _rows(text: str) -> tuple[list[_Row], str]:
 
 
 def _below(header: list[str], table: list[tuple[int, list[str]]]) -> list[_Row]:
-    """Pick the three columns from the lines below the header. Skip empty lines, comments and repeated headers."""
+    """Return the `curve`, `x` and `y` cells of each line. Skip empty lines, comments and repeated headers."""
     if repeated := [name for name in _COLUMNS if header.count(name) > 1]:
         raise ValueError(f"two columns are named {repeated[0]}. Put the curves below one another")
     rows = []

@@ -193,6 +193,7 @@ class PanelMaker:
         return place_values(key, self.wording.axis(key), texts, most_ticks, scale)
 
     def _curve(self, line: CurvePlan, cell: PanelPlan, spots: list[Spot], form: Form) -> Curve:
+        """Return the curve through these points, with its legend label, look and settings."""
         settings = {"scheme": line.scheme, **line.variant, **cell.values}
         return Curve(self.labels[_curve_key(line)], self._looks[_curve_key(line)], spots, form, settings)
 
@@ -342,6 +343,7 @@ def _zero_as_upper_limit(spot: Spot) -> Spot:
 
 
 def _curve_key(line: CurvePlan) -> tuple:
+    """Return what identifies a curve across panels: its scheme and the settings that vary between curves."""
     return line.scheme, *line.variant.items()
 
 
@@ -352,6 +354,7 @@ def _shares_solves(all_settings: Sequence[Settings]) -> bool:
 
 
 def _shortened(labels: list[str]) -> list[str]:
+    """Return up to four labels as they are, or else the first three and "N more"."""
     return labels if len(labels) <= 4 else [*labels[:3], f"{len(labels) - 3} more"]
 
 

@@ -290,6 +290,7 @@ def _title_lines(chart: Chart, panel: Panel) -> list[str]:
 
 
 def _tex_lines(chart: Chart, lines: list[str]) -> str:
+    """Return lines of text as LaTeX, joined by line breaks."""
     return r"\\{}".join(tex_text(line, chart.math) for line in lines)
 
 

@@ -92,6 +92,7 @@ class Style:
         ]
 
     def _cycle(self, key: str) -> list[Any]:
+        """Return the values of a property, such as `color`, in the user's `axes.prop_cycle`, if any."""
         return self.chosen["axes.prop_cycle"].by_key().get(key, []) if "axes.prop_cycle" in self.chosen else []
 
 

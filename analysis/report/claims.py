@@ -205,6 +205,7 @@ def _ser_levels(experiments: Experiments) -> list[Check]:
 
 
 def _select(experiments: Experiments, name: str, *schemes: str, **wanted: Any) -> list[Pool]:
+    """Return the pools of the experiment `name` that have one of these schemes and the `wanted` settings."""
     return [
         pool
         for pool in experiments.get(name, ())
@@ -213,6 +214,7 @@ def _select(experiments: Experiments, name: str, *schemes: str, **wanted: Any) -
 
 
 def _adjacent_values(pools: Sequence[Pool], key: str) -> list[tuple[Any, Any]]:
+    """Return (higher, lower) for each two neighbouring values of a setting."""
     return [(higher, lower) for lower, higher in pairwise(sorted({pool.settings[key] for pool in pools}))]
 
 

@@ -186,6 +186,7 @@ def _hover(panel: Panel, curve: Curve, spot: Spot) -> dict[str, Any] | None:
 
 
 def _dashes(curve: Curve, unit: str = "") -> str:
+    """Return a curve's dash pattern as comma-separated lengths in pixels."""
     return ",".join(f"{length * _LINE_PIXELS:.3g}{unit}" for length in curve.look.dashes)
 
 

@@ -74,6 +74,7 @@ def table(frame: pd.DataFrame, kind: str) -> str:
 
 
 def _cell(text: str) -> str:
+    """Return a table cell with escaped text. A claim's verdict gets a CSS class of its own."""
     if text in (HOLDS, FAILS, UNDECIDED):
         return f'<td class="{text.replace(" ", "-")}">{text}</td>'
     return f"<td>{escape(text)}</td>"

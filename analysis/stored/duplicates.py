@@ -169,6 +169,7 @@ def _column_or_nulls(table: pa.Table, name: str) -> pa.ChunkedArray | pa.Array:
 
 
 def _numbers(table: pa.Table, name: str) -> np.ndarray:
+    """Return a column as floats, with NaN where it is null or absent."""
     return _column_or_nulls(table, name).cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 

@@ -60,6 +60,7 @@ class History:
 
     @cached_property
     def _sweeps(self) -> list[dict[str, Any]]:
+        """The sweeps of every launch whose record can be read, oldest first."""
         sweeps = []
         for path in _record_paths(self.folder):
             try:

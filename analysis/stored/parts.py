@@ -112,6 +112,7 @@ class Part:
         return file
 
     def _present(self, columns: Sequence[str]) -> list[str]:
+        """Return those of `columns` that the part has, once each."""
         names = set(self.schema.names)
         return [name for name in dict.fromkeys(columns) if name in names]
 

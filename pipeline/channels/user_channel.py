@@ -56,7 +56,7 @@ class UserChannel(ChannelModel):
             return True
 
     def draw(self, scene: Scene, trial: int) -> Links:
-        """Raises UserCodeError, which names the function and the link at fault."""
+        """Call the user's function for one trial's links. A UserCodeError names the function and the bad link."""
         told = TrialScene(scene.n_elements, scene.n_antennas, scene.n_users, scene.d_m, trial, scene.n_observers)
         rows = {scene.n_receivers: "K + n_observers" if scene.n_observers else "K"}
         return call_for_links(self.function, told, scene, trial, rows)

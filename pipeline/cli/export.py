@@ -12,7 +12,7 @@ from pipeline.progress import choose_display
 
 
 def export(folder: Path, point_id: str, output: Path) -> int:
-    """Return the exit status, which is 1 if a trial's result differs from its stored row."""
+    """Run `irs-slp export`. Return the exit status, which is 1 if a trial's result differs from its stored row."""
     trial_file.check_name(output, SUFFIXES)
     folder = output_folder(folder)
     first = exports.find_point(folder, point_id)
@@ -37,4 +37,5 @@ def export(folder: Path, point_id: str, output: Path) -> int:
 
 
 def _trials(count: int) -> str:
+    """Return "1 trial" or "N trials"."""
     return "1 trial" if count == 1 else f"{count:,} trials"

@@ -21,6 +21,7 @@ class Batch:
 
     @property
     def scene(self) -> Scene:
+        """The channel model and sizes that all points of the batch share."""
         return self.points[0].scene
 
 

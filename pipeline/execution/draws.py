@@ -40,6 +40,7 @@ def _describe(scene: Scene) -> dict[str, Any]:
 
 
 def _draws(scene: Scene, trials: int) -> Iterator[Channel]:
+    """Yield the true channel of each trial, and unload the user's code afterwards."""
     try:
         with local_copies():
             for trial in range(trials):

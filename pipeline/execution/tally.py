@@ -118,6 +118,7 @@ def record(tallies: Sequence[Tally], rows: pa.Table) -> None:
 
 
 def _metric_values(rows: pa.Table, name: str) -> np.ndarray:
+    """Return a metric's value in each row, from its own column or the `metrics` map, and otherwise NaN."""
     if name in rows.column_names:
         return rows[name].to_numpy()
     if "metrics" in rows.column_names:

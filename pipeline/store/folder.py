@@ -108,6 +108,7 @@ def _leased(folder: Path) -> Iterator[None]:
 
 
 def _lease(folder: Path) -> SoftFileLease:
+    """Return the folder's lease, not yet acquired: a lock file that expires unless its owner keeps renewing it."""
     folder = folder.absolute()
     return SoftFileLease(
         folder / LEASE,
@@ -137,6 +138,7 @@ def _this_host() -> str | None:
 
 
 def _last_heartbeat(folder: Path) -> float | None:
+    """Return when the folder's lease was last renewed, or None if there is no lease."""
     try:
         return (folder / LEASE).stat().st_mtime
     except OSError:

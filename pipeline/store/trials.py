@@ -168,4 +168,5 @@ class TrialStore:
 
 
 def _keys(rows: pa.Table) -> np.ndarray:
+    """Return one integer for each row's (point, trial). A null point counts as −1."""
     return row_keys(rows["point"].fill_null(-1).to_numpy(), rows["trial"].to_numpy())

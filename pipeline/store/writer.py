@@ -62,6 +62,7 @@ class Writer:
             raise self._error
 
     def _is_full(self) -> bool:
+        """Whether enough rows are waiting to fill a part file."""
         return self._waiting_rows >= PART_ROWS
 
     def _write_until_closed(self) -> None:

@@ -58,6 +58,7 @@ class Fingerprint:
             raise UnhashableError(f"{where} cannot be hashed ({error})") from None
 
     def _hash(self, value: Any) -> bytes:
+        """The SHA-256 digest of an object and its contents. Each object is hashed once, so cycles end."""
         if value is None or value is Ellipsis or type(value) in (bool, int, float, complex, str):
             return hashlib.sha256(ascii(value).encode()).digest()
         if id(value) not in self._seen:
@@ -101,6 +102,7 @@ class Fingerprint:
             yield self._hash(self._state(value))
 
     def _function(self, function: types.FunctionType) -> Iterator[bytes]:
+        """The bytes that stand for a function: a user's by its code and the values it reads, a library's by name."""
         if not self._is_users(home := function.__globals__.get("__name__")):
             yield f"{home}.{function.__code__.co_qualname}".encode()
             if "<locals>" not in function.__code__.co_qualname:
@@ -133,11 +135,13 @@ class Fingerprint:
         return names.union(*map(self._read_globals, inner))
 
     def _namespace(self, owner: Any) -> Iterator[bytes]:
+        """The hashes of an object's attributes, except `_IGNORED_ATTRIBUTES`."""
         return self._hash_by_name(
             {name: value for name, value in vars(owner).items() if name not in _IGNORED_ATTRIBUTES}
         )
 
     def _hash_by_name(self, values: dict[str, Any]) -> Iterator[bytes]:
+        """The hash of each name and its value, in the order of the names."""
         for name in sorted(values):
             self._names_followed.append(name)
             yield self._hash(name) + self._hash(values[name])

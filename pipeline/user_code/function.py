@@ -91,7 +91,7 @@ class UserFunction(Component):
         return USER_PREFIX + function_name(self.name)
 
     def bind(self, values: Mapping[str, Any]) -> Self:
-        """Raises InputError if a required value is missing, or a value is unusable."""
+        """Return the function with its parameters set. Raises InputError for a missing or unusable value."""
         values = {**dict(self.arguments), **values}
         arguments: list[tuple[str, Scalar | DataFile]] = []
         for parameter in self.signature:

@@ -96,6 +96,7 @@ class KeptCode:
                 yield replace(code, name=name)  # the file that was named may have been a link to this one
 
     def _data_file(self, label: str) -> DataFile:
+        """Read the launch's copy of the data file labelled ``NAME#HASH``. Raises InputError if changed or gone."""
         name, _, start = label.rpartition("#")
         for path in self._launch.iterdir():
             is_named = path.name.startswith(start) and path.name.partition("-")[2] == name

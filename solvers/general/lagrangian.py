@@ -124,7 +124,7 @@ class Lagrangian:
         return self._derivatives.outputs(candidate.link)
 
     def rescale(self, candidate: Candidate, outputs: np.ndarray) -> bool:
-        """Set what the value is divided by: about as much as a step of length 1 changes it. False if that is NaN."""
+        """Set the objective's scale to about its change over a unit step. Returns False if that is not finite."""
         count = self._problem.n_values
         if not (np.isfinite(outputs).all() and np.isfinite(candidate.signal).all()):
             return False
@@ -138,7 +138,7 @@ class Lagrangian:
     def _guarded_round(
         self, start: Candidate, start_outputs: np.ndarray, tolerance: float
     ) -> tuple[Candidate, np.ndarray, float, bool]:
-        """`_round`, repeated with higher penalties while it strays far from the constraints, with its outputs.
+        """Run a round, and retry with higher penalties while its design is far from meeting the constraints.
 
         A design that strays may not come back: where a user gets no power, its SINR has no gradient.
         """
@@ -210,11 +210,11 @@ class Lagrangian:
         return np.append(constraints, 1 - spent / self._surface_budget)
 
     def _new_multipliers(self, constraints: np.ndarray) -> np.ndarray:
-        """λ of the module's formula."""
+        """The constraints' updated Lagrange multipliers, λ = max(0, λ₀ − ρ c)."""
         return np.maximum(self._multipliers - self._penalties * constraints, 0)
 
     def _new_shares(self, values: np.ndarray) -> np.ndarray:
-        """μ of the module's formula: weights that add up to 1, and that favour the smallest values."""
+        """The updated weights μ of the objective's entries, which add up to 1 and favour the smallest entries."""
         if len(values) == 1:
             return self._shares
         point = self._shares - self._share_penalty * (values - values.min())

@@ -98,6 +98,7 @@ class Link:
 
     @cached_property
     def _x(self) -> np.ndarray:
+        """The transmit vectors, (M, S): the users' beamformers times the symbols, or the symbol-level signal."""
         return self._signal[:, : self._n_users] @ self.symbols if self.block_level else self._signal
 
     @cached_property

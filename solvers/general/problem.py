@@ -67,6 +67,7 @@ class UserProblem:
             raise InvalidProblemError("the problem's value is an empty array")
 
     def _first_call(self, link: Link) -> tuple[list[Any], list[Any]]:
+        """Call the user's function for its value and constraints. Explain an IndexError from missing observers."""
         try:
             with double_precision(), np.errstate(all="ignore"):
                 return parts_of(self.function(link, self.task))

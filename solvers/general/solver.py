@@ -136,7 +136,7 @@ class Climber:
         return self._best_of(ascents)
 
     def lagrangian(self) -> Lagrangian:
-        """The function for one climb, with fresh multipliers."""
+        """A new augmented Lagrangian, with fresh multipliers, for one local optimisation."""
         return Lagrangian(self._setup, self._problem, self._derivatives, self._sizes)
 
     def _restricted(self, ascent: Ascent) -> Ascent:
@@ -167,7 +167,7 @@ class Climber:
         return self._problem.value(self._problem.outputs_at(self._setup.link(theta, 0 * signal))) == ascent.trace[-1]
 
     def _best_of(self, ascents: list[Ascent]) -> Ascent:
-        """The best ascent that counts. Raises the error that explains why, if none does."""
+        """The best result that is a feasible local optimum. If there is none, raises an error that says why."""
         if counted := [ascent for ascent in ascents if ascent.counts]:
             best = max(counted, key=lambda ascent: self._problem.sign * ascent.trace[-1])
             if best.flat and self._is_clipped(best):

@@ -19,6 +19,7 @@ def offsets(limit_db: float) -> PerUser:
 
 
 def _check_bits(value: Any) -> float:
+    """Return the phase resolution as a float. Raises ValueError unless it is 1 to `MAX_BITS`, or infinite."""
     if real(value) not in (math.inf, *range(1, MAX_BITS + 1)):
         raise ValueError(f"must be a whole number from 1 to {MAX_BITS}, or inf for continuous phases")
     return float(value)
@@ -39,7 +40,7 @@ def _check_weights(weights: tuple[float, ...]) -> None:
 
 
 def _check_estimation_error(value: Any) -> float | None:
-    """An NMSE of minus infinity is perfect knowledge, which is stored as null."""
+    """Check an NMSE in dB and return it. Minus infinity is perfect knowledge, and becomes None."""
     return None if value == -math.inf else Decibels(-400, 60)(value)
 
 

@@ -39,7 +39,7 @@ class SymbolSet:
 
 @lru_cache(maxsize=16)
 def every_vector(modulation: str, n_users: int) -> SymbolSet:
-    """All Ω^K symbol vectors, of which those that differ only by a common rotation are solved once."""
+    """The set of all Ω^K symbol vectors, held as one vector for each group that differs only by a common rotation."""
     constellation = MODULATIONS[modulation]
     order, symmetry = constellation.order, constellation.symmetry
     numbers = np.arange(constellation.distinct_vectors(n_users))

@@ -52,7 +52,7 @@ def solve(workspace: Workspace, task: Task, precoding: SumRate) -> Design:
 
 
 def _best_run(workspace: Workspace, precoding: SumRate, bits: float, settings: SolverSettings) -> _Run:
-    """The run with the highest rate. For B bits, each continuous run goes on with every θ rounded."""
+    """The WMMSE run with the highest sum rate. For B bits, each run is first continued with rounded phases."""
     channel, size = workspace.shared(unit_free, precoding.scaled_channel(workspace))
     precoding, _ = precoding.rescaled(size)
     runs = workspace.shared(_continuous_runs, channel, precoding, settings)

@@ -42,6 +42,7 @@ def solve_or_report(workspace: Workspace, task: Task, scheme: str | Callable[...
 
 
 def _solve(workspace: Workspace, task: Task, scheme: str | Callable[..., Any]) -> Design | ReportedScores:
+    """Check that the scheme is defined for the task, and run it."""
     if task.surface.needs_links:  # A user's channel function shows only now whether it gives the two links.
         task.surface.fitted(System.of(workspace.channel))
     if callable(scheme):

@@ -90,7 +90,7 @@ class ActiveSearch(Search):
         return _Point(amplitude * random_phases(self.channel.n_elements, number), self._last_multiplier)
 
     def starts_needed(self) -> int:
-        """There are many local minima on any channel."""
+        """Always the most automatic starts, since an active surface has many local minima on any channel."""
         return MOST_AUTOMATIC_STARTS
 
     def theta(self, point: _Point) -> np.ndarray:
@@ -159,7 +159,7 @@ class ActiveSearch(Search):
         return middle - _MULTIPLIER_RANGE, middle + _MULTIPLIER_RANGE
 
     def quantize(self, candidate: Candidate, bits: float) -> Candidate:
-        """Round the phases, and descend on the amplitudes. One that turns negative is still on the grid."""
+        """Round the phases to B bits, and optimise the amplitudes. A negative amplitude keeps its phase on the grid."""
         free = candidate.point.free
         phases = elements.quantize(free, bits)
         point = _Point(phases * (phases * free).sum(axis=0), candidate.point.multiplier, phases)
@@ -203,7 +203,7 @@ class ActiveSearch(Search):
         return 1 / max(station / self.budget, surface / left)
 
     def _best_precoder(self, theta: np.ndarray) -> _Balanced:
-        """`_balanced` from each of the precoder's starts, if it has local optima."""
+        """Balance the two budgets for a fixed θ from each of the precoder's starts, and return the best result."""
         h = self.surface.normalized(self.channel, theta)
         starts = self.precoding.joint_starts(ScaledChannel(h, np.zeros((1, *h.shape), complex)))
         found = [
@@ -239,6 +239,7 @@ class ActiveSearch(Search):
 
 
 def _final_value(reflection: Reflection) -> float:
+    """The objective at the end of the search that found this θ."""
     assert reflection.values is not None
     return float(reflection.values[-1])
 

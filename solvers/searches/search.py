@@ -183,10 +183,11 @@ def direct_link_only(h: np.ndarray, sigma: np.ndarray, reflection: Reflection) -
 
 
 def _with_theta_fixed(workspace: Workspace, search: Search, reflection: Reflection) -> tuple[Workspace, Reflection]:
+    """Fold the surface at this θ into the direct link. Returns what `direct_link_only` does."""
     channel, surface, theta = workspace.channel, search.surface, reflection.theta
     return direct_link_only(surface.effective(channel, theta), surface.sigma(channel, theta), reflection)
 
 
 def _random_reflection(workspace: Workspace, search: Search, bits: float) -> Reflection:
-    """`bits` is that of `search.task`, and tells apart the results that are shared."""
+    """Draw the random schemes' θ. `bits` repeats that of `search.task`, so that each B is cached separately."""
     return Reflection(search.surface.random_theta(workspace.channel, search.task, random_numbers(workspace)))

@@ -61,7 +61,7 @@ class Active(Surface):
     )
 
     def why_undefined(self, *, bits: float, min_amplitude: float, has_budget: bool) -> str | None:
-        """The surface can have a budget of its own only if the base station has one."""
+        """Why the task is not defined here, or None. The surface's own budget needs a budget at the base station."""
         if self.budget_dbm is not None and not has_budget:
             return (
                 "surface.budget_dbm is not defined under power_min, which minimises the power of the base station and "
@@ -70,6 +70,7 @@ class Active(Surface):
         return super().why_undefined(bits=bits, min_amplitude=min_amplitude, has_budget=has_budget)
 
     def _fitted(self, system: System) -> Self:
+        """This surface, with the users' noise as the amplifiers' noise if `noise_dbm` is not set."""
         if self.noise_dbm is not None:
             return self
         if len(set(system.noise_dbm)) > 1:
@@ -108,7 +109,7 @@ class Active(Surface):
         return ((bs_irs @ (x @ x.conj().T)) * bs_irs.conj()).real.sum(axis=1) / x.shape[1] + self.noise_watts
 
     def checked(self, theta: np.ndarray, task: Task) -> np.ndarray:
-        """θ must keep to the largest gain and the grid of B bits, and its amplified noise must leave some budget."""
+        """Check θ against the largest gain and the B-bit grid, and that its amplified noise leaves some budget."""
         amplitudes, worst = abs(theta), abs(theta).argmax()
         if amplitudes[worst] > self.max_amplitude * (1 + TOLERANCE):
             gain_db = 20 * math.log10(amplitudes[worst])
@@ -173,7 +174,7 @@ def bounded(free: np.ndarray, max_amplitude: float) -> np.ndarray:
 
 
 def _links(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
-    """`irs_user` and `bs_irs`."""
+    """The channel's `irs_user` and `bs_irs`. Raises ValueError if the channel has only their cascade."""
     if channel.irs_user is None or channel.bs_irs is None:
         raise ValueError("an active surface needs the links bs_irs and irs_user apart, and not only their cascade")
     return channel.irs_user, channel.bs_irs
@@ -212,5 +213,5 @@ class _CommonGain(Chart):
         return np.array([slope / math.sqrt(len(self.free))])
 
     def _scaled(self, v: np.ndarray) -> np.ndarray:
-        """The w at `v`."""
+        """The elements' gains at the coordinate `v`, before `bounded` limits their amplitudes."""
         return self.free * np.exp((self.center + v) / math.sqrt(len(self.free)))

@@ -44,12 +44,13 @@ class BeyondDiagonal(Surface):
     reciprocal: bool = key(True, Flag(), "Reciprocal", help="whether each group's matrix is symmetric")
 
     def why_undefined(self, *, bits: float, min_amplitude: float, has_budget: bool) -> str | None:
-        """B bits and lossy elements are not defined."""
+        """Why the task is not defined here, or None. This surface has neither B-bit phases nor lossy elements."""
         if bits != math.inf:
             return "bits are not defined for surface=beyond_diagonal, as a rounded matrix is not unitary. Set bits=inf"
         return super().why_undefined(bits=bits, min_amplitude=min_amplitude, has_budget=has_budget)
 
     def _fitted(self, system: System) -> Self:
+        """This surface with `group_size` checked. If not set, a group is all the elements of one surface."""
         per_surface = system.n_elements // system.n_surfaces
         size = self.group_size or per_surface
         if per_surface % size:
@@ -63,7 +64,7 @@ class BeyondDiagonal(Surface):
         return replace(self, group_size=size)
 
     def shape(self, n_elements: int) -> tuple[int, ...]:
-        """(N/g, g, g)."""
+        """The shape of θ: (N/g, g, g), for groups of g elements."""
         size = self.group_size or n_elements
         return n_elements // size, size, size
 
@@ -87,7 +88,7 @@ class BeyondDiagonal(Surface):
         return _adjoint(to_users) @ ((d_h / channel.sigma[:, None]) @ _adjoint(from_bs))
 
     def checked(self, theta: np.ndarray, task: Task) -> np.ndarray:
-        """Each block must be unitary, and symmetric if the surface is reciprocal. Returns the nearest such θ."""
+        """Check that each block is unitary, and symmetric if the surface is reciprocal. Returns the nearest such θ."""
         left, singular_values, right = np.linalg.svd((theta + theta.mT) / 2 if self.reciprocal else theta)
         asymmetry, excess = abs(theta - theta.mT).max(axis=(1, 2)), abs(singular_values - 1).max(axis=1)
         if self.reciprocal and asymmetry.max() > TOLERANCE:

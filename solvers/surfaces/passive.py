@@ -38,7 +38,7 @@ class Passive(Surface):
     )
 
     def why_undefined(self, *, bits: float, min_amplitude: float, has_budget: bool) -> None:
-        """Every task is defined on this surface."""
+        """Always None, since every task is defined on this surface."""
 
     def reflect(self, theta: ArrayLike, min_amplitude: float) -> np.ndarray:
         """β(φ) exp(jφ) for the phases φ of `theta`, in the same shape. With `allow_off`, a 0 stays 0."""
@@ -49,7 +49,7 @@ class Passive(Surface):
         return np.where(self._is_off(theta), 0, reflected.reshape(theta.shape))
 
     def checked(self, theta: np.ndarray, task: Task) -> np.ndarray:
-        """θ must have unit modulus, or the amplitudes of lossy elements, and lie on the grid of B bits."""
+        """Check that θ has unit modulus, or the amplitudes of lossy elements, and lies on the B-bit grid."""
         error = abs(abs(theta) - 1) * ~self._is_off(theta)
         if error.max() > TOLERANCE and abs(theta - task.reflect(theta)).max() > TOLERANCE:
             worst = error.argmax()

@@ -44,12 +44,13 @@ class Star(Surface):
     )
 
     def why_undefined(self, *, bits: float, min_amplitude: float, has_budget: bool) -> str | None:
-        """Lossy elements are not defined, and nor are B bits for coupled phases."""
+        """Why the task is not defined here, or None. Lossy elements are not, and nor are B-bit coupled phases."""
         if self.mode == "coupled" and bits != math.inf:
             return "B-bit phases are not defined for surface.mode=coupled. Set bits=inf, or take another mode"
         return super().why_undefined(bits=bits, min_amplitude=min_amplitude, has_budget=has_budget)
 
     def _fitted(self, system: System) -> Self:
+        """This surface, after checking that `n_transmit_users` is at most the number of users."""
         if self.n_transmit_users > system.n_users:
             raise ValueError(
                 f"surface.n_transmit_users={self.n_transmit_users} is more than n_users={system.n_users}. "
@@ -58,7 +59,7 @@ class Star(Surface):
         return self
 
     def shape(self, n_elements: int) -> tuple[int, ...]:
-        """(2, N)."""
+        """The shape of θ: (2, N), with a row for reflection and a row for transmission."""
         return 2, n_elements
 
     def sides(self, channel: Channel) -> np.ndarray:
@@ -79,7 +80,7 @@ class Star(Surface):
         return np.eye(2)[:, self.sides(channel)] @ by_user.T
 
     def checked(self, theta: np.ndarray, task: Task) -> np.ndarray:
-        """Each element's two powers must sum to 1, and θ must keep to the mode and to the grid of B bits."""
+        """Check that each element's two powers sum to 1, and that θ keeps to the mode and the B-bit grid."""
         sizes = np.linalg.norm(theta, axis=0)
         _require_zero(sizes - 1, "the conservation of power", "|θ[0, n]|² + |θ[1, n]|² must be 1")
         if self.mode == "coupled":

@@ -48,6 +48,7 @@ def infer(candidates: Candidates) -> tuple[Interpretation, list[Interpretation]]
 
 
 def _channels_differ(one: Interpretation, other: Interpretation) -> bool:
+    """Whether two interpretations read different variables, or order the axes longer than 1 differently."""
     return [(a.variable, a.long_axes) for a in one] != [(a.variable, a.long_axes) for a in other]
 
 
@@ -84,7 +85,7 @@ def _in_any_order(array: LinkArray) -> list[LinkArray]:
 
 
 def _in_our_order(array: LinkArray) -> list[LinkArray]:
-    """As ``_in_any_order``, but only our axis order for a variable that has our name."""
+    """The axis orders to try. A variable named exactly as its link gets the standard order, unless one was given."""
     if array.source.axes or array.variable.last_name != array.link:
         return _in_any_order(array)
     return array.with_some_of(AXES[array.link], any_order=False)

@@ -297,6 +297,7 @@ class ScenarioModel(ChannelModel):
         return tuple(getattr(self, name.format(link)) for name in _LINK_KEYS)
 
     def _draws_receivers(self, scene: Scene) -> bool:
+        """Whether any user or observer has a random position, and not a fixed one."""
         return len(self.fixed_users) + len(self.fixed_observers) < scene.n_receivers
 
     def _region_size(self) -> list[float]:
@@ -327,6 +328,7 @@ class ScenarioModel(ChannelModel):
 
 
 def _position_keys(prefix: str) -> str:
+    """The three keys that set a position, as text for a message."""
     return f"channel.{prefix}_x_m, channel.{prefix}_y_m or channel.{prefix}_z_m"
 
 

@@ -196,6 +196,7 @@ class _Relay(io.RawIOBase):
 
 
 def _print_for_child(printed: _Printed) -> None:
+    """Write text that the child printed to this process's stream of the same name, unless that is closed."""
     with suppress(AttributeError, OSError, ValueError):  # there is no such stream, or it is closed
         stream = getattr(sys, printed.stream)
         stream.write(printed.text)
@@ -203,6 +204,7 @@ def _print_for_child(printed: _Printed) -> None:
 
 
 def _signal_group(leader: int, name: str) -> None:
+    """Send the named signal to a process group, on systems that have both."""
     if sys.platform != "win32" and hasattr(os, "killpg") and hasattr(signal, name):
         with suppress(OSError):
             os.killpg(leader, getattr(signal, name))

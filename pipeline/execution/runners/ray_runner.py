@@ -145,6 +145,7 @@ class RayRunner(Runner):
         return ended
 
     def cpu_seconds(self) -> float:
+        """Return the CPU time of the process that drives Ray, as of its last reply. Workers are not counted."""
         return self._reply.cpu_seconds
 
     def wait_for_prints(self) -> None:

@@ -93,6 +93,7 @@ class _Timer:
         self._compilations = 0
 
     def start(self, row: int, seconds: float) -> None:
+        """Write the row's number to the stack file, and start the row's time limit."""
         self._file.seek(0)
         self._file.write(b"%20d\n" % row)
         self._seconds = seconds
@@ -124,6 +125,7 @@ class _Timer:
             self._arm(self._deadline - time.monotonic())
 
     def _arm(self, seconds: float) -> None:
+        """Have this process dump its stack and exit after `seconds`, in place of any earlier deadline."""
         faulthandler.dump_traceback_later(min(max(seconds, 1e-6), LONGEST_SECONDS), exit=True, file=self._file)
 
 
