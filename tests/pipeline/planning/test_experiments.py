@@ -98,7 +98,8 @@ def test_paper_runs(tmp_path):
 
 @pytest.mark.parametrize("name", sorted({*options(BUILT_IN, "experiment")} - {*PAPER_EXPERIMENTS}))
 def test_every_other_experiment_runs(name, tmp_path):
-    assert cli.main(["sweep", f"experiment={name}", *SMALL, f"output={tmp_path}"]) == 0
+    fitting = ["surface.group_size=[1,4]"] if name == "gain_vs_group_size" else []  # the groups must divide a small N
+    assert cli.main(["sweep", f"experiment={name}", *SMALL, *fitting, f"output={tmp_path}"]) == 0
     assert set(pd.read_parquet(tmp_path / "trials").status) == {"ok"}
     if name == "quickstart":
         assert all(any(metric in figure for figure in figures(tmp_path)) for metric in ("power", "ser_"))
