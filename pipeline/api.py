@@ -156,7 +156,7 @@ def _parse_words(words: Sequence[object]) -> argparse.Namespace:
 
 
 @contextmanager
-def showing_log(show: Callable[[logging.LogRecord], None]) -> Iterator[None]:
+def showing_log(show: Callable[[logging.LogRecord], None], level: int | None = None) -> Iterator[None]:
     """Inside the block, call `show` with each message that this thread logs in our packages. Warnings come once."""
     thread, warned = threading.get_ident(), set()
 
@@ -171,4 +171,7 @@ def showing_log(show: Callable[[logging.LogRecord], None]) -> Iterator[None]:
         for logger in map(logging.getLogger, LOGGERS):
             logger.addHandler(handler)
             undo.callback(logger.removeHandler, handler)
+            if level is not None:
+                undo.callback(logger.setLevel, logger.level)
+                logger.setLevel(level)
         yield

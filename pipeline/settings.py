@@ -7,7 +7,6 @@ Each entry is a `solvers.keys.Key`. The keys that a scheme reads are declared in
 import dataclasses
 import functools
 import math
-import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +14,7 @@ from typing import Any
 from analysis.plots import options as figure
 from pipeline import values
 from pipeline.channels import CHANNEL_MODELS
+from pipeline.user_files import absolute_path
 from pipeline.values import several
 from solvers.keys import Condition, Key, Section, column_name, only, where
 from solvers.model import limits
@@ -54,10 +54,6 @@ def _read_style(name: str) -> str:
         return figure.check_style(name)
     except ValueError as error:
         raise ValueError(f"cannot be used. {str(error).rstrip('.')}") from None
-
-
-def _absolute_path(path: str) -> str:
-    return os.path.abspath(os.path.expanduser(path))  # noqa: PTH100, PTH111 (Path raises on an unknown ~user)
 
 
 def _list_of(item: Range) -> Range:
@@ -191,7 +187,7 @@ SETTINGS = {
     ),
     "figure.math": Key(False, optional(Flag()), help="whether $...$ in labels and the title is a formula"),
     "figure.overlay": Key(
-        None, optional(Text(_absolute_path)), help="a CSV file of further curves, with the columns curve, x and y"
+        None, optional(Text(absolute_path)), help="a CSV file of further curves, with the columns curve, x and y"
     ),
     "figure.style": Key(None, optional(Text(_read_style)), help="null is default; ieee, or a Matplotlib style file"),
     "figure.formats": Key(

@@ -29,11 +29,6 @@ FUNCTION_CALL = re.compile(r"\s*(int|float|str|bool|choice|range|interval|tag|so
 THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 
-def _round_off(value: float) -> float:
-    """Round to 12 significant digits, so that 0.30000000000000004 is 0.3, and turn -0 into 0."""
-    return float(f"{value:.12g}") + 0.0
-
-
 def _refuse_function(value: str) -> None:
     """Raise ValueError for text such as `linspace(0,1,5)`, which looks like a call that would give several values."""
     if FUNCTION_CALL.fullmatch(value) or _STRAY_CALL.search(value):
@@ -41,7 +36,10 @@ def _refuse_function(value: str) -> None:
 
 
 def number(value: Any) -> float:
-    """Any number but NaN, from a number or from text such as `.inf` or `−80`."""
+    """Any number but NaN, from a number or from text such as `.inf` or `−80`.
+
+    It is rounded to 12 significant digits, so that 0.30000000000000004 is 0.3, and -0 becomes 0.
+    """
     if isinstance(value, str):
         _refuse_function(value)
         if THOUSANDS.fullmatch(value):
@@ -57,7 +55,7 @@ def number(value: Any) -> float:
         result = math.nan
     if math.isnan(result):
         raise ValueError("is not a number. Give a plain number, with no unit")
-    return _round_off(result)
+    return float(f"{result:.12g}") + 0.0
 
 
 def _exact_number(value: Any) -> int | float:

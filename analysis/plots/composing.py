@@ -60,9 +60,11 @@ def compose(
             curves = [curve for curve in (*(by_plan[id(line)] for line in lines), *overlay) if curve.drawn]
             row.append(replace(whole, title=": ".join(filter(None, [wording.title(cell.values), name])), curves=curves))
         made.append((plan, row))
-    several = len({plan.problem for plan in plans}) > 1
-    rows = [[replace(each, title=_joined(several and plan.problem, each.title)) for each in row] for plan, row in made]
-    panels = list(_place_in_grid(rows, style))
+    if len({plan.problem for plan in plans}) > 1:
+        for plan, row in made:
+            for panel in row:
+                panel.title = ", ".join(filter(None, [plan.problem, panel.title]))
+    panels = list(_place_in_grid([row for _, row in made], style))
     signs, notes = _signs([spot for panel in panels for curve in panel.curves for spot in curve.drawn])
     shown = {line.scheme for plan in plans for cell in plan.panels for line in cell.curves}
     shown |= {data.reference for plan in plans if metric_of_gain(plan.y, data.metrics)}
@@ -70,10 +72,6 @@ def compose(
         notes.append("Self-reported scores are the scheme's own, and were not checked.")
     method = _METHODS.get(plans[0].kind, "Means with 95% intervals.")
     return Chart(panels, options.title, notes + maker.notes(), method, signs, options.math, [*maker.labels.values()])
-
-
-def _joined(*texts: str | bool) -> str:
-    return ", ".join(str(text) for text in texts if text)
 
 
 def _split_crowded(lines: list[CurvePlan], wording: Wording) -> dict[str, list[CurvePlan]]:

@@ -155,7 +155,7 @@ class PlotData:
     def quantity(self, problem: str, y: str, scheme_name: Callable[[str], str]) -> Quantity:
         """Return the axis label and the metric of a column that can go on y."""
         of = metric_of_gain(y, self.metrics)
-        metric = self._describe(problem, of or y) or Metric(label=y)
+        metric = self._describe(problem, of or y)
         label, unit = metric.label, metric.unit
         if of:
             label, unit = f"{label} gain over {scheme_name(str(self.reference))}", metric.gain_unit
@@ -163,7 +163,7 @@ class PlotData:
             y, f"{label} ({unit})" if unit else label, metric, 1e-12 if of and metric.scale == "decibel" else 0
         )
 
-    def _describe(self, problem: str, column: str) -> Metric | None:
+    def _describe(self, problem: str, column: str) -> Metric:
         """Return a column's declaration, with what its author said through `describe`."""
         raise NotImplementedError
 
@@ -218,7 +218,7 @@ class StoredData(PlotData):
             for point, pool, traces in zip(points, pools, read_traces(self._results, pools), strict=True)
         ]
 
-    def _describe(self, problem: str, column: str) -> Metric | None:
+    def _describe(self, problem: str, column: str) -> Metric:
         pools = [pool for pool in self._pools if pool.settings["problem"] == problem]
         newest = max(
             pools, key=lambda pool: (column in pool.hashes, self.metadata.newness(column, pool.hashes.get(column)))
@@ -332,7 +332,7 @@ class SummaryData(PlotData):
             points.append(PlotPoint(settings, unused, partial(self._measure, row, y), _no_trials, (), versions))
         return [point for point in points if point.settings["problem"] == problem]
 
-    def _describe(self, problem: str, column: str) -> Metric | None:
+    def _describe(self, problem: str, column: str) -> Metric:
         hashes = (plain(row.get(f"{column}_hash")) for row in self._rows if row["problem"] == problem)
         return describe_column(column, self.metadata, problem, next(filter(None, hashes), None))
 

@@ -58,7 +58,7 @@ def render_page(contents: Contents) -> Iterator[bytes]:
         "Trials": _trials_section(contents.pools, contents.names),
         "Summary": _summary_section(contents.pools, contents.names),
         "Gains": _gains_section(contents.pools, contents.reference, contents.names),
-        "Settings": _settings_section(contents.pools, contents.names),
+        "Settings": [table(tables.settings_table(contents.pools, contents.names.metadata), "prose")],
         "Reproduce": _commands_section(contents.launches),
     }
     bodies = {title: body for title, pieces in sections.items() if (body := "\n".join(pieces))}
@@ -184,12 +184,6 @@ def _objective_first(pools: Sequence[Pool]) -> list[str]:
 
 def _largest_mean(pools: Sequence[Pool], metric: str) -> float:
     return max((abs(mean) for pool in pools if math.isfinite(mean := pool_estimate(pool, metric).value)), default=0.0)
-
-
-def _settings_section(pools: Sequence[Pool], names: Names) -> Iterator[str]:
-    yield table(
-        tables.settings_table([point.settings for pool in pools for point in pool.points], names.metadata), "prose"
-    )
 
 
 def _commands_section(launches: Sequence[Launch]) -> Iterator[str]:

@@ -92,7 +92,7 @@ def best_scheme(pools: Sequence[Pool], names: Names) -> str:
 def precision_notes(requests: Sequence[Request]) -> Iterator[str]:
     """Yield, for each metric in the figures, how many of its points need more trials and about how many would do."""
     shown: dict[tuple[str, str], dict[tuple, Pool]] = {}
-    for request, column in _shown_metrics(requests):
+    for request, column in shown_metrics(requests):
         for pool in (pool for pool in request.pools if not math.isnan(pool_estimate(pool, column).value)):
             label = pool_metric(pool, column).label
             name = column, column if column == USER_PREFIX + label else label
@@ -144,7 +144,7 @@ def _is_for_other_surfaces(column: str, pool: Pool) -> bool:
     return bool(kinds) and pool.settings.get("surface") not in kinds
 
 
-def _shown_metrics(requests: Sequence[Request]) -> Iterator[tuple[Request, str]]:
+def shown_metrics(requests: Sequence[Request]) -> Iterator[tuple[Request, str]]:
     """Yield each figure with each metric on its axes. A gain counts as its metric."""
     for request in requests:
         for column in (request.plan.y, request.plan.x_metric) if request.plan else ():

@@ -18,9 +18,8 @@ def write_atomically(path: Path, content: bytes | Iterable[bytes]) -> Path:
         with temporary.open("wb") as file:
             file.writelines([content] if isinstance(content, bytes) else content)
         temporary.replace(path)
-    except BaseException:
+    finally:
         temporary.unlink(missing_ok=True)
-        raise
     return path
 
 

@@ -186,8 +186,9 @@ def errors_table(pools: Sequence[Pool]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), columns=["error", "first seen at", "to replay it, in this folder"])
 
 
-def settings_table(settings: Sequence[Settings], metadata: Metadata) -> pd.DataFrame:
+def settings_table(pools: Sequence[Pool], metadata: Metadata) -> pd.DataFrame:
     """List each setting that is in use, with its values."""
+    settings = [point.settings for pool in pools for point in pool.points]
     rows = [
         (key, ", ".join(metadata.value_text(key, value) for value in values))
         for key in all_keys(settings)

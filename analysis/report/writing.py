@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.errors import ResultsError
-from analysis.plots.data import StoredData, metric_of_gain
+from analysis.plots.data import StoredData
 from analysis.plots.wording import typed_order, user_labels
 from analysis.report import remarks, tables
 from analysis.report.claims import judge_claims
@@ -164,10 +164,7 @@ def _result_notes(pools: Sequence[Pool], requests: Sequence[Request], reference:
 
 def _terminal_table(pools: Sequence[Pool], requests: Sequence[Request], metadata: Metadata) -> pd.DataFrame:
     """Return the metrics that were drawn, point by point, or their ranges if that would not be short."""
-    columns = (
-        (column, each) for each in requests if each.plan for column in (each.plan.y, each.plan.x_metric) if column
-    )
-    drawn = {metric_of_gain(column, each.data.metrics) or column for column, each in columns}
+    drawn = {column for _, column in remarks.shown_metrics(requests)}
     objectives = {problem_of(pool.settings["problem"]).objective for pool in pools}
     metrics = [column for column in (*estimated_columns(pools), *COSTS) if column in drawn]
     metrics.sort(key=lambda column: column not in objectives)

@@ -49,8 +49,8 @@ def estimated_columns(pools: Iterable[Pool]) -> list[str]:
 
 def describe_column(
     column: str, metadata: Metadata | None = None, problem: str | None = None, content_hash: str | None = None
-) -> Metric | None:
-    """Return the label, unit, scale and direction of anything that `pool_estimate` takes, or None for another column.
+) -> Metric:
+    """Return the label, unit, scale and direction of anything that `pool_estimate` takes.
 
     Args:
         column: A metric, a cost, or the plain mean of a metric in decibels.
@@ -64,7 +64,7 @@ def describe_column(
         return Metric(label=label, unit=base.unit, higher_is_better=base.higher_is_better)
     metric = COSTS.get(column) or metric_of(column)
     if metric is None or not (column == USER_PROBLEM.objective or column.startswith(USER_PREFIX)):
-        return metric
+        return metric or Metric(label=column)
     name = column if column.startswith(USER_PREFIX) else problem or ""
     facts = {"label": name.partition(":")[2] or metric.label, "short_label": None}
     facts |= metadata.descriptions.get(name, {}) if metadata else {}
@@ -74,8 +74,7 @@ def describe_column(
 
 def pool_metric(pool: Pool, column: str) -> Metric:
     """Return the description of a column as it holds for one pool's problem and version of the metric."""
-    found = describe_column(column, pool.metadata, pool.settings["problem"], pool.hashes.get(column))
-    return found or Metric(label=column)
+    return describe_column(column, pool.metadata, pool.settings["problem"], pool.hashes.get(column))
 
 
 def has_binary_values(pool: Pool, column: str) -> bool:
@@ -97,7 +96,7 @@ def estimate(values: np.ndarray, column: str, metric: Metric | None = None, *, b
         metric: Its description, if that is not the built-in one.
         binary: Every value is 0 or 1, and they count events.
     """
-    scale = (metric or describe_column(column) or Metric(label=column)).scale
+    scale = (metric or describe_column(column)).scale
     mean, low, high, needed = _linear_estimate(values, column, scale, binary)
     if scale == "decibel":
         mean, low, high = (-math.inf if limit == 0 else 10 * math.log10(limit) for limit in (mean, low, high))
@@ -130,7 +129,7 @@ def is_precise(values: np.ndarray, column: str, target: float, content_hash: str
         content_hash: The metric's entry in `scored_metrics`.
     """
     values = values[~np.isnan(values)]
-    scale = (describe_column(column, content_hash=content_hash) or Metric(label=column)).scale
+    scale = describe_column(column, content_hash=content_hash).scale
     binary = column.startswith(USER_PREFIX) and scale != "decibel" and is_binary(values)
     mean, low, high, needed = _linear_estimate(values, column, scale, binary)
     return (high - low) / 2 <= target * abs(mean) and len(values) >= needed

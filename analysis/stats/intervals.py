@@ -10,7 +10,6 @@ Values that are all 0 or 1 get the exact binomial interval instead, and their pa
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -161,7 +160,7 @@ def _half_widths(deviations: np.ndarray, scale: float) -> tuple[float, float]:
     if second < 1e-100:
         return 0.0, 0.0
     error = scale * math.sqrt(second / (count * (count - 1)))
-    skew, quantile = third / (3 * second**1.5), _student_quantile(count)
+    skew, quantile = third / (3 * second**1.5), float(stdtrit(count - 1, 0.975))
     return error * max(quantile, _invert_cubic(quantile, skew)), error * max(quantile, -_invert_cubic(-quantile, skew))
 
 
@@ -170,8 +169,3 @@ def _invert_cubic(quantile: float, skew: float) -> float:
     shifted = quantile - skew / 2
     root = math.cbrt(1 + 3 * skew * shifted)
     return 3 * shifted / (root * root + root + 1)
-
-
-@cache
-def _student_quantile(count: int) -> float:
-    return float(stdtrit(count - 1, 0.975))

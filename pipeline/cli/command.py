@@ -1,14 +1,13 @@
 """The ``irs-slp`` command. Each subcommand imports what it needs, so that --help and a refusal come at once."""
 
 import argparse
-import contextlib
 import errno
 import io
 import logging
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
@@ -48,12 +47,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _drop_missing_backend()
     if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:
         sys.stdout, sys.stderr = _tolerant_stream(sys.stdout), _tolerant_stream(sys.stderr)
-    with _log_shown():
-        return _exit_status(lambda: _run(_without_line_ends(sys.argv[1:] if arguments is None else arguments)))
+    with api.showing_log(_show_log, logging.INFO):
+        return _exit_status(lambda: _run(sys.argv[1:] if arguments is None else arguments))
 
 
-def _run(arguments: list[str]) -> int:
-    options = _parse(arguments)
+def _run(arguments: Sequence[str]) -> int:
+    """Run the subcommand, without the carriage returns that a shell script saved on Windows leaves in its arguments.
+
+    One that stands alone may be what is left of a continued line, so it stays, to be refused.
+    """
+    options = _parse([word.replace("\r", "") or word for word in arguments])
     return int(options.run(options) or 0)
 
 
@@ -86,14 +89,6 @@ def _post_mortem(error: BaseException) -> int:
 
         pdb.post_mortem(error.__traceback__)
     return EXIT_FAILED
-
-
-def _without_line_ends(arguments: Sequence[str]) -> list[str]:
-    """Remove the carriage returns that a shell script saved on Windows leaves in its arguments.
-
-    One that stands alone may be what is left of a continued line, so it stays, to be refused.
-    """
-    return [word.replace("\r", "") or word for word in arguments]
 
 
 def _drop_missing_backend() -> None:
@@ -197,18 +192,9 @@ def _describe_config(arguments: list[str]) -> str:
     return help_text()
 
 
-@contextlib.contextmanager
-def _log_shown() -> Iterator[None]:
-    """Inside the block, write our packages' notes and warnings to standard error."""
-
-    def show(record: logging.LogRecord) -> None:
-        tell(("irs-slp: warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
-
-    with api.showing_log(show), contextlib.ExitStack() as undo:
-        for logger in map(logging.getLogger, api.LOGGERS):
-            undo.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.INFO)
-        yield
+def _show_log(record: logging.LogRecord) -> None:
+    """Write a note or a warning of our packages to standard error."""
+    tell(("irs-slp: warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
 def _launch(options: argparse.Namespace) -> int:

@@ -3,8 +3,8 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Self
+from contextlib import ExitStack, contextmanager
+from typing import Self
 
 from pipeline.execution import Interrupts
 
@@ -12,25 +12,21 @@ from pipeline.execution import Interrupts
 SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
-class Signals(Interrupts):
+class Signals(Interrupts, ExitStack):
     """Inside the ``with`` block, holds a signal back until ``check``, so that it cannot interrupt storing rows."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._received = False
         self._at_once = False
-        self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():  # no other may handle signals
             for name in SIGNALS:
                 number = getattr(signal, name, None)
                 if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # nohup
-                    self._previous[number] = signal.signal(number, self._handle)
+                    self.callback(signal.signal, number, signal.signal(number, self._handle) or signal.SIG_DFL)
         return self
-
-    def __exit__(self, *exception: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def check(self) -> None:
         if self._received:

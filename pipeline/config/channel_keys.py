@@ -13,7 +13,6 @@ from pipeline.errors import InputError
 from pipeline.user_code import UserFunction
 from solvers.keys import Key
 
-PREFIX = "channel."
 NAME = "channel.name"
 DEFAULT_MODEL = "paper"
 

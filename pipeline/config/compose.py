@@ -25,12 +25,15 @@ from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.channels import CHANNEL_MODELS
 from pipeline.config import source
+from pipeline.config.channel_keys import owners
 from pipeline.config.hydra_access import merge_files
-from pipeline.config.overrides import DELETE, Override
-from pipeline.config.schema import is_key, with_defaults
+from pipeline.config.overrides import DELETE, Options, Overrides
+from pipeline.config.schema import with_defaults
 from pipeline.config.source import BUILT_IN, CHOSEN, EXPERIMENT_FILES, GROUPS, ORIGINS, ROOT, SUFFIXES
 from pipeline.config.tree import flatten, nest, put, split
 from pipeline.errors import InputError
+from pipeline.settings import SETTINGS
+from pipeline.user_files import absolute_path
 from pipeline.values import names_a_function, spell
 from solvers.model.modulation import MODULATIONS
 from solvers.problems import PROBLEMS
@@ -89,10 +92,10 @@ class HydraJob:
         return f"{files[-1]}: {message}" if files and files[-1] else message
 
 
-def compose(overrides: Sequence[Override], config_dirs: Sequence[str] = ()) -> list[HydraJob]:
+def compose(overrides: Overrides, config_dirs: Sequence[str] = ()) -> list[HydraJob]:
     """One job for each combination of the overrides' options, and for each channel and surface of a list."""
     folders = [*map(_config_folder, config_dirs), BUILT_IN]
-    options = {override.key: _expand_glob(override, folders) for override in overrides}
+    options = {key: _expand_glob(key, typed, folders) for key, typed in overrides.items()}
     if (count := math.prod(map(len, options.values()))) > MAX_JOBS:
         swept = ", ".join(key for key in options if len(options[key]) > 1)
         raise InputError(
@@ -145,7 +148,7 @@ class _Files:
 
     def _locate(self, experiment: str | None) -> tuple[str | None, list[Path]]:
         """The experiment's name, and the folders to search, which include the experiment's own if it is a path."""
-        if experiment and (file := _absolute(experiment)).suffix.lower() in SUFFIXES and os.path.isfile(file):  # noqa: PTH113
+        if experiment and (file := Path(absolute_path(experiment))).suffix.lower() in SUFFIXES and os.path.isfile(file):  # noqa: PTH113
             return file.name, [file.parent, *self.folders]
         return experiment, self.folders
 
@@ -235,22 +238,18 @@ def _delete(values: dict[str, Any], key: str) -> None:
             values = values[section]
         del values[name]
     except (KeyError, TypeError):
-        if not is_key(key):
+        if key not in SETTINGS and not owners(key):
             raise InputError(f"~{key} removes nothing: no such key is set.") from None
 
 
 def _config_folder(text: str) -> Path:
     """The absolute path of a --config-dir, which must be a folder."""
-    folder = _absolute(text)
+    folder = Path(absolute_path(text))
     if not os.path.isdir(folder):  # noqa: PTH112 (Path raises in a folder that cannot be entered)
         raise InputError(f"--config-dir {text} is not a folder.")
     if folder != BUILT_IN and os.path.isfile(root := folder / f"{ROOT}.yaml"):  # noqa: PTH113
         log.warning("%s does not replace the root config. To apply it, add experiment=%s.", root, ROOT)
     return folder
-
-
-def _absolute(text: str) -> Path:
-    return Path(os.path.abspath(os.path.expanduser(text)))  # noqa: PTH100, PTH111 (Path raises on an unknown ~user)
 
 
 def _options(group: str, folders: Sequence[Path]) -> list[str]:
@@ -260,13 +259,13 @@ def _options(group: str, folders: Sequence[Path]) -> list[str]:
     )
 
 
-def _expand_glob(override: Override, folders: Sequence[Path]) -> list[Any]:
+def _expand_glob(key: str, typed: Options, folders: Sequence[Path]) -> list[Any]:
     """An override's values, with Hydra's `glob(...)` replaced by the names that it matches."""
-    if not isinstance(override.options, Glob):
-        return override.options
-    if not (names := override.options.filter(_options(override.key, folders))):
+    if not isinstance(typed, Glob):
+        return typed
+    if not (names := typed.filter(_options(key, folders))):
         served = ", ".join(dict.fromkeys([*_DECLARED_NAMES, *GROUPS]))
-        raise InputError(f"{override.key}=glob(...) matches nothing. It serves {served}.")
+        raise InputError(f"{key}=glob(...) matches nothing. It serves {served}.")
     return names
 
 

@@ -6,7 +6,6 @@ spends most of its time on Hydra's own config, and needs a global that a user's 
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,15 +29,8 @@ from pipeline.values import expand_range
 _HYDRA_LOCK = threading.Lock()
 
 
-@dataclass(frozen=True)
-class Alternatives:
-    """Several values, from `a,b` or from a function such as `range`."""
-
-    options: list[Any]
-
-
 def read_value(text: str, *, order_counts: bool) -> Any:
-    """Read text by Hydra's grammar, as a plain value, `Alternatives` or a `Glob`. Raises ValueError if it cannot.
+    """Read text by Hydra's grammar, as a plain value, a `ChoiceSweep` of several or a `Glob`. Raises ValueError.
 
     Hydra keeps a range as its three numbers, and `sort` and the casts then move those, which gives other values.
     Here a range is its values from the start.
@@ -79,8 +71,6 @@ def _without_punctuation(node: Any) -> Any:
 class _Range(ChoiceSweep):
     """The values of `range(...)`, marked so that a cast can tell them from other lists."""
 
-    pass
-
 
 def _range(start: float, stop: float | None = None, step: float = 1) -> _Range:
     return _Range(list=list(expand_range(*((0, start) if stop is None else (start, stop)), step)))
@@ -112,7 +102,7 @@ def _refuse_shuffle(*arguments: Any, **named: Any) -> None:
 
 
 def _plain(value: Any, outermost: bool = False) -> Any:
-    """What Hydra's grammar returned, as plain values, `Alternatives` or a `Glob`."""
+    """What Hydra's grammar returned, as plain values, a `ChoiceSweep` of them, or a `Glob`."""
     if isinstance(value, QuotedString):
         return value.text
     if isinstance(value, list):
@@ -124,7 +114,7 @@ def _plain(value: Any, outermost: bool = False) -> Any:
     if not outermost:
         raise ValueError("has a sweep inside a list or another sweep. Write the values out")
     if isinstance(value, ChoiceSweep):
-        return Alternatives([_plain(item) for item in value.list])
+        return ChoiceSweep(list=_plain(value.list))
     if isinstance(value, Glob):
         return value
     raise ValueError("is an interval, which has no values to run. Write range(START,STOP,STEP)")

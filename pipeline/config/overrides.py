@@ -3,12 +3,11 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from hydra.core.override_parser.types import Glob
+from hydra.core.override_parser.types import ChoiceSweep, Glob
 
-from pipeline.config.hydra_access import Alternatives, read_value
+from pipeline.config.hydra_access import read_value
 from pipeline.config.source import SUFFIXES, escape_formulas
 from pipeline.config.tree import flatten
 from pipeline.errors import InputError
@@ -28,33 +27,29 @@ _GROUP_NAMES = ("channel.name", "surface.name", "runner.name")
 _NETWORK_PATH = re.compile(r"(^|[,\[]\s*)\\\\[\w?.]")
 
 
-@dataclass(frozen=True)
-class Override:
-    """One key and what was typed for it: one value, under -m one for each job, or a `glob(...)` to be expanded."""
-
-    key: str
-    options: list[Any] | Glob
+Options = list[Any] | Glob
+"""What was typed for one key: one value, under -m one for each job, or a `glob(...)` to be expanded."""
+Overrides = dict[str, Options]
 
 
-def parse(words: Sequence[str], multirun: bool, keywords: Mapping[str, Any] | None = None) -> list[Override]:
+def parse(words: Sequence[str], multirun: bool, keywords: Mapping[str, Any] | None = None) -> Overrides:
     """Read the words, and then the keywords of `sweep`. If a key is given twice, the last counts, as in Hydra."""
     found = [override for word in words for override in _parse_word(word, multirun)]
     found += [override for key, value in (keywords or {}).items() for override in _split_section(key, [_plain(value)])]
-    overrides: dict[str, Override] = {}
-    for override in found:
-        overrides.pop(override.key, None)
-        overrides[override.key] = override
-    return list(overrides.values())
+    overrides: Overrides = {}
+    for key, options in found:
+        overrides.pop(key, None)
+        overrides[key] = options
+    return overrides
 
 
 def words_for(keywords: Mapping[str, Any] | None) -> list[str]:
     """The keywords of `sweep()` as KEY=VALUE words. They give the same launch, unless a function has no file."""
     words = []
-    for override in parse([], False, keywords):
-        (value,) = override.options  # type: ignore[misc]
-        if override.key.startswith(f"{LABELS}."):
+    for key, (value,) in parse([], False, keywords).items():  # type: ignore[misc]
+        if key.startswith(f"{LABELS}."):
             value = str(value).replace("\\${", "${")
-        words.append(f"{override.key}={_word(value, override.key)}")
+        words.append(f"{key}={_word(value, key)}")
     return words
 
 
@@ -85,7 +80,7 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
 
 
-def _parse_word(word: str, multirun: bool) -> Iterator[Override]:
+def _parse_word(word: str, multirun: bool) -> Iterator[tuple[str, Options]]:
     """The overrides in one word of the command line: KEY=VALUE, +KEY=VALUE or ~KEY."""
     if word == "\r":
         raise InputError(
@@ -104,20 +99,20 @@ def _parse_word(word: str, multirun: bool) -> Iterator[Override]:
     yield from _split_section(key, [DELETE] if match[1] == "~" else _options(key, text, multirun))
 
 
-def _split_section(key: str, options: list[Any] | Glob) -> Iterator[Override]:
+def _split_section(key: str, options: Options) -> Iterator[tuple[str, Options]]:
     """Split a section's dict into an override for each key. A key such as `channel.name` chooses the group."""
     if isinstance(options, list) and len(options) == 1 and isinstance(options[0], dict) and key.startswith(SECTIONS):
         for name, value in flatten(options[0], f"{key}.").items():
             yield from _split_section(name, [value])
     elif key.startswith(f"{LABELS}.") and isinstance(options, list) and isinstance(options[0], str):
-        yield Override(key, [re.sub(r"(\\*)\$\{", r"\1\1\\${", options[0])])  # in a label, ${ is TeX or text
+        yield key, [re.sub(r"(\\*)\$\{", r"\1\1\\${", options[0])]  # in a label, ${ is TeX or text
     elif key == "figure.title" and isinstance(options, list):
-        yield Override(key, list(map(escape_formulas, options)))
+        yield key, list(map(escape_formulas, options))
     else:
-        yield Override(key.removesuffix(".name") if key in _GROUP_NAMES else key, options)
+        yield key.removesuffix(".name") if key in _GROUP_NAMES else key, options
 
 
-def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
+def _options(key: str, text: str, multirun: bool) -> Options:
     """The values in the text after KEY=: one, or under -m one for each job."""
     if key.startswith(f"{LABELS}."):
         return [_unquoted(text)]
@@ -137,20 +132,15 @@ def _options(key: str, text: str, multirun: bool) -> list[Any] | Glob:
             return value
     elif is_text(key):
         return _text_options(key, text, value, multirun)
-    elif (
-        value is _UNREADABLE
-        and multirun
-        and re.fullmatch(r"[^,[\]]+(,[^,[\]]+)+", text)
-        and _has_only_outer_commas(text)
-    ):
+    elif value is _UNREADABLE and multirun and _is_bare_list(text):
         return _split_unreadable(key, f"[{text}]")
-    elif not isinstance(value, Alternatives):
+    elif not isinstance(value, ChoiceSweep):
         # What the grammar cannot read goes on as text, for the schema to read or to refuse in the key's own terms.
         return [value] if value is not _UNREADABLE else [_split_unreadable(key, text)]
     elif multirun:
-        return value.options
+        return value.list
     elif forms_grid(key) and re.search(r"range\s*\(", text):
-        return [value.options]
+        return [value.list]
     raise _needs_multirun(key, text)
 
 
@@ -159,15 +149,15 @@ def _text_options(key: str, text: str, value: Any, multirun: bool) -> list[Any]:
     is_call = FUNCTION_CALL.fullmatch(text)
     if value is None or isinstance(value, str) or (key == "channel" and "{" in text and isinstance(value, dict | list)):
         return [value]
-    if isinstance(value, Alternatives) and multirun and (is_call or key in ("scheme", "channel")):
-        return value.options
+    if isinstance(value, ChoiceSweep) and multirun and (is_call or key in ("scheme", "channel")):
+        return value.list
     if takes_list(key) and is_call and isinstance(value, list):
         return [value]
     if takes_list(key) and _is_list(text) and not os.path.exists(text):  # noqa: PTH110 (Path raises on a long name)
         return [_split(text)]
     if multirun and "," in text:
         return _split(f"[{text}]")
-    if isinstance(value, Alternatives) and key in ("scheme", "experiment", "channel", "metrics"):
+    if isinstance(value, ChoiceSweep) and key in ("scheme", "experiment", "channel", "metrics"):
         raise _needs_multirun(key, text)
     return [text]
 
@@ -201,9 +191,10 @@ def _is_list(text: str) -> bool:
     return text.startswith("[") and text.endswith("]")
 
 
-def _has_only_outer_commas(text: str) -> bool:
-    """Whether no comma stands inside round brackets, as it does in a function's arguments."""
-    return all(item.count("(") == item.count(")") for item in text.split(","))
+def _is_bare_list(text: str) -> bool:
+    """Whether the text is A,B,… with no square bracket, and no comma inside round ones as in a function's arguments."""
+    items = text.split(",")
+    return len(items) > 1 and all(re.fullmatch(r"[^[\]]+", it) and it.count("(") == it.count(")") for it in items)
 
 
 def _split(text: str) -> list[str]:

@@ -13,6 +13,7 @@ from pipeline.config.tree import flatten, nest
 from pipeline.errors import InputError
 from pipeline.settings import GRID_KEYS, PARAM, POINT_KEYS, SECTIONS, SETTINGS, forms_grid, param_key, takes_list
 from pipeline.user_code import Component
+from pipeline.user_files import absolute_path
 from solvers.keys import Key
 from solvers.ranges import OneOf, choices
 
@@ -79,11 +80,6 @@ def _plain(value: Any) -> Any:
     return value.spec if isinstance(value, Component) else value
 
 
-def is_key(key: str) -> bool:
-    """Whether this dotted key is in the table of settings, or belongs to a channel model."""
-    return key in SETTINGS or bool(channel_keys.owners(key))
-
-
 def dotted(tree: Mapping[str, Any]) -> dict[str, Any]:
     """A config's values by dotted key. Only the sections are opened, and `figure.labels` stays one value."""
     flat: dict[str, Any] = {}
@@ -125,7 +121,7 @@ def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> l
         message = f"channel={values.spell(model)} is not one channel model. {choices(model, CHANNEL_MODELS)}."
         raise SettingError({"channel": message})
     checked = read_keys(_defaults(SETTINGS) | flat, model)
-    models = channel_keys.models(model, {key: checked.pop(key) for key in flat if key.startswith(channel_keys.PREFIX)})
+    models = channel_keys.models(model, {key: checked.pop(key) for key in flat if key.startswith(ChannelModel.prefix)})
     configs = [Config(checked, model, given) for model in models]
     for name in {each.name for part in configs[0].components() for each in part.signature if each.is_path}:
         if PARAM + name in checked:
@@ -135,7 +131,7 @@ def validate(tree: Mapping[str, Any], given: Collection[str] | None = None) -> l
 
 def _absolute_if_there(value: Any) -> Any:
     """The absolute path, if the value names a file. A stored config then finds it from any working directory."""
-    path = os.path.abspath(os.path.expanduser(str(value)))  # noqa: PTH100, PTH111 (Path raises on an unknown ~user)
+    path = absolute_path(str(value))
     return path if value is not None and os.path.isfile(path) else value  # noqa: PTH113
 
 

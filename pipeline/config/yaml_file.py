@@ -13,9 +13,9 @@ from typing import Any
 
 import yaml
 
-from pipeline.bounded_read import read_bounded
 from pipeline.errors import InputError
 from pipeline.settings import is_text
+from pipeline.user_files import read_bounded
 
 MAX_FILE_BYTES = 2**20
 MAX_FILE_VALUES = 20_000

@@ -61,19 +61,16 @@ def sweep_jobs(
     return _drop_other_models_keys(compose(overrides.parse(words, multirun, values), config_dirs))
 
 
-def paper_jobs(
-    words: Sequence[str], config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None
-) -> list[HydraJob]:
+def paper_jobs(words: Sequence[str], config_dirs: Sequence[str] = ()) -> list[HydraJob]:
     """The composed jobs of `irs-slp paper`: one for each figure."""
-    typed = overrides.parse(words, False, values)
-    for override in typed:
-        if override.key in ("experiment", "problem"):
+    typed = overrides.parse(words, multirun=False)
+    for key in typed:
+        if key in ("experiment", "problem"):
             raise InputError(
-                f"`irs-slp paper` sets {override.key} for each figure itself. For one figure, run "
+                f"`irs-slp paper` sets {key} for each figure itself. For one figure, run "
                 f"`irs-slp sweep experiment=NAME`, with one of: {', '.join(PAPER_EXPERIMENTS)}."
             )
-    experiments = overrides.Override("experiment", list(PAPER_EXPERIMENTS))
-    return _drop_other_models_keys(compose([experiments, *typed], config_dirs))
+    return _drop_other_models_keys(compose({"experiment": list(PAPER_EXPERIMENTS), **typed}, config_dirs))
 
 
 def plan_sweep(
@@ -90,26 +87,24 @@ def plan_sweep(
         config_dirs: Folders with the user's own experiments and groups.
         values: Keys with Python values, which win over the words.
     """
-    command = ["sweep", "-m"] if multirun else ["sweep"]
-    return _plan(sweep_jobs(words, multirun, config_dirs, values), _command(command, config_dirs, words, values))
+    jobs, start = sweep_jobs(words, multirun, config_dirs, values), ["sweep", "-m"] if multirun else ["sweep"]
+    return _plan(jobs, _command(start, config_dirs, [*words, *overrides.words_for(values)]))
 
 
-def plan_paper(words: Sequence[str], config_dirs: Sequence[str] = (), values: Mapping[str, Any] | None = None) -> Plan:
+def plan_paper(words: Sequence[str], config_dirs: Sequence[str] = ()) -> Plan:
     """The plan for all the paper's figures. See `plan_sweep` for the arguments."""
-    return _plan(paper_jobs(words, config_dirs, values), _command(["paper"], config_dirs, words, values))
+    return _plan(paper_jobs(words, config_dirs), _command(["paper"], config_dirs, words))
 
 
 def figure_options(words: Sequence[str]) -> dict[str, Any]:
     """The `figure.KEY=VALUE` words of `irs-slp report`, checked, by KEY."""
     tree: dict[str, Any] = {}
-    for override in overrides.parse(words, multirun=False):
-        if not override.key.startswith("figure."):
+    for key, (value,) in overrides.parse(words, multirun=False).items():  # type: ignore[misc]
+        if not key.startswith("figure."):
             raise InputError(
-                f"`irs-slp report` solves nothing, so it takes figure.KEY=VALUE and --reference SCHEME, "
-                f"and not {override.key}=."
+                f"`irs-slp report` solves nothing, so it takes figure.KEY=VALUE and --reference SCHEME, and not {key}=."
             )
-        (value,) = override.options  # type: ignore[misc]
-        put(tree, override.key, None if value is overrides.DELETE else value)
+        put(tree, key, None if value is overrides.DELETE else value)
     resolved = dotted(resolve(HydraJob(None, tree, {}, time.time())).values)
     checked = read_keys({key: resolved[key] for key in dotted(tree)})
     return {key.removeprefix("figure."): value for key, value in checked.items()}
@@ -164,12 +159,10 @@ def show(jobs: Sequence[HydraJob], resolved: bool) -> str:
     return yaml.safe_dump_all(documents, sort_keys=False, allow_unicode=True)
 
 
-def _command(
-    start: list[str], folders: Sequence[str], words: Sequence[str], values: Mapping[str, Any] | None
-) -> list[str]:
+def _command(start: list[str], folders: Sequence[str], words: Sequence[str]) -> list[str]:
     """The command line that gives a launch, for its record."""
     flags = [word for folder in folders for word in ("--config-dir", folder)]
-    return ["irs-slp", *start, *flags, *words, *overrides.words_for(values)]
+    return ["irs-slp", *start, *flags, *words]
 
 
 def _drop_other_models_keys(jobs: list[HydraJob]) -> list[HydraJob]:

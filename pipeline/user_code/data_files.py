@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Self
 from weakref import WeakValueDictionary
 
-from pipeline.bounded_read import read_bounded
 from pipeline.user_code.sources import short_hash
+from pipeline.user_files import read_bounded
 
 MAX_DATA_BYTES = 256 * 2**20
 COPIES_VARIABLE = "IRS_SLP_COPIES"

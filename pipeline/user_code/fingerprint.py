@@ -62,7 +62,8 @@ class Fingerprint:
         if value is None or value is Ellipsis or type(value) in (bool, int, float, complex, str):
             return hashlib.sha256(ascii(value).encode()).digest()
         if id(value) not in self._seen:
-            self._seen[id(value)] = value, f"cycle through {len(self._names_followed)} {_name_of(value)}".encode()
+            name = value.__qualname__ if isinstance(value, types.FunctionType | type) else type(value).__name__
+            self._seen[id(value)] = value, f"cycle through {len(self._names_followed)} {name}".encode()
             digest = hashlib.sha256(type(value).__name__.encode())
             for part in self._contents(value):
                 digest.update(part)
@@ -213,7 +214,3 @@ def _instructions(code: types.CodeType) -> tuple[Any, Any]:
         name = each.opname.replace("LOAD_METHOD", "LOAD_ATTR")
         steps.append((name, place(each.argval) if each.opcode in dis.hasjrel else operand))
     return steps, [(*map(place, entry[:3]), entry.depth) for entry in bytecode.exception_entries]
-
-
-def _name_of(value: Any) -> str:
-    return value.__qualname__ if isinstance(value, types.FunctionType | type) else type(value).__name__

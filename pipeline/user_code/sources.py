@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline.bounded_read import read_bounded
 from pipeline.errors import InputError
+from pipeline.user_files import read_bounded
 
 MAX_SOURCE_BYTES = 4 * 2**20
 MAX_FILES = 1000

@@ -1,9 +1,8 @@
 """The ``channel.*`` keys of ``channel=file``, and the checks that need no file."""
 
-import os
-
 from pipeline.channels.files.patterns import matches
 from pipeline.channels.model import ChannelModel
+from pipeline.user_files import absolute_path
 from solvers.keys import Section, key, subsection
 from solvers.model.channel import LINK_AXES
 from solvers.ranges import Between, Count, Flag, Text, optional
@@ -15,12 +14,7 @@ EXTRA_AXES = "CX"
 MAX_GAIN_DB = 600
 
 
-def _absolute(path: str) -> str:
-    """The absolute path, so that a stored config finds the file again from any working directory."""
-    return os.path.abspath(os.path.expanduser(path))  # noqa: PTH100, PTH111 (Path raises on an unknown ~user)
-
-
-_PATH = optional(Text(_absolute))
+_PATH = optional(Text(absolute_path))
 
 
 class LinkSource(Section):

@@ -1,7 +1,6 @@
 """Points in the form in which they are sent to workers."""
 
 import functools
-import hashlib
 import io
 import pickle
 import zlib
@@ -10,11 +9,13 @@ from typing import Any
 
 from pipeline.execution.runners import PickledPoints
 from pipeline.planning.point import Point
+from pipeline.user_code.sources import short_hash
 
 # Ray sends up to 100 kB inside a task's message, and anything larger through its object store.
 ATTACHMENT_BYTES = 50_000
 
 _attached: dict[str, bytes] = {}
+_content_hash = functools.cache(short_hash)
 
 
 def pickle_points(points: Mapping[int, Point]) -> PickledPoints:
@@ -52,8 +53,3 @@ def _unpickle(pickled: bytes) -> dict[int, Point]:
             return _attached[name]
 
     return dict(Unpacker(io.BytesIO(zlib.decompress(pickled))).load())
-
-
-@functools.cache
-def _content_hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]

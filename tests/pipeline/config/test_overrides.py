@@ -22,8 +22,8 @@ from tests.pipeline.plans import column, plan, settings
 
 
 def options(text, key="n_elements"):
-    (override,) = overrides.parse([f"{key}={text}"], multirun=True)
-    return override.options
+    (options,) = overrides.parse([f"{key}={text}"], multirun=True).values()
+    return options
 
 
 @pytest.mark.parametrize(
