@@ -15,12 +15,14 @@ markdown_extensions:
 nav:
   - Home: index.md
   - tutorial.md
+  - tutorial-secrecy.md
   - Your study:
       - configuration.md
       - channels.md
       - channel-files.md
       - surfaces.md
       - own-scheme.md
+      - own-problem.md
       - data.md
       - running.md
       - cluster.md

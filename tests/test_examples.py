@@ -107,7 +107,7 @@ def test_the_least_squares_estimate_has_the_error_that_theory_gives():
         ("secrecy", {"budget_dbm": 30}, "n_extra_streams", 0, 2),
         ("energy_efficiency", {"budget_dbm": [0, 30]}, "budget_dbm", 0, 30),
         ("per_antenna", {"param": {"antenna_dbm": [6, 18]}}, "param_antenna_dbm", 6, 18),
-        ("sensing", {"param": {"qos_db": [0, 15]}, "n_users": 2, "scheme": "slp_direct"}, "param_qos_db", 15, 0),
+        ("sensing", {"param": {"qos_db": [0, 15]}, "scheme": "slp_direct"}, "param_qos_db", 15, 0),
     ],
 )
 def test_each_example_problem_gains_from_more_freedom(name, settings, key, lower, higher, tmp_path, monkeypatch):
