@@ -341,6 +341,7 @@ class SummaryData(PlotData):
         return ["reference", "reference_hash", "reference_version", "pairs", "unpaired", *gains]
 
     def _measure(self, row: dict[Any, Any], y: str) -> Measured:
+        """Return the estimate of `y` in a summary's row, its number of trials, and whether some were left out."""
         value, low, high, doubtful = (plain(row[column]) for column in estimate_columns(y))
         estimate = Estimate(*np.array([value, low, high], dtype=float).tolist(), bool(doubtful))  # type: ignore[call-arg]
         if self.gains_only:
@@ -354,4 +355,5 @@ class SummaryData(PlotData):
 
 
 def _no_trials() -> np.ndarray:
+    """Raise the ValueError for a distribution that is asked of a summary."""
     raise ValueError("A summary holds no trials. Plot the distribution from the rows or the folder.")

@@ -183,6 +183,7 @@ def _objective_first(pools: Sequence[Pool]) -> list[str]:
 
 
 def _largest_mean(pools: Sequence[Pool], metric: str) -> float:
+    """Return the largest absolute value among the pools' finite means of a metric, or 0 if there is none."""
     return max((abs(mean) for pool in pools if math.isfinite(mean := pool_estimate(pool, metric).value)), default=0.0)
 
 

@@ -139,7 +139,7 @@ def why_null(pools: Sequence[Pool]) -> Iterator[str]:
 
 
 def _is_for_other_surfaces(column: str, pool: Pool) -> bool:
-    """Whether the metric comes with some kinds of surface, and the pool's kind is not among them."""
+    """Whether the metric is defined only for certain kinds of surface, and the pool's surface is of another kind."""
     kinds = [name for name, kind in SURFACES.items() if column in kind.metrics]
     return bool(kinds) and pool.settings.get("surface") not in kinds
 

@@ -183,7 +183,7 @@ class Metadata:
 
     @cached_property
     def words(self) -> dict[tuple[str, Any], Any]:
-        """For each (key, number) that stands for a word such as `auto`, what schemes that ignore the word store."""
+        """Map each (key, number) that encodes a word such as `auto` to the key's default, which other schemes store."""
         return {
             (key, value): json.loads(facts["default"])
             for key, facts in self._declarations.items()
@@ -248,13 +248,16 @@ class Metadata:
 
     @cached_property
     def _declarations(self) -> dict[str, Mapping[str, str]]:
+        """The metadata of each setting but `param_NAME`: as stored with the rows, or else as this release declares."""
         stored = {key: facts for key, facts in self.fields.items() if "used_by" in facts}
         return {key: facts for key, facts in (declared_columns() | stored).items() if not key.startswith(PARAM_PREFIX)}
 
     @cached_property
     def _conditions(self) -> dict[str, list[dict[str, Any]]]:
+        """For each key, the conditions that a point must meet to use the key."""
         return {key: json.loads(facts["used_by"]) for key, facts in self._declarations.items()}
 
     @cached_property
     def _tested(self) -> list[str]:
+        """The first column of each condition in `_conditions`, once each."""
         return list({each["columns"][0] for conditions in self._conditions.values() for each in conditions})

@@ -44,6 +44,7 @@ class UserChannel(ChannelModel):
         return self.function
 
     def bind(self, values: Mapping[str, Any]) -> Self:
+        """Return this model with its function's `param.*` values set."""
         return type(self)(function=self.function.bind(values))
 
     def columns(self) -> dict[str, Any]:

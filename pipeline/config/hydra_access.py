@@ -73,6 +73,7 @@ class _Range(ChoiceSweep):
 
 
 def _range(start: float, stop: float | None = None, step: float = 1) -> _Range:
+    """Replace Hydra's `range(...)` with one in exact decimal arithmetic."""
     return _Range(list=list(expand_range(*((0, start) if stop is None else (start, stop)), step)))
 
 

@@ -188,6 +188,7 @@ def _channel_name(value: Any) -> str:
 
 
 def _number_or_argument(value: Any) -> Any:
+    """Read a value as an argument of a user's function, except that text such as `inf` becomes a number."""
     return values.number(value) if str(value).lstrip("-.").lower() == "inf" else values.argument(value)
 
 

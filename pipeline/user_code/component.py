@@ -74,7 +74,7 @@ class Component:
 
     @property
     def hashed_columns(self) -> dict[str, Any]:
-        """What the parameters add to `point_id`: those that differ from their default, and the hashes of data files."""
+        """What `point_id` gets from non-default arguments and data files' hashes. Empty if it is built in."""
         return {}
 
     @property

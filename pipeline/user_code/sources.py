@@ -47,7 +47,7 @@ def short_hash(content: bytes) -> str:
 
 
 def function_name(name: str) -> str:
-    """``solve`` for ``mine.py:solve``."""
+    """The function's part of ``FILE.py:FUNCTION``: ``solve`` for ``mine.py:solve``."""
     return name.rpartition(":")[2]
 
 
@@ -102,6 +102,7 @@ class _Search:
         self._has_computed_import = False
 
     def add(self, path: Path, text: str | None = None, *, may_be_invalid: bool = False) -> None:
+        """Add a source file, unless it is known already, and queue it to have its imports followed."""
         if path in self.texts:
             return
         if len(self.texts) == MAX_FILES:

@@ -187,7 +187,7 @@ class Surface(Section):
         return None
 
     def reflect(self, theta: ArrayLike, min_amplitude: float) -> np.ndarray:
-        """What elements of this `min_amplitude` give when they are set to `theta`. Ideal ones give `theta`."""
+        """The coefficients that lossy elements give when set to `theta`. This lossless default copies `theta`."""
         return np.array(theta, dtype=complex)
 
     def checked(self, theta: np.ndarray, task: Task) -> np.ndarray:
