@@ -25,12 +25,7 @@ from solvers.surfaces import SURFACES
 ROOT = Path(__file__).parents[2]
 NOTICE = "<!-- Written by `make docs`. Edit the declarations and docstrings, not this page. -->"
 
-# What users meet without importing it: the arguments of their own functions, a return value, and the errors.
-ALSO_PUBLIC = {
-    "pipeline": ["channels.user_channel.TrialScene", "errors.InputError", "errors.RunError"],
-    "analysis": ["errors.ResultsError"],
-    "solvers": ["model.task.Task", "general.link.Link", "model.evaluator.Metrics"],
-}
+PACKAGES = ("pipeline", "analysis", "solvers")
 KEY_HEADS = ("key", "default", "unit", "meaning")
 GAINS = {"decibel": "in dB", "probability": "a factor", "linear": "a difference"}
 
@@ -149,16 +144,15 @@ def _experiment(path: Path) -> list[str]:
 def _api() -> Iterator[str]:
     yield f"# Python interface\n\n{NOTICE}"
     yield "These names keep working in every later release. Anything else in the packages may move."
-    for package, others in ALSO_PUBLIC.items():
+    for package in PACKAGES:
         yield f"## `{package}`"
         public = [name for name in import_module(package).__all__ if not inspect.ismodule(_find(package, name))]
-        for name in (*sorted(public, key=lambda name: name[0].isupper()), *others):
-            yield from _entry(name.rpartition(".")[2], _find(package, name))
+        for name in sorted(public, key=lambda name: name[0].isupper()):
+            yield from _entry(name, _find(package, name))
 
 
 def _find(package: str, name: str) -> Any:
-    module, _, attribute = f"{package}.{name}".rpartition(".")
-    return getattr(import_module(module), attribute)
+    return getattr(import_module(package), name)
 
 
 def _entry(name: str, thing: Any) -> Iterator[str]:

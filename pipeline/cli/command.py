@@ -87,7 +87,13 @@ def _post_mortem(error: BaseException) -> int:
     if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty():
         import pdb
 
-        pdb.post_mortem(error.__traceback__)
+        from pipeline.user_code.function import frames_below_users_code
+
+        debugger = pdb.Pdb()
+        if depth := frames_below_users_code(error):  # start at the user's line, not inside NumPy
+            debugger.rcLines.insert(0, f"up {depth}")
+        debugger.reset()
+        debugger.interaction(None, error.__traceback__)
     return EXIT_FAILED
 
 

@@ -276,6 +276,9 @@ def _no_such_option(group: str, option: Any, folders: Sequence[Path]) -> InputEr
         "channel": ". Your own file is channel=file channel.path=FILE, and your own model channel=FILE.py:FUNCTION",
     }.get(group, "")
     name = spell(None if option is DELETE else option)
+    if group == "experiment" and str(option).lower().endswith(SUFFIXES):
+        place = absolute_path(str(option))
+        return InputError(f"experiment={name}: there is no file {place}. Paths start from the working directory.")
     return InputError(f"{group}={name} is not known. {choices(name, _options(group, folders))}{advice}.")
 
 

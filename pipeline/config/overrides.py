@@ -154,12 +154,17 @@ def _text_options(key: str, text: str, value: Any, multirun: bool) -> list[Any]:
     if takes_list(key) and is_call and isinstance(value, list):
         return [value]
     if takes_list(key) and _is_list(text) and not os.path.exists(text):  # noqa: PTH110 (Path raises on a long name)
-        return [_split(text)]
+        return [_text_items(text)]
     if multirun and "," in text:
-        return _split(f"[{text}]")
+        return _text_items(f"[{text}]")
     if isinstance(value, ChoiceSweep) and key in ("scheme", "experiment", "channel", "metrics"):
         raise _needs_multirun(key, text)
     return [text]
+
+
+def _text_items(text: str) -> list[str | None]:
+    """The items of [a, b] as text, but for `null`, which means the same as it does alone."""
+    return [None if item.lower() == "null" else item for item in _split(text)]
 
 
 def _split_unreadable(key: str, text: str) -> Any:

@@ -4,6 +4,7 @@ import functools
 import inspect
 import json
 import os
+import re
 import sys
 import traceback
 import types
@@ -176,7 +177,7 @@ class UserFunction(Component):
     def error_text(self, error: BaseException) -> str:
         """Describe an exception: this function's name, the last line of the user's code, and the message."""
         text, place = "".join(traceback.format_exception_only(error)).strip(), ""
-        text = text.removeprefix("solvers.model.design.InvalidProblemError: ")
+        text = re.sub(r"^solvers\.[\w.]+\.(InvalidProblemError|_MissingFieldError): ", "", text)
         if isinstance(error, ModuleNotFoundError) and error.name in ("jax", "jaxlib"):
             text += ". Install JAX with: pip install 'irs-slp[jax]'"
         for frame, line in traceback.walk_tb(error.__traceback__):
@@ -200,6 +201,12 @@ class UserFunction(Component):
             f"param.{parameter.name}={value}: {self.name} takes a Path here, and there is no file {path}. "
             "Name one file, not a folder. Paths start from the working directory."
         )
+
+
+def frames_below_users_code(error: BaseException) -> int:
+    """How many library frames lie between the user's last line and where the error was raised. 0 if no line did."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return next((depth for depth, frame in enumerate(reversed(frames)) if _is_users(frame)), 0)
 
 
 def _is_users(frame: types.FrameType) -> bool:

@@ -22,11 +22,21 @@ def double_precision() -> AbstractContextManager:
 
 def parts_of(result: Any) -> tuple[list[Any], list[Any]]:
     """The arrays of the value and those of the constraints, in what a problem's function returned."""
+    if isinstance(result, list) and len(result) == 2 and _is_scalar(result[0]) and not _is_scalar(result[1]):
+        raise InvalidProblemError(
+            "the problem returned a list of a number and an array, which is ambiguous. For a value and its "
+            "constraints, return a tuple: `value, constraints`. To maximise the smallest of them all, return one array"
+        )
     if not isinstance(result, tuple):
         return _arrays_in(result), []
     if len(result) != 2:
         raise InvalidProblemError(f"the problem returned a tuple of {len(result)} items. {_FORMS}")
     return _arrays_in(result[0]), _arrays_in(result[1])
+
+
+def _is_scalar(item: Any) -> bool:
+    """Whether the item is one number, and no array or list of them."""
+    return not isinstance(item, list | tuple) and np.ndim(item) == 0
 
 
 def _arrays_in(item: Any) -> list[Any]:

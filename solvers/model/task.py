@@ -103,7 +103,7 @@ class Task:
         return problem_of(self.problem).has_budget
 
     def setting(self, key: str) -> Any:
-        """The value of a config key, whether or not it has a field of its own here. If not set, its default."""
+        """The value of a key of the task, or its default if not set. The sizes and the noise are on the channel."""
         if key in (extras := dict(self.extras)):
             return extras[key]
         return TASK_KEYS[key].default if key in TASK_KEYS and not hasattr(self, key) else getattr(self, key)

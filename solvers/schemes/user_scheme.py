@@ -127,7 +127,8 @@ def _is_pair(result: Any, shape: tuple[int, ...]) -> bool:
     """Whether the function gave θ with a second item, and not a θ of this `shape` as a list of two."""
     if not (isinstance(result, tuple | list) and len(result) == 2):
         return False
-    return result[0] is None or np.ndim(result[0]) >= len(shape)
+    first, second = result
+    return first is None or np.ndim(first) >= len(shape) or np.shape(first) != np.shape(second)
 
 
 def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
@@ -136,7 +137,7 @@ def _parsed(result: Any, channel: Channel, task: Task) -> _Answer:
     is_pair = _is_pair(result, shape)
     theta, second = _numbers("θ", result[0] if is_pair else result), result[1] if is_pair else None
     if theta.shape not in (shape, (*shape, 1)):
-        raise InvalidDesignError(f"θ must have the shape {shape}, not {theta.shape}")
+        raise InvalidDesignError(f"θ must have the shape {shape}, not {theta.shape}, on surface={task.surface.name}")
     if not is_pair:
         return _Answer(theta.reshape(shape), None, None)
     if isinstance(second, str):
@@ -157,7 +158,9 @@ def _parsed_signal(signal: np.ndarray, channel: Channel, task: Task) -> tuple[np
         if not is_block_level:
             raise InvalidDesignError(f"{reason}: the precoder must be W {block_shape}, not {signal.shape}")
     elif not is_block_level and signal.shape != symbol_shape:
-        raise InvalidDesignError(f"the precoder must be X {symbol_shape} or W {block_shape}, not {signal.shape}")
+        forms = f"X {symbol_shape} or W {block_shape}"
+        advice = "" if task.problem_function is None else ". W has n_users + n_extra_streams columns"
+        raise InvalidDesignError(f"the precoder must be {forms}, not {signal.shape}{advice}")
     elif is_block_level and signal.shape == symbol_shape:
         remedy = "change n_extra_streams" if task.n_extra_streams else "set max_symbol_vectors above n_users"
         raise InvalidDesignError(f"X and W have the same shape here: {remedy}")

@@ -29,6 +29,10 @@ def solve(channel, task):
 
 def score(channel, design, task):
     return 1 / 0
+
+def misuse(channel, task):
+    level = 1
+    return channel.effective(np.ones(1))
 """
 SMALL = ["runner=serial", "n_elements=4", "trials=12"]
 
@@ -78,10 +82,10 @@ def test_sweep_with_debug_raises_the_users_own_exception(buggy):
     assert caught.value.__context__ is None
 
 
-def test_on_a_terminal_debug_opens_pdb_in_the_users_frame(buggy):
+def test_on_a_terminal_debug_opens_pdb_in_the_users_frame_though_a_library_raised(buggy):
     screen, terminal = pty.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
-    process = buggy.start("--debug", *SMALL, "scheme=buggy.py:solve", **streams)
+    process = buggy.start("--debug", *SMALL, "scheme=buggy.py:misuse", **streams)
     os.close(terminal)
     os.write(screen, b"p 'seen', bool(level > 0), np.__name__\nquit\n")
     shown = b""

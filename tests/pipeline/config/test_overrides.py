@@ -151,3 +151,15 @@ def test_planning_leaves_the_globals_of_a_users_own_hydra_alone():
     before = random.getstate(), version.VersionBase.instance().version_base, OmegaConf.has_resolver("now")
     plan("'output=${now:%Y}' 'bits=shuffle([1,2,3])'")
     assert (random.getstate(), version.VersionBase.instance().version_base, OmegaConf.has_resolver("now")) == before
+
+
+def test_null_among_the_values_of_a_text_key_is_null():
+    assert options("[null,mine.py:estimate]", "estimator") == [[None, "mine.py:estimate"]]
+    assert options("null,mine.py:estimate", "estimator") == [None, "mine.py:estimate"]
+
+
+def test_a_missing_experiment_file_is_named_with_its_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError) as caught:
+        plan("experiment=absent.yaml")
+    assert f"there is no file {tmp_path / 'absent.yaml'}" in str(caught.value)

@@ -202,6 +202,8 @@ def changes_the_link(link, task):
         (lambda link, _: link.sinr[:0], {}, "empty"),
         (lambda link, _: np.float32(link.watts), {}, "float32"),
         (lambda link, _: (link.watts, link.sinr, link.sinr), {}, "tuple of 3"),
+        (lambda link, _: [link.watts, link.sinr / 10 - 1], {}, "return a tuple"),
+        (lambda link, _: [link.watts, [link.sinr[0] - 1, link.sinr]], {}, "return a tuple"),
         (lambda link, _: np.log(-link.watts), {}, "value of the problem is not finite at the start"),
         (lambda link, _: (link.watts, 1 / (0 * link.sinr)), {}, "constraint of the problem is not finite at the start"),
         (lambda link, _: -np.ones(1 + (link.watts < 0.05)) * link.watts, {}, "changed its shape"),

@@ -107,6 +107,8 @@ def test_observers_are_on_the_reflecting_side():
     ("mode", "theta", "bits", "message"),
     [
         ("split", np.ones(8), np.inf, r"shape \(2, 8\)"),
+        ("split", (np.ones(8), np.ones((6, 3))), np.inf, r"shape \(2, 8\), not \(8,\), on surface=star"),
+        ("split", (np.ones(8), "block_level"), np.inf, r"shape \(2, 8\), not \(8,\)"),
         ("split", np.ones((2, 8)), np.inf, "conservation of power at element 0"),
         ("split", np.full((2, 8), 0.5 + 0.5j), 2, "phase grid"),
         ("coupled", np.full((2, 8), 0.5 + 0.5j), np.inf, "±90°"),
