@@ -224,11 +224,8 @@ def _addplot(curve: Curve, name: str, panel: Panel) -> Iterator[str]:
     """Yield one curve, with its numbers as a table."""
     options, reading, columns = [name], ["x=x", "y=y"], {"x": "x", "y": "y"}
     if _has_intervals(curve):
-        options, reading, columns = (
-            [*options, "interval"],
-            [*reading, "limits"],
-            columns | {"low": "low", "high": "high"},
-        )
+        options, reading = [*options, "interval"], [*reading, "limits"]
+        columns |= {"low": "low", "high": "high"}
         if any(spot.swept for spot in curve.spots):
             options, reading = [*options, "x interval"], [*reading, "x limits"]
             columns |= {"xlow": "x_low", "xhigh": "x_high"}

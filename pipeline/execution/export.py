@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from analysis.stored.agreement import agrees
+from analysis.stored.columns import parse_scored
 from analysis.stored.format import FAILED, STATUSES
-from analysis.stored.launches import read_launches
+from analysis.stored.launches import History
 from analysis.stored.parts import Part, visit_parts
 from pipeline.errors import InputError
 from pipeline.execution import trial_file
@@ -149,9 +150,9 @@ class _StoredRows:
                 self.failures.update(zip(failed["trial"], failed["error"].fillna(""), strict=True))
                 piece = {"trial": rows["trial"].to_numpy(), "status": rows["status"].map(STATUSES.index).to_numpy(int)}
                 piece |= {metric: rows[metric].to_numpy(float) for metric in metrics}
-                scored = {text: json.loads(text) for text in rows["scored_metrics"].dropna().unique()}
+                texts = rows["scored_metrics"].dropna().unique()
                 for metric, metric_hash in metric_hashes.items():
-                    current = [text for text, hashes in scored.items() if hashes.get(metric) == metric_hash]
+                    current = [text for text in texts if parse_scored(text).get(metric) == metric_hash]
                     piece[f"scored {metric}"] = rows["scored_metrics"].isin(current).to_numpy()
                 pieces.append(piece)
 
@@ -179,14 +180,8 @@ class _StoredRows:
 
 def _listing(folder: Path, point_ids: list[str]) -> str:
     """A line for each point: its id, its scheme, and the settings in which the points differ."""
-    known = {
-        point_id: settings
-        for launch in read_launches(folder)
-        for sweep in launch["sweeps"]
-        for point_id, settings in sweep["points"].items()
-    }
     wanted = set(point_ids)
-    points = {point_id: settings for point_id, settings in known.items() if point_id in wanted}
+    points = {point_id: settings for point_id, settings in History(folder).points.items() if point_id in wanted}
     names = dict.fromkeys(name for settings in points.values() for name in settings)
 
     def tells_apart(name: str) -> bool:

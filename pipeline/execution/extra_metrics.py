@@ -1,12 +1,12 @@
 """The metrics that a launch asks for besides the core ones: built in, or the user's own."""
 
 import copy
-import hashlib
 import math
 
 import numpy as np
 
 from pipeline.user_code import Component, UserCodeError
+from pipeline.user_code.sources import short_hash
 from solvers.model.channel import Channel
 from solvers.model.design import Design
 from solvers.model.private_task import private_task
@@ -34,4 +34,4 @@ def score(metric: Component, truth: Channel, design: Design, task: Task, seed: i
 def design_hash(design: Design) -> str:
     """Hash a design's arrays, to tell later whether solving the trial again gave the same design."""
     arrays = (design.theta, design.precoders, design.beamformers, design.receiver_scale)
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays if array is not None)).hexdigest()[:16]
+    return short_hash(b"".join(array.tobytes() for array in arrays if array is not None))

@@ -1,6 +1,5 @@
 """What a worker does with a batch: run its trials, and gather their outcomes into columns."""
 
-import hashlib
 import itertools
 import json
 import math
@@ -17,6 +16,7 @@ from pipeline.execution.one_trial import Outcome, Trial, raise_interruption
 from pipeline.planning.point import Point
 from pipeline.user_code import UserCodeError
 from pipeline.user_code.data_files import local_copies
+from pipeline.user_code.sources import short_hash
 from solvers.kernels.jit import compile_once
 from solvers.metrics import CORE_METRICS
 from solvers.model.channel import Channel
@@ -142,4 +142,4 @@ def _draw_hash(channel: Channel) -> str:
     """Return `LINK:HASH` for each link that is not all zeros, joined by spaces, so that repeated draws can be found."""
     names = ("direct", "cascade") if channel.bs_irs is None else ("direct", "bs_irs", "irs_user")
     links = ((name, getattr(channel, name)) for name in names)
-    return " ".join(f"{name}:{hashlib.sha256(link.tobytes()).hexdigest()[:16]}" for name, link in links if link.any())
+    return " ".join(f"{name}:{short_hash(link.tobytes())}" for name, link in links if link.any())
