@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from analysis.plots.axes import is_name
 from analysis.plots.data import SURFACE, PlotData, PlotPoint
@@ -11,6 +11,7 @@ from analysis.plots.options import CDF, HEATMAP, ITERATION, MEAN, OUTAGE, Figure
 from analysis.stored.settings import SCHEME_KEYS, VERSION_KEYS, Settings, all_keys, distinct, value_order
 from solvers.metrics import CORE_METRICS, gain_column
 from solvers.problems import problem_of
+from solvers.registry import SCHEMES
 
 RESOLUTION = "bits"
 """The one setting that makes curves whether or not it is swept. Each finite value has a marker of its own."""
@@ -24,11 +25,15 @@ CURVES_PER_PANEL = 8
 
 @dataclass
 class CurvePlan:
-    """The points of one curve, one for each x. `variant` has the settings that tell it from its scheme's others."""
+    """The points of one curve, one for each x.
+
+    `variant` has the settings that tell it from its scheme's others. `repeats` are further points with the same means.
+    """
 
     scheme: str
     variant: Settings
     points: list[PlotPoint]
+    repeats: list[PlotPoint] = field(default_factory=list)
 
     def is_horizontal(self, x: str) -> bool:
         """Say whether the curve does not depend on x, so that its one point is drawn as a horizontal line."""
@@ -71,7 +76,7 @@ class FigurePlan:
 
     def points(self) -> list[PlotPoint]:
         """Return every point that the figure shows."""
-        return [point for panel in self.panels for curve in panel.curves for point in curve.points]
+        return [point for panel in self.panels for curve in panel.curves for point in curve.points + curve.repeats]
 
 
 def arrange(data: PlotData, options: FigureOptions, asked_metrics: Sequence[str] = ()) -> list[FigurePlan]:
@@ -241,7 +246,31 @@ def _curves(
             for point in group:
                 scheme, variant = values["scheme"], shared | point.versions
                 curves.setdefault((scheme, *variant.items()), CurvePlan(scheme, variant, [])).points.append(point)
-    return list(curves.values())
+    alike: dict[tuple, list[CurvePlan]] = {}
+    for line in curves.values():
+        versions = line.points[0].versions | line.points[0].values_of(list(VERSION_KEYS))
+        is_baseline = line.scheme in SCHEMES and not SCHEMES[line.scheme].uses_irs
+        alike.setdefault((line.scheme, *versions.items()) if is_baseline else (id(line),), []).append(line)
+    merged = {
+        id(line): each for lines in alike.values() for line, each in zip(lines, _merged(lines, along), strict=False)
+    }
+    return [merged[id(line)] for line in curves.values() if id(line) in merged]
+
+
+def _merged(lines: list[CurvePlan], along: Sequence[str]) -> list[CurvePlan]:
+    """Return these curves as one if all their means are the same, as they are without an IRS for each N."""
+
+    def means(line: CurvePlan) -> frozenset[str]:
+        return frozenset(
+            repr((point.values_of(along), point.measure(), point.measure_x and point.measure_x()))
+            for point in line.points
+        )
+
+    first, *others = lines
+    if not others or len(set(map(means, lines))) > 1:
+        return lines
+    variant = dict(item for item in first.variant.items() if all(item in line.variant.items() for line in others))
+    return [replace(first, variant=variant, repeats=[point for line in others for point in line.points])]
 
 
 def _without_paired_files(points: Sequence[PlotPoint], variants: Sequence[str], along: Sequence[str]) -> Sequence[str]:

@@ -107,6 +107,7 @@ class Curve:
             `cells` are a heat map's squares, each 1 by 1 and centred on its point.
         settings: What tells it from the other curves of its chart, for the CSV file.
         width: The width of its bars, in units of x.
+        is_horizontal: It does not depend on x, and its points are only the two ends of the axis.
     """
 
     label: str
@@ -115,6 +116,7 @@ class Curve:
     form: Form = "line"
     settings: dict[str, Any] = field(default_factory=dict)
     width: float = 0.8
+    is_horizontal: bool = False
 
     @property
     def drawn(self) -> list[Spot]:
@@ -123,8 +125,9 @@ class Curve:
 
     @property
     def marker_step(self) -> int:
-        """The n for which every nth point carries a marker. A long line gets about eight markers."""
-        return 1 if self.form == "markers" or len(self.spots) < 16 else round(len(self.spots) / 8)
+        """The n for which every nth point carries a marker. A long unbroken line gets about eight markers."""
+        is_broken = self.form == "markers" or any(UPPER_LIMIT in spot.marks for spot in self.spots)
+        return 1 if is_broken or len(self.spots) < 16 else round(len(self.spots) / 8)
 
 
 @dataclass

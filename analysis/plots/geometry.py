@@ -22,6 +22,7 @@ MARGIN = 0.08  # round everything, as a share of the largest extent
 LEAST_HEIGHT = 0.3  # of a view, likewise
 ARRAY_SIZE = 0.07  # as a share of a view's width: real arrays would be too small to see
 TEXT_DISTANCE = 0.025  # likewise: the numbers of points that are nearer than this are written together
+LETTER_WIDTH = 0.02  # likewise
 CLOSE_UP = 0.3  # likewise: fixed users and surfaces within this get a view of their own
 MAX_SIDE_NOTES = 3
 
@@ -69,7 +70,7 @@ def _panel(
         spots = [Spot(at[0], at[up], text=text) for (at, text), hide in zip(places, outside, strict=True) if not hide]
         if spots:
             curves.append(Curve(label, look, spots, "markers" if look.marker else "line"))
-    _join_overlapping_texts(curves, TEXT_DISTANCE * _width(limits))
+    _join_overlapping_texts(curves, _width(limits))
     x, y = (Axis(f"{_AXES[axis]}_m", f"{_AXES[axis]} (m)", limits=limits[axis]) for axis in (0, up))
     return Panel(x, y, curves, title, row=row, equal_scales=True)
 
@@ -142,12 +143,18 @@ def _drawn_objects(
     ]
 
 
-def _join_overlapping_texts(curves: Sequence[Curve], distance: float) -> None:
-    """Move the text of a point to an earlier point within this distance, so that the two do not hide each other."""
+def _join_overlapping_texts(curves: Sequence[Curve], width: float) -> None:
+    """Move the text of a point to an earlier point if the two texts would overlap in a view of this width."""
+
+    def overlap(one: Spot, other: Spot) -> bool:
+        left, right = sorted([one, other], key=lambda spot: spot.x)  # a text runs to the right of its point
+        length = max(TEXT_DISTANCE, LETTER_WIDTH * len(left.text))
+        return right.x - left.x < length * width and abs(right.y - left.y) < TEXT_DISTANCE * width
+
     written: list[tuple[Curve, int]] = []
     for curve in curves:
         for index, spot in [(index, spot) for index, spot in enumerate(curve.spots) if spot.text]:
-            near = (each for each in written if math.dist(each[0].spots[each[1]][:2], spot[:2]) < distance)
+            near = (each for each in written if overlap(each[0].spots[each[1]], spot))
             if (found := next(near, None)) is None:
                 written.append((curve, index))
                 continue

@@ -5,6 +5,7 @@ import csv
 import hashlib
 import io
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ Overlay = dict[str, list[tuple[float, float]]]
 """A curve's name -> its points (x, y), in the order of the file."""
 
 _COLUMNS = ("curve", "x", "y")
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -106,6 +108,13 @@ def _below(header: list[str], table: list[tuple[int, list[str]]]) -> list[_Row]:
         rows.append(row)
     if not rows:
         raise ValueError("it has no points")
+    counts = Counter(row.curve.casefold() for row in rows)
+    for row in rows[1:]:
+        if counts[row.curve.casefold()] == 1 and _TOTAL.fullmatch(row.curve):
+            raise ValueError(
+                f"{row.curve!r} in line {row.line} may be a point or the spreadsheet's summary. Delete the line, or "
+                "give the point another name"
+            )
     return rows
 
 

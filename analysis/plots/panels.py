@@ -10,7 +10,7 @@ from analysis.plots import curves
 from analysis.plots.arrangement import RESOLUTION, CurvePlan, FigurePlan, PanelPlan
 from analysis.plots.axes import EVEN, is_constant, is_name, limits_of, place_values
 from analysis.plots.chart import UPPER_LIMIT, Axis, Curve, Form, Look, Panel, Spot
-from analysis.plots.data import THRESHOLD, PlotData, Quantity
+from analysis.plots.data import SURFACE, THRESHOLD, PlotData, Quantity
 from analysis.plots.looks import Identity, choose_looks, overlay_looks, paled
 from analysis.plots.options import BAR, CDF, ITERATION, LINEAR, LOG, OUTAGE, FigureOptions, Limits
 from analysis.plots.overlay import read_overlay
@@ -20,11 +20,14 @@ from analysis.stored.settings import Settings, distinct, key_of, value_order
 from solvers.metrics import Metric
 from solvers.problems import LEVELS, problem_of
 from solvers.registry import SCHEMES
+from solvers.surfaces import SURFACES
 
 _OFF_AXIS = "Values that the axis has no place for, such as 0 on a logarithmic one, still count."
 _NOT_POSITIVE = "Values of 0 or less have no place on a logarithmic axis, and are not drawn."
 _UNDERFLOW = "A mean that underflows to 0 is not drawn."
 _NO_VALUE = "Points without an ok trial that has a value are not drawn."
+_UNEQUAL_ERRORS = "With the CSI error on each link, the cascade's error is about 3 dB larger for: {}."
+_MAY_MISS = "A design that is made on an estimate may miss its target, and so need less power."
 _SHARED_TIME = "Built-in schemes share work among values of Γ, P and B, so a solve alone takes longer than shown."
 
 
@@ -53,6 +56,7 @@ class PanelMaker:
         if not taken and (scheme := wording.common_scheme(list(lines.values()))):
             self.labels = {key: label.removeprefix(f"{scheme}, ") for key, label in self.labels.items()}
             self._notes[f"Scheme: {scheme}."] = None
+        self._notes |= dict.fromkeys(note for plan in plans for note in _estimate_notes(plan, wording))
         variants: dict[str, dict[frozenset, int]] = {}
         identities = {}
         for key, line in sorted(lines.items(), key=lambda item: wording.age(item[1])):
@@ -104,6 +108,7 @@ class PanelMaker:
         for curve in drawn:
             if quantity.metric.scale == "probability" and (y.logarithmic or plan.kind == OUTAGE):
                 curve.spots = list(map(_zero_as_upper_limit, curve.spots))
+                curve.spots = list(_broken_at_limits(curve.spots)) if curve.form == "line" else curve.spots
             self._drop_off_axis(curve, x, y)
         spots = [spot for curve in drawn for spot in curve.drawn]
         if plan.kind == BAR and not y.logarithmic and (limits := limits_of([0, *_heights(spots)], logarithmic=False)):
@@ -213,7 +218,8 @@ class PanelMaker:
                 first, *_, last = sorted(positions, key=positions.__getitem__) * 2
                 ends = dict.fromkeys([first, last], line.points[0].measure())
                 spots = [at for at in curves.mean_spots(ends, positions, 0 if apart else None) if at.trials]
-                drawn.append(self._curve(line, cell, spots, "band" if len(spots) > 1 else "line"))
+                curve = self._curve(line, cell, spots, "band" if len(spots) > 1 else "line")
+                drawn.append(replace(curve, is_horizontal=True))
                 continue
             # Bars, and points on an axis of names, are not joined. The curves stand side by side.
             beside = [id(other) for other in along or cell.curves if key != "scheme" or other.scheme == line.scheme]
@@ -342,6 +348,14 @@ def _zero_as_upper_limit(spot: Spot) -> Spot:
     return spot._replace(y=spot.high, marks=spot.marks + UPPER_LIMIT) if spot.y == 0 < spot.high else spot
 
 
+def _broken_at_limits(spots: Sequence[Spot]) -> Iterator[Spot]:
+    """Break a line between a measured share and an upper limit, or the line would rise where the share falls to 0."""
+    for index, spot in enumerate(spots):
+        if index and (UPPER_LIMIT in spot.marks) != (UPPER_LIMIT in spots[index - 1].marks):
+            yield Spot(math.nan, math.nan)
+        yield spot
+
+
 def _curve_key(line: CurvePlan) -> tuple:
     """Return what identifies a curve across panels: its scheme and the settings that vary between curves."""
     return line.scheme, *line.variant.items()
@@ -356,6 +370,19 @@ def _shares_solves(all_settings: Sequence[Settings]) -> bool:
 def _shortened(labels: list[str]) -> list[str]:
     """Return up to four labels as they are, or else the first three and "N more"."""
     return labels if len(labels) <= 4 else [*labels[:3], f"{len(labels) - 3} more"]
+
+
+def _estimate_notes(plan: FigurePlan, wording: Wording) -> Iterator[str]:
+    """Yield a footnote for each way in which imperfect channel knowledge makes a figure's curves hard to compare."""
+    noisy = [point for point in plan.points() if point.settings.get("csi_nmse_db") is not None]
+    surfaces = distinct((point.values_of([SURFACE]) for point in noisy), SURFACE)
+    known = [name for name in surfaces if name in SURFACES]
+    on_links = [name for name in known if SURFACES[name].needs_links]
+    if on_links and on_links != known:
+        yield _UNEQUAL_ERRORS.format(", ".join(wording.value(SURFACE, name) for name in on_links))
+    is_estimated = noisy or any(point.settings.get("estimator") for point in plan.points())
+    if is_estimated and plan.y.startswith("power_") and not problem_of(plan.problem).has_budget:
+        yield _MAY_MISS
 
 
 def _trace_notes(all_settings: Sequence[Settings], wording: Wording) -> Iterator[str]:

@@ -55,9 +55,10 @@ def _rows(chart: Chart, panel: Panel) -> Iterator[list[str]]:
         yield from ([name, heads[id(spot)], text] for name, cells in rows.items() for spot, text in cells)
         return
     yield [rf"{corner} \textbackslash{{}} {x_label}" if corner else x_label, *columns]
+    horizontal = {tex_text(curve.label, chart.math) for curve in panel.curves if curve.is_horizontal}
     for name, cells in rows.items():
         texts = {heads[id(spot)]: text for spot, text in cells}
-        yield [name, *(texts.get(column, "--") for column in columns)]
+        yield [name, *(texts.get(column, cells[0][1] if name in horizontal else "--") for column in columns)]
 
 
 def _key_text(position: float, stored: object, axis: Axis, with_math: bool = False) -> str:

@@ -61,6 +61,8 @@ class FigureWriter:
         formats = dict.fromkeys(
             [*request.options.formats, *extra_formats, *self._formats_on_disk(request.name)] or DEFAULT_FORMATS
         )
+        if not request.plan and not self._path(request.name, "table").exists():
+            formats.pop("table", None)  # a layout's points only outline shapes
         (self.folder / "figures").mkdir(exist_ok=True)
         arguments = request.name, chart, style, list(formats)
         contents = render(*arguments) if request.plan else _render_cached(pickle.dumps(arguments))

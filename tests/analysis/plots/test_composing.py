@@ -157,7 +157,7 @@ def test_a_long_distribution_is_thinned_with_every_corner_on_the_true_function()
 )
 def test_a_trace_that_is_not_the_score_says_so(settings, note):
     assert note in " ".join(chart_of([BASE | settings], x="iteration").notes)
-    assert not chart_of([BASE | settings]).notes
+    assert note not in " ".join(chart_of([BASE | settings]).notes)
     assert not chart_of([BASE], x="iteration").notes
 
 

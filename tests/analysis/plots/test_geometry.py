@@ -84,3 +84,8 @@ def test_a_long_sweep_keeps_some_layouts_with_both_ends_and_says_so():
     places = shown(chart.panels[0])["IRS"]
     assert (len(places), places[0], places[-1]) == (MAX_KEPT, (1, 0), (100, 0))
     assert "Only some" in chart.notes[0]
+
+
+def test_a_name_that_would_run_into_the_next_is_joined_with_it():
+    chart = chart_of({"irs_positions_m": [[48, 4, 3], [52, -4, 3]]})
+    assert (list(texts(chart, 0).values()), texts(chart, 1)) == (["IRS 1", "IRS 2"], {(48, 3): "IRS 1, IRS 2"})

@@ -145,6 +145,40 @@ def test_an_outage_of_zero_is_drawn_at_its_upper_limit_and_marked():
     assert plotted_numbers(chart).is_upper_limit.all()
 
 
+def test_no_line_rises_from_a_measured_outage_to_the_upper_limit_of_none():
+    events = enumerate([5, 1, 0, 0])
+    data = frame(*(rows(BASE | {"gamma_db": float(x)}, 30, power_dbm=1.0 * (np.arange(30) < n)) for x, n in events))
+    (curve,) = chart_of(data, kind="outage", threshold=0.5).panels[0].curves
+    np.testing.assert_array_equal([spot.x for spot in curve.spots], [0, 1, math.nan, 2, 3])
+
+
+def test_a_baseline_that_is_the_same_for_each_curve_is_drawn_once():
+    def chart(*powers):
+        points = grid(scheme=["slp_direct", "slp_no_irs"], n_elements=[8, 16], **GAMMAS)
+        data = frame(*(rows(each, 4, power_dbm=np.arange(4.0) + powers[each["n_elements"] > 8]) for each in points))
+        return chart_of(data, curves="n_elements", labels={"n_elements": "N"})
+
+    assert sorted(names(chart(1, 1))) == ["slp_direct (ours), N = 16", "slp_direct (ours), N = 8", "slp_no_irs"]
+    assert len(names(chart(1, 2))) == 4
+
+
+def test_a_table_has_a_horizontal_line_s_value_in_every_column():
+    points = grid(bits=[1.0, 2.0, 3.0]) + grid(scheme="slp_no_irs")
+    (line,) = [line for line in render_table(chart_of(points, x="bits")).splitlines() if "irs" in line]
+    cells = line.removesuffix(r" \\").split(" & ")[1:]
+    assert len(cells) == 3 and len(set(cells)) == 1
+
+
+def test_footnotes_say_how_imperfect_knowledge_tilts_a_comparison():
+    def notes(y, **keys):
+        return " ".join(chart_of(grid(scheme="slp_direct", **keys, **GAMMAS), y=y).notes)
+
+    both = notes("power_dbm", surface=["passive", "active"], csi_nmse_db=-10.0)
+    assert "3 dB larger for: active." in both and "may miss its target" in both
+    for others in (notes("ser", surface="active", csi_nmse_db=-10.0), notes("power_dbm", surface=["star", "active"])):
+        assert "3 dB" not in others and "may miss" not in others
+
+
 def test_bars_have_the_summarys_heights_and_stand_side_by_side_from_zero():
     data = rows_of(grid(scheme=["slp_rcg", "slp_direct"], n_elements=[8, 16, 100]))
     (axes,) = plot(data, kind="bar").axes

@@ -51,6 +51,7 @@ def test_thousands_may_be_grouped_where_that_has_one_reading(tmp_path):
         ("curve,x,y\na,1,2\n,2,3\n", "line 3 has no curve"),
         ("curve,x,y\na,1,n/a\n", "'n/a' in line 2 is not a number"),
         ("curve,x,y,x,y\na,1,2,3,4\n", "two columns are named x"),
+        ("curve,x,y\na,1,2\na,2,3\nTotal,3,5\n", "'Total' in line 4 may be a point or the spreadsheet's summary"),
         ("1,2\n3,4\n", "curve,x,y"),
         ("curve,x,y\n", "no points"),
         (b"PK\x03\x04", "Save it as CSV"),
@@ -59,3 +60,7 @@ def test_thousands_may_be_grouped_where_that_has_one_reading(tmp_path):
 def test_what_has_two_readings_or_none_is_refused_with_the_cause(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, content)
+
+
+def test_a_curve_of_several_points_may_be_named_total(tmp_path):
+    assert list(read(tmp_path, "curve,x,y\na,1,2\nTotal,1,3\nTotal,2,4")) == ["a", "Total"]
