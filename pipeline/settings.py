@@ -124,6 +124,7 @@ SETTINGS = {
     "estimator": Key(
         None, optional(Range(str, values.estimator, is_text=True)), "Estimator", sparse=True,
         help="FILE.py:FUNCTION that makes the channel that every scheme sees; null is the true one",
+        null_name="perfect CSI",
     ),
     "surface": Key(
         PASSIVE.name, OneOf(*SURFACES), "Surface", help=", ".join(SURFACES),

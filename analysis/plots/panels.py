@@ -16,7 +16,7 @@ from analysis.plots.options import BAR, CDF, ITERATION, LINEAR, LOG, OUTAGE, Fig
 from analysis.plots.overlay import read_overlay
 from analysis.plots.styles import Style
 from analysis.plots.wording import Wording
-from analysis.stored.settings import Settings, distinct, key_of, value_order
+from analysis.stored.settings import Settings, distinct, is_estimated, key_of, value_order
 from solvers.metrics import Metric
 from solvers.problems import LEVELS, problem_of
 from solvers.registry import SCHEMES
@@ -349,9 +349,9 @@ def _zero_as_upper_limit(spot: Spot) -> Spot:
 
 
 def _broken_at_limits(spots: Sequence[Spot]) -> Iterator[Spot]:
-    """Break a line between a measured share and an upper limit, or the line would rise where the share falls to 0."""
+    """Break a line on both sides of each upper limit. Joined, the limits would read as a rise or an error floor."""
     for index, spot in enumerate(spots):
-        if index and (UPPER_LIMIT in spot.marks) != (UPPER_LIMIT in spots[index - 1].marks):
+        if index and UPPER_LIMIT in spot.marks + spots[index - 1].marks:
             yield Spot(math.nan, math.nan)
         yield spot
 
@@ -380,8 +380,8 @@ def _estimate_notes(plan: FigurePlan, wording: Wording) -> Iterator[str]:
     on_links = [name for name in known if SURFACES[name].needs_links]
     if on_links and on_links != known:
         yield _UNEQUAL_ERRORS.format(", ".join(wording.value(SURFACE, name) for name in on_links))
-    is_estimated = noisy or any(point.settings.get("estimator") for point in plan.points())
-    if is_estimated and plan.y.startswith("power_") and not problem_of(plan.problem).has_budget:
+    estimated = any(is_estimated(point.settings) for point in plan.points())
+    if estimated and plan.y.startswith("power_") and not problem_of(plan.problem).has_budget:
         yield _MAY_MISS
 
 
@@ -393,5 +393,5 @@ def _trace_notes(all_settings: Sequence[Settings], wording: Wording) -> Iterator
             yield f"{wording.scheme(settings['scheme'])} is shown as if elements were lossless."
         if scheme.block_level and (note := problem_of(settings["problem"]).block_level_trace):
             yield note
-    if any(settings.get("csi_nmse_db") is not None or settings.get("estimator") for settings in all_settings):
+    if any(map(is_estimated, all_settings)):
         yield "Measured on the estimate, not on the true channel."

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from analysis.plots.chart import Axis, Chart, Panel, Spot
+from analysis.plots.chart import UPPER_LIMIT, Axis, Chart, Panel, Spot
 from analysis.plots.formulas import wrap
 from analysis.plots.tex_text import tex_number, tex_text
 
@@ -40,7 +40,8 @@ def _rows(chart: Chart, panel: Panel) -> Iterator[list[str]]:
         for spot in curve.drawn:
             name = _key_text(spot.y, spot.stored_y, panel.y) if panel.colour else tex_text(curve.label, chart.math)
             signs = tex_text("".join(sign for sign in spot.marks if sign in chart.signs))
-            rows.setdefault(name, []).append((spot, _value_text(spot.z if panel.colour else spot.y) + signs))
+            value = ("$<$" if UPPER_LIMIT in spot.marks else "") + _value_text(spot.z if panel.colour else spot.y)
+            rows.setdefault(name, []).append((spot, value + signs))
     spots = sorted((spot for cells in rows.values() for spot, _ in cells), key=lambda spot: spot.x)
     heads = {
         id(spot): _value_text(spot.x) if spot.swept else _key_text(spot.x, spot.stored_x, panel.x, chart.math)

@@ -13,7 +13,7 @@ from analysis.plots.options import CDF, ITERATION, OUTAGE, y_choices
 from analysis.stored.columns import declared_columns
 from analysis.stored.format import PARAM_PREFIX
 from analysis.stored.metadata import Metadata
-from analysis.stored.settings import VERSION_KEYS, Settings, all_keys, distinct, format_value
+from analysis.stored.settings import VERSION_KEYS, Settings, all_keys, distinct, format_value, is_replaced_null
 from solvers.metrics import METRICS, USER_PREFIX, metric_of
 from solvers.registry import SCHEMES
 from solvers.surfaces import SURFACES
@@ -79,14 +79,15 @@ class Wording:
 
     def title(self, values: Settings) -> str:
         """Return the heading of the panel that has these values."""
-        return ", ".join(self.setting(key, value) for key, value in values.items())
+        named = (self.setting(key, value) for key, value in values.items() if not is_replaced_null(values, key))
+        return ", ".join(dict.fromkeys(named))
 
     def curve(self, line: CurvePlan, others: Sequence[CurvePlan]) -> str:
         """Return a curve's name in the legend, which says only what tells it from the figure's other curves."""
         parts = [self.scheme(line.scheme, credit=True)]
         if RESOLUTION in line.variant and any(other.variant.get(RESOLUTION, math.inf) < math.inf for other in others):
             parts.append(self.setting(RESOLUTION, line.variant[RESOLUTION]))
-        return ", ".join([*parts, *self._parameters(line, others), *self._versions(line, others)])
+        return ", ".join([*parts, *dict.fromkeys(self._parameters(line, others)), *self._versions(line, others)])
 
     def common_scheme(self, lines: Sequence[CurvePlan]) -> str | None:
         """Return the scheme's name if all curves are surfaces under one built-in scheme, and otherwise None."""
@@ -110,7 +111,9 @@ class Wording:
             if other.scheme == line.scheme and all(other.variant.get(key) == line.variant[key] for key in versions)
         ]
         for key, value in line.variant.items():
-            if key != RESOLUTION and not _is_version(key) and len({each.get(key, value) for each in siblings}) > 1:
+            if key == RESOLUTION or _is_version(key) or is_replaced_null(line.points[0].settings, key):
+                continue
+            if len({each.get(key, value) for each in siblings}) > 1:
                 yield self.setting(key, value)
 
     def _versions(self, line: CurvePlan, others: Sequence[CurvePlan]) -> Iterator[str]:

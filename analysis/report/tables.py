@@ -12,7 +12,7 @@ from analysis.stats.paired import Comparison
 from analysis.stored.format import STATUSES
 from analysis.stored.metadata import Metadata, identity_keys
 from analysis.stored.results import Pool
-from analysis.stored.settings import Settings, all_keys, describe, distinct, format_value
+from analysis.stored.settings import Settings, all_keys, describe, distinct, format_value, is_replaced_null
 from solvers.metrics import USER_PREFIX, Metric, gain_column
 
 DOUBT = "?"
@@ -53,7 +53,7 @@ class Names:
         cells = {}
         for key, value in ((key, settings.get(key)) for key in keys):
             unnamed = value is None and not (self.metadata.null_name(key) and self.metadata.uses(settings, key))
-            blank = unnamed or (key in unused and isinstance(value, str))
+            blank = unnamed or is_replaced_null(settings, key) or (key in unused and isinstance(value, str))
             text = self.scheme(pool) if key == "scheme" else NOTHING if blank else self.metadata.value_text(key, value)
             cells[key, self.of(key)] = text
         return cells

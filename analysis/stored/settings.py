@@ -18,6 +18,9 @@ SCHEME_KEYS = ("scheme", "scheme_hash", "scheme_version")
 VERSION_KEYS = ("scheme_hash", "scheme_version", "channel_hash", "channel_version", "numerics_version")
 """The settings that say which code or file gave the results. Rows that differ in one never pool."""
 
+CSI_KEYS = ("csi_nmse_db", "estimator")
+"""The two ways to give schemes imperfect channel knowledge. A point has at most one."""
+
 
 def is_users_function(name: Any) -> bool:
     """Say whether a scheme or channel is named as FILE.py:FUNCTION."""
@@ -78,3 +81,13 @@ def format_value(key: str, value: Any) -> str:
 def describe(settings: Settings, keys: Iterable[str]) -> str:
     """Return `key=value, key=value`, in the names that the config uses."""
     return ", ".join(f"{key}={format_value(key, settings.get(key))}" for key in keys)
+
+
+def is_estimated(settings: Settings) -> bool:
+    """Say whether a point's scheme saw an estimate of the channel, and not the true one."""
+    return any(settings.get(key) is not None for key in CSI_KEYS)
+
+
+def is_replaced_null(settings: Settings, key: str) -> bool:
+    """Say whether `key` is one of CSI_KEYS and is null because the other is set. It then does not mean perfect CSI."""
+    return key in CSI_KEYS and settings.get(key) is None and is_estimated(settings)

@@ -16,6 +16,7 @@ from pipeline.errors import InputError
 from pipeline.execution.tally import Demand, Tally
 from pipeline.progress import tell
 from pipeline.store.folder import is_locked
+from solvers.metrics import USER_PREFIX
 
 
 def status(folder: Path) -> int:
@@ -89,7 +90,11 @@ def _count_unscored(point: Point, sweeps: list[dict[str, Any]]) -> int:
     ok = point.rows["trial"][point.rows["status"] == OK]
     lacks = np.zeros(len(ok), bool)
     for sweep in sweeps:
+        # The other metrics belong to one of the sweep's problems or surfaces, and a point of another has none of them.
+        named = {name for config in sweep.get("configs", ()) for name in config.get("metrics", ())}
         for column, hashes in sweep.get("metrics", {}).items():
+            if column not in named and not column.startswith(USER_PREFIX):
+                continue
             scored = [scores["trial"] for key, scores in point.scores.get(column, {}).items() if key in hashes]
             lacks |= (ok < sweep["trials"]) & ~np.isin(ok, np.concatenate([ok[:0], *scored]))
     return int(lacks.sum())

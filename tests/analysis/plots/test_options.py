@@ -145,11 +145,12 @@ def test_an_outage_of_zero_is_drawn_at_its_upper_limit_and_marked():
     assert plotted_numbers(chart).is_upper_limit.all()
 
 
-def test_no_line_rises_from_a_measured_outage_to_the_upper_limit_of_none():
+def test_the_upper_limit_of_no_outage_has_no_line_and_reads_as_a_limit_in_a_table():
     events = enumerate([5, 1, 0, 0])
     data = frame(*(rows(BASE | {"gamma_db": float(x)}, 30, power_dbm=1.0 * (np.arange(30) < n)) for x, n in events))
-    (curve,) = chart_of(data, kind="outage", threshold=0.5).panels[0].curves
-    np.testing.assert_array_equal([spot.x for spot in curve.spots], [0, 1, math.nan, 2, 3])
+    chart = chart_of(data, kind="outage", threshold=0.5)
+    np.testing.assert_array_equal([spot.x for spot in chart.panels[0].curves[0].spots], [0, 1, np.nan, 2, np.nan, 3])
+    assert render_table(chart).count("$<$") == 2
 
 
 def test_a_baseline_that_is_the_same_for_each_curve_is_drawn_once():
@@ -278,3 +279,17 @@ def test_gains_follow_a_metrics_direction_and_name_a_self_reported_reference(tmp
     for figure in (plot(data, y="power_gain_db", reference=name), plot(compare(data, name))):
         assert "(self-reported)" in figure.axes[0].get_ylabel()
         assert legend(figure) == ["blp_no_irs", "blp_random"]
+
+
+def test_perfect_csi_names_only_the_point_without_an_error_and_without_an_estimator(tmp_path):
+    def guess(channel, rng):
+        return {"direct": 2 * channel.direct, "cascade": channel.cascade}
+
+    keys = {"scheme": "slp_no_irs", "n_elements": 2, "trials": 1, "runner": "serial", "figure": {"formats": []}}
+    sweep(**keys, estimator=[None, guess], output=tmp_path)
+    sweep(**keys, csi_nmse_db=-10, output=tmp_path)
+    both = {"x": "gamma_db", "y": "power_dbm"}
+    titles = [panel.title for panel in chart_of(tmp_path, **both).panels]
+    for texts in (names(chart_of(tmp_path, curves=["estimator", "csi_nmse_db"], **both)), titles):
+        assert sorted(text.count("perfect CSI") for text in texts) == [0, 0, 1]
+        assert not any("none" in text for text in texts)

@@ -154,3 +154,10 @@ def test_editing_a_metric_brings_the_launchs_rows_up_to_date_and_pools_no_versio
     record.write_text(record.read_text().replace('"trials": 2', '"trials": 3'))  # as if it had been interrupted
     status(folder)
     assert "lack a metric that their latest launch asked for: 1." in capsys.readouterr().out
+
+
+def test_status_does_not_miss_the_metric_of_another_problem(tmp_path, capsys):
+    keys = {"scheme": "blp_no_irs", "n_elements": 2, "trials": 1, "runner": "serial", "figure": {"formats": []}}
+    rows = sweep(**keys, problem=["power_min", "rate_max"], output=tmp_path)
+    status(tmp_path)
+    assert rows.sum_rate.count() == 1 and "lack a metric" not in capsys.readouterr().out
