@@ -8,7 +8,7 @@ from analysis import summarize
 from analysis.plots.numbers import plotted_numbers
 from analysis.plots.pgfplots import render_pgfplots
 from analysis.plots.tex_text import tex_text
-from analysis.report.interactive import plotly_figure
+from analysis.report.interactive import plotly_panel
 from tests.analysis.folders import QOS, grid
 from tests.analysis.plots.charts import chart_of, rows_of
 
@@ -22,7 +22,7 @@ def test_csv_tex_and_the_page_all_hold_the_summarys_numbers():
     np.testing.assert_allclose(np.loadtxt("".join(tables).splitlines()), expected, rtol=1e-7)
     traces = [
         np.transpose([trace["x"], y, y - trace["error_y"]["arrayminus"], y + trace["error_y"]["array"]])
-        for trace in plotly_figure(chart)["data"]
+        for trace in plotly_panel(chart, chart.panels[0])["data"]
         for y in [np.array(trace["y"])]
     ]
     np.testing.assert_allclose(np.concatenate(traces), expected, rtol=1e-7)
