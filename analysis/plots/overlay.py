@@ -1,6 +1,5 @@
 """Read an overlay: a CSV file of published or analytic curves, as a spreadsheet or a digitiser saves it."""
 
-import codecs
 import csv
 import hashlib
 import io
@@ -8,6 +7,8 @@ import re
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
+
+from analysis.text_files import decode
 
 MAX_BYTES = 2**22
 FOLDER = "overlays"
@@ -64,14 +65,7 @@ def _decoded(path: Path) -> str:
     raw = path.read_bytes()
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a spreadsheet's own file. Save it as CSV")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252")
+    return decode(raw)
 
 
 def _rows(text: str) -> tuple[list[_Row], str]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from pipeline.channels.model import Links, Scene
 from pipeline.user_code import Component, UserCodeError
 from solvers.model.channel import LINK_AXES, Channel
@@ -16,8 +18,6 @@ def call_for_links(function: Component, argument: Any, scene: Scene, trial: int,
     Raises:
         UserCodeError: The function raised, or returned anything but finite links of the scene's sizes.
     """
-    import numpy as np  # not needed to check a config
-
     streams = np.random.SeedSequence(scene.seed, spawn_key=(trial,)).spawn(4)
     own, global_generators = streams[:2] if function.kind == "channel" else streams[2:]
     with function.running(int(global_generators.generate_state(1, np.uint64)[0])) as call:
@@ -30,8 +30,6 @@ def call_for_links(function: Component, argument: Any, scene: Scene, trial: int,
 
 def _checked(links: Any, scene: Scene, rows: Mapping[int, str]) -> Links:
     """A copy of each link and of ``side_info``. Raises a ValueError that names the link at fault."""
-    import numpy as np
-
     names = set(links) - {"side_info"} if isinstance(links, Mapping) else None
     if names not in ({"direct", "bs_irs", "irs_user"}, {"direct", "cascade"}):
         found = repr(type(links)) if names is None else f"one of {', '.join(map(str, links)) or 'nothing'}"

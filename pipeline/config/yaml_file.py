@@ -4,7 +4,6 @@ The tree is built here and not by PyYAML's constructor, which keeps the last of 
 as 90, and follows aliases without bound.
 """
 
-import codecs
 import itertools
 import re
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from analysis.text_files import decode
 from pipeline.errors import InputError
 from pipeline.settings import is_text
 from pipeline.user_files import read_bounded
@@ -29,24 +29,10 @@ _FLOAT = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\.inf)", re.IGNORECASE
 
 def read_text(path: Path) -> str:
     """The file's text, in whichever of the usual encodings it was saved."""
-    raw = read_bounded(path, MAX_FILE_BYTES, "config file")
-    for encoding in _encodings(raw):
-        try:
-            return raw.decode(encoding).lstrip("\ufeff")
-        except UnicodeError:
-            continue
-    raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-
-
-def _encodings(raw: bytes) -> list[str]:
-    """The encodings to try for these bytes, in order."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return ["utf-32"]
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return ["utf-16"]
-    if b"\0" in raw[:2]:  # UTF-16 with no mark: YAML starts with an ASCII character
-        return ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    return ["utf-8", "cp1252"]
+    try:
+        return decode(read_bounded(path, MAX_FILE_BYTES, "config file")).lstrip("\ufeff")
+    except UnicodeError:
+        raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.") from None
 
 
 def parse(text: str, path: Path, prefix: str = "") -> dict[str, Any]:
