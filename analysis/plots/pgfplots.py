@@ -275,6 +275,7 @@ def _surroundings(chart: Chart, names: Names) -> Iterator[str]:
 
 
 def _has_intervals(curve: Curve) -> bool:
+    """Whether any drawn point of the curve has a confidence interval."""
     return any(not math.isnan(spot.high) for spot in curve.drawn)
 
 

@@ -71,5 +71,5 @@ def _key_text(position: float, stored: object, axis: Axis, with_math: bool = Fal
 
 
 def _value_text(value: float) -> str:
-    """Return a value to four significant digits."""
+    """Return a value as a LaTeX formula, to four significant digits."""
     return f"${value:#.4g}$" if 0.01 <= abs(value) < 999.9 else tex_number(value, 4)

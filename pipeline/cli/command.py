@@ -127,6 +127,7 @@ def _tolerant_stream(stream: TextIO | None) -> TextIO:
 
 
 def _fail_with(message: str, status: int) -> int:
+    """Print an error message, and return `status`."""
     tell(f"irs-slp: {message}")
     return status
 
@@ -186,6 +187,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 
 
 def _path(text: str) -> Path:
+    """Convert an argument to a path, with ~ expanded."""
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path raises on an unknown ~user)
 
 

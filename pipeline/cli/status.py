@@ -74,7 +74,7 @@ def _describe_points(points: list[Point], sweeps: dict[str, list[dict[str, Any]]
 
 
 def _count_missing(point: Point, sweeps: list[dict[str, Any]]) -> int:
-    """Return how many trials the sweeps ask of a point that it lacks. There are none if its launch's record is gone."""
+    """Return how many trials a point still lacks, given its sweeps' targets. It is 0 if no launch record names it."""
     asked = {key for sweep in sweeps for own in sweep.get("metrics", {}).values() for key in own}
     hashes = {column: key for column, versions in point.scores.items() for key in versions if key in asked}
     targets = ((sweep["trials"], sweep.get("target_rel_error"), sweep.get("target_metric")) for sweep in sweeps)
