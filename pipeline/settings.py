@@ -20,7 +20,7 @@ from solvers.keys import Condition, Key, Section, column_name, only, where
 from solvers.model import limits
 from solvers.model.settings import TASK_KEYS, SolverSettings, offsets
 from solvers.problems import PROBLEMS
-from solvers.ranges import Between, Count, Flag, OneOf, Positive, Range, Text, optional, text
+from solvers.ranges import Between, Count, Flag, OneOf, Positive, Range, Text, noise_power, optional, text
 from solvers.registry import SCHEMES
 from solvers.surfaces import PASSIVE, SURFACES
 
@@ -110,7 +110,7 @@ SETTINGS = {
     "n_users": Key(3, Count(1, limits.MAX_USERS), "Users K", help="K, each with one antenna", symbol="K"),
     "modulation": TASK_KEYS["modulation"],
     "noise_dbm": Key(
-        -80.0, Range(float, values.noise_power), "Noise power σ²", "dBm", help="σ², each user's noise power"
+        -80.0, Range(float, noise_power), "Noise power σ²", "dBm", help="σ², each user's noise power"
     ),
     "gamma_offsets_db": TASK_KEYS["gamma_offsets_db"],
     "noise_offsets_db": Key(

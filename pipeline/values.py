@@ -16,7 +16,7 @@ from pipeline.user_code import Component, UserFunction
 from solvers.keys import Key
 from solvers.metrics import METRICS
 from solvers.problems import PROBLEMS
-from solvers.ranges import Decibels, PerUser, choices, text
+from solvers.ranges import PerUser, choices, text
 from solvers.registry import SCHEMES
 
 T = TypeVar("T")
@@ -84,14 +84,6 @@ def reader(key: Key) -> Callable[[Any], Any]:
         return allowed(value)
 
     return read
-
-
-def noise_power(value: float) -> float:
-    """Check a noise power in dBm, and refuse a value that looks like a linear power."""
-    result = Decibels(-300, 100, "dBm")(value)
-    if 0 < result < 1e-3:
-        raise ValueError("looks like a linear power, and this key is in dBm. Give 10·log10 of the power in mW")
-    return result
 
 
 def names_a_function(value: Any) -> bool:

@@ -85,6 +85,14 @@ class Decibels(Between):
         super().__init__(low, high, f" {unit}. If this is a linear value, give 10·log10 of it")
 
 
+def noise_power(value: float) -> float:
+    """Check a noise power in dBm, and refuse a value that looks like a linear power."""
+    result = Decibels(-300, 100, "dBm")(value)
+    if 0 < result < 1e-3:
+        raise ValueError("looks like a linear power, and this key is in dBm. Give 10·log10 of the power in mW")
+    return result
+
+
 class Count(Range):
     """Whole numbers from `low` to `high`, or one of `words`, which is returned as the number that it stands for."""
 

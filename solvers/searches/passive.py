@@ -82,7 +82,7 @@ class PassiveSearch(Search):
         if task.surface.name != Design.surface.name:
             return super().design(workspace, task, reflection)
         design = self.precoding.design(workspace, task, reflection)
-        return design if task.surface is design.surface else replace(design, surface=task.surface)
+        return design if task.surface == design.surface else replace(design, surface=task.surface)
 
 
 @inner_kernel

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.keys import key
-from solvers.ranges import Decibels, optional
+from solvers.ranges import Decibels, Range, noise_power, optional
 from solvers.surfaces.surface import TOLERANCE, Chart, Surface, System, Uniform, check_phase_grid, rounded_phases
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ class Active(Surface):
         "Amplifier noise",
         "dBm",
         help="the noise of each amplifier; null takes the users' noise_dbm",
+        config_range=optional(Range(float, noise_power)),
     )
     budget_dbm: float | None = key(
         None,

@@ -264,6 +264,7 @@ def test_a_users_scheme_may_lie_in_any_folder(tmp_path, form):
         ("trial_timeout_s=0", ["trial_timeout_s=0", "above 0"]),
         ("figure.formats=[png,jpg]", ["jpg", "png, pdf, svg, eps, tex, csv"]),
         ("figure.style=nature", ["figure.style=nature", "default, ieee"]),
+        ("surface=active surface.noise_dbm=1e-11", ["surface.noise_dbm", "linear"]),
         ("figure.kind=cdf figure.x=iteration", ["figure.x=iteration", "kind=mean"]),
         ("figure.y=metric_mine", ["figure.y=metric_mine", "add it to metrics"]),
         ("param.step=1", ["param.step is not a keyword-only argument"]),

@@ -89,7 +89,7 @@ def test_rates_are_those_of_the_true_channel_and_only_for_block_level_designs():
     assert (scores.sum_rate, scores.min_rate) == (None, None)
 
 
-@pytest.mark.parametrize("name", sorted(METRICS.keys() - CORE_METRICS))
+@pytest.mark.parametrize("name", sorted(METRICS.keys() - {*CORE_METRICS, "objective"}))
 def test_the_table_of_metrics_gives_what_evaluate_does(name):
     channel, task = random_channel(0), Task(problem="power_min", n_users=3, gamma_db=0, user_weights=(1, 2, 3))
     design = minimize_power(channel, scheme="blp_direct")

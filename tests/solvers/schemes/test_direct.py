@@ -63,7 +63,7 @@ def test_one_blocked_user_among_strong_ones_gets_more_starts():
 
 @pytest.mark.parametrize("starts", ["many", -1, 1.5, False, None, [1]])
 def test_other_starts_are_refused(starts):
-    with pytest.raises(ValueError, match="direct_starts must be auto or a whole number from 1"):
+    with pytest.raises(ValueError, match=r"direct_starts=.* must be a whole number from 1 .* or auto"):
         SolverSettings(direct_starts=starts)
 
 
