@@ -46,7 +46,7 @@ def reset_signals_after_fork() -> None:
 
     The signals are blocked during the fork, because Python drops one that reaches the child before its reset.
     """
-    if sys.platform == "win32":
+    if sys.platform == "win32" or not hasattr(os, "fork"):
         return
     defaults: dict[signal.Signals, Any] = dict.fromkeys((signal.SIGTERM, signal.SIGHUP), signal.SIG_DFL)
     defaults[signal.SIGINT] = signal.default_int_handler

@@ -24,7 +24,7 @@ OBSERVE = """
 import json, sys
 names = ("HOME", "USERPROFILE", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAY_AUTH_MODE")
 seen = {"cwd": os.getcwd(), "path": sys.path, **{name: os.environ.get(name) for name in names}}
-seen["logs"] = [path.name for path in pathlib.Path(os.environ[COPIES]).glob("session_latest/logs/*")]
+seen["logs"] = [path.name for path in pathlib.Path(os.environ[COPIES]).glob("session_*/logs/*")]
 (control / f"seen-{os.getpid()}.json").write_text(json.dumps(seen))
 """
 TRACE = ["strace", "-f", "--seccomp-bpf", "-s", "0", "-e", "trace=bind,connect,sendto,sendmsg,sendmmsg", "-o"]

@@ -9,6 +9,7 @@ import pytest
 
 from analysis.errors import ResultsError
 from analysis.stored import parts
+from analysis.stored.format import FORMAT
 from pipeline.errors import RunError
 from pipeline.store import changes, writer
 from pipeline.store.recovery import refuse_newer_parts
@@ -91,7 +92,7 @@ def test_older_parts_get_the_new_columns_at_their_defaults(tmp_path, small_parts
 def test_parts_of_a_newer_format_are_refused(tmp_path):
     fill(tmp_path, made_up(0, [0]))
     (path,) = parts.part_paths(tmp_path)
-    pq.write_table(pq.read_table(path).replace_schema_metadata({"irs_slp_format": "3"}), path)
+    pq.write_table(pq.read_table(path).replace_schema_metadata({"irs_slp_format": str(FORMAT + 1)}), path)
     with pytest.raises(ResultsError, match=r"newer.*Upgrade"):
         refuse_newer_parts(tmp_path)
 

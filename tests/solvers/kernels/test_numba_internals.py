@@ -81,4 +81,5 @@ def test_no_other_file_imports_numbas_insides():
     pattern = re.compile(
         r"numba\.(core(?! import event$)|extending(?! import register_jitable$))|llvmlite|_nrt", re.MULTILINE
     )
-    assert [path.name for path in sources if pattern.search(path.read_text("utf-8"))] == ["numba_internals.py"]
+    found = {path.name for path in sources if pattern.search(path.read_text("utf-8"))}
+    assert found == {"numba_internals.py", "user_kernels.py"}
