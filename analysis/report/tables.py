@@ -71,12 +71,13 @@ class Names:
 def interval_text(estimate: Estimate, spec: str) -> str:
     """Return `value [low, high]`, with a mark if that needs more trials.
 
-    Limits that print alike are left out. So is the mark on a constant other than 0, such as the power under a budget.
+    Limits that print alike are left out. So is the mark on a constant, such as the power under a budget.
+    A value of 0, or a factor of 1, keeps its mark: it may only mean that no error has been seen yet.
     """
     if math.isnan(estimate.value):
         return NOTHING
     value, low, high = (format(number, spec) for number in estimate[:3])
-    constant = estimate.value != 0 and math.isclose(estimate.low, estimate.high, rel_tol=1e-6)
+    constant = estimate.value not in (0, 1) and math.isclose(estimate.low, estimate.high, rel_tol=1e-6)
     limits = "" if constant or low == high else f" [{low}, {high}]"
     return value + limits + (f" {DOUBT}" if estimate.needs_more_trials and not constant else "")
 

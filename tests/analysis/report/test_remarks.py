@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from analysis import compare, plot, summarize
+from analysis.report.tables import interval_text
 from analysis.report.writing import write_report
+from analysis.stats.estimates import Estimate
 from tests.analysis.folders import (
     BASE,
     QOS,
@@ -115,3 +117,8 @@ def test_summary_csv_opens_with_what_was_swept_and_can_still_be_plotted(tmp_path
     assert len(lines) == len(plot(summary, y="min_qos").axes[0].lines)
     drawn = {round(y, 9) for line in lines for y in line.get_ydata()}
     assert {round(y, 9) for y in summary["min_qos"]} <= drawn
+
+
+def test_no_errors_on_either_side_keep_the_mark_that_a_constant_loses():
+    texts = [interval_text(Estimate(value, value, value, True), "g") for value in (0, 1, 20)]
+    assert texts == ["0 ?", "1 ?", "20"]
