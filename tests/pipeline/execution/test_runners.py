@@ -52,6 +52,7 @@ def awkward(tmp_path_factory):
         core = min(os.sched_getaffinity(0))
         prefix = [*TRACE, bench.folder / "trace"] if can_trace() else []
         bench.text = bench.run(prefix=prefix, preexec_fn=lambda: os.sched_setaffinity(0, {core}))
+        bench.seen = json.loads(next(bench.folder.glob("seen-*.json")).read_text())  # before later launches add theirs
         yield bench
 
 
@@ -65,7 +66,7 @@ def test_there_are_as_many_workers_as_allowed_cores(awkward):
 
 
 def test_workers_get_the_users_home_and_folder_and_one_blas_thread(awkward):
-    seen = json.loads(next(awkward.folder.glob("seen-*.json")).read_text())
+    seen = dict(awkward.seen)
     assert str(awkward.folder) not in seen.pop("path")
     del seen["logs"]
     assert seen == {
@@ -104,7 +105,7 @@ def test_the_guard_against_metadata_queries_moves_the_home_of_windows_too(tmp_pa
 
 
 def test_ray_starts_no_autoscaler_and_no_dashboard(awkward):
-    logs = json.loads(next(awkward.folder.glob("seen-*.json")).read_text())["logs"]
+    logs = awkward.seen["logs"]
     assert "raylet.out" in logs
     assert not {"monitor.log", "dashboard.log"} & set(logs)
 
