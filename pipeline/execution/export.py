@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from analysis.stored.agreement import agrees
 from analysis.stored.columns import parse_scored
@@ -74,6 +75,7 @@ def export(folder: Path, first: StoredTrial, output: Path, display: Display) -> 
     """Solve the stored trials of `first`'s point in this process, and write them to `output`, whole or not at all."""
     point = first.point
     stored = _StoredRows(folder, first.point_id, point.metric_hashes)
+    pa.default_memory_pool().release_unused()  # Arrow would keep what it needed to read the largest part
     trials, exported = np.unique(stored.trials), Exported([], 0, 0, [], [])
     scene = point.scene
     entries = scene.n_antennas * (scene.n_elements * scene.n_receivers + point.task.symbols.shape[1])
