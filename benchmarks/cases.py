@@ -24,7 +24,8 @@ def draws(count, n_elements=64, n_antennas=6, n_users=3, d_m=None, channel="pape
     model, sizes = CHANNEL_MODELS[channel](**constants), (n_elements, n_antennas, n_users)
     keywords = dict(zip(("n_elements", "n_antennas", "n_users"), sizes, strict=True))
     scene = Scene(model, seed=SEED, d_m=d_m, noise_dbm=(-80.0,) * n_users, **keywords)
-    return [model.draw(scene, trial) for trial in range(count)]
+    drawn = (model.draw(scene, trial) for trial in range(count))
+    return [{name: link for name, link in each.items() if name != "side_info"} for each in drawn]  # 1.1.0 has none
 
 
 def costs(tree, cases, memory=False):

@@ -36,7 +36,7 @@ def time_scheme(draws, scheme, bits):
 
 def main(scaled):
     draws = [links for model in MODELS for links in reference_links(model)[: scaled(16)]]
-    exercise()
+    exercise(surfaces=["passive"])
     baseline.minimize_power(draws[0])
     passes = [[time_yardstick(draws), *(time_scheme(draws, *case) for case in CASES)] for _ in range(PASSES)]
     (yardstick, power), *ours = np.median(passes, axis=0)
